@@ -1,0 +1,1 @@
+"""Adapters that let AMF run NetLogo models, Mesa models, functions and executables."""

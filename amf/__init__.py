@@ -1,0 +1,1 @@
+"""Meta-models of agent-based models."""

@@ -1,0 +1,120 @@
+"""How a platform plugs in: an `Adapter` registered under the entry-point group `amf.workspaces`.
+
+Only `open`, `draft` and `diagnose` may import the platform. The rest is asked on every command.
+"""
+
+import hashlib
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from amf.errors import InputError, unknown
+from amf.text import read_bytes
+from amf.workspace import ModelSpec, Workspace
+
+
+@dataclass
+class Draft:
+    """A study that `amf init` is about to write."""
+
+    tables: dict[str, dict[str, Any]]
+    """By table name (`model`, `model.fixed`, `parameters` …), with values as in a study file."""
+    comments: dict[tuple[str, str], str] = field(default_factory=dict)
+    """Remarks to write beside entries, by table and key."""
+    notes: list[str] = field(default_factory=list)
+    """What was left out or guessed: shown to the user, and written at the top of the file."""
+
+
+class Finding(NamedTuple):
+    """One line of `amf doctor`."""
+
+    subject: str
+    ok: bool
+    detail: str
+    mend: str = ""
+
+
+class Adapter(ABC):
+    keys: ClassVar[frozenset[str]] = frozenset()
+    """Which of `stop`, `setup`, `go`, `template`, `output` and `options` it takes in `[model]`."""
+    threaded: ClassVar[bool] = False
+    """Whether workspaces should share one process, each opened and used in its own thread."""
+
+    @abstractmethod
+    def accepts(self, model: ModelSpec) -> bool:
+        """Whether `path`, `live` or `command` has this platform's shape."""
+
+    @abstractmethod
+    def files(self, model: ModelSpec) -> list[Path]:
+        """The files that make up the model; `InputError` if the main one is missing.
+
+        They are copied to a cluster's workers, keeping their places relative to each other, and
+        `model.folder` and the paths in `model` are moved along. `listed_files` are added to them.
+        """
+
+    def digests(self, model: ModelSpec) -> dict[str, str]:
+        """A hash of each part of the model, by a name that is the same on every machine.
+
+        Runs are kept apart whenever one of these changes.
+        """
+        files = self.files(model)
+        if not files:
+            return {}
+        root = Path(os.path.commonpath([path.resolve().parent for path in files]))
+        return {path.resolve().relative_to(root).as_posix(): digest_file(path) for path in files}
+
+    @abstractmethod
+    def open(self, model: ModelSpec) -> Workspace:
+        """Load the model; `InputError`, with its key, if it cannot be loaded as described."""
+
+    def draft(self, model: ModelSpec, experiment: str | None = None) -> Draft:
+        """A study for `model.path` that runs as it is."""
+        raise InputError("amf init cannot read this kind of model; write its study by hand.")
+
+    def diagnose(self) -> list[Finding]:
+        return []
+
+
+def digest_file(path: Path) -> str:
+    """A hash that is the same for a file's Windows and Unix line ends."""
+    return hashlib.sha256(read_bytes(path).replace(b"\r\n", b"\n")).hexdigest()
+
+
+def listed_files(model: ModelSpec) -> list[Path]:
+    """The files that `[model] files` names."""
+    found: list[Path] = []
+    for pattern in model.files or ():
+        if not pattern or Path(pattern).is_absolute():
+            raise InputError(f"give {pattern!r} relative to the study file.", "model.files")
+        matches = sorted(model.folder.glob(pattern))
+        if not matches:
+            raise InputError(f"no file matches {pattern!r}.", "model.files")
+        for match in matches:
+            found += sorted(match.rglob("*")) if match.is_dir() else [match]
+    return [path for path in found if path.is_file()]
+
+
+@cache
+def installed_adapters() -> dict[str, Adapter]:
+    points = sorted(entry_points(group="amf.workspaces"), key=lambda point: point.name)
+    return {point.name: point.load()() for point in points}
+
+
+def find_adapter(model: ModelSpec) -> tuple[str, Adapter]:
+    adapters = installed_adapters()
+    if model.workspace is not None:
+        if model.workspace not in adapters:
+            raise InputError(unknown("workspace", model.workspace, adapters), "model.workspace")
+        return model.workspace, adapters[model.workspace]
+    for name, adapter in adapters.items():
+        if adapter.accepts(model):
+            return name, adapter
+    raise InputError(
+        f"cannot tell what kind of model {model.path!r} is. Give a .nlogo or .nlogox file, "
+        '"library:NAME", "model.py:Class" or "model.py:function"; for a program, use command.',
+        "model.path",
+    )

@@ -1,0 +1,304 @@
+"""Parameters, their ranges, and the scaling to and from the unit cube.
+
+Every parameter maps onto 0..1. A parameter with levels (whole numbers, steps, choices) gives each
+level a stretch of that interval, so a uniform point in the cube is a fair draw of a configuration.
+"""
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.errors import InputError, unknown
+
+Value = float | int | bool | str
+Configuration = dict[str, Value]
+Floats = NDArray[np.float64]
+Kind = Literal["real", "int", "bool", "choice"]
+
+_TRUTHS = {"true": True, "false": False}
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def show(value: object, digits: int = 6) -> str:
+    """A value as a user would type it."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return str(value)
+
+
+def show_configuration(configuration: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={show(value)}" for name, value in configuration.items())
+
+
+def find_name(kind: str, name: str, names: Iterable[str]) -> str:
+    """The one of `names` that a user means: letter case and `_` for `-` are forgiven."""
+    names = list(names)
+    if name in names:
+        return name
+    loose = [each for each in names if _loosely(each) == _loosely(name)]
+    if len(loose) == 1:
+        return loose[0]
+    raise InputError(unknown(kind, name, names))
+
+
+def _loosely(name: str) -> str:
+    return name.strip().casefold().replace("-", "_")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter that a study varies."""
+
+    name: str
+    kind: Kind = "real"
+    low: float = 0.0
+    high: float = 1.0
+    log: bool = False
+    step: float | None = None
+    choices: tuple[Value, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind == "bool":
+            object.__setattr__(self, "choices", (False, True))
+        if self.kind == "int" and self.step is None:
+            object.__setattr__(self, "step", 1)
+        problem = self._choices_problem() if self.categorical else self._range_problem()
+        if problem:
+            raise InputError(problem, f"parameters.{self.name}")
+
+    def _choices_problem(self) -> str | None:
+        if len(self.choices) < 2:
+            return "give at least two choices, or put a single value under [model.fixed]."
+        if len({show(choice, 17) for choice in self.choices}) < len(self.choices):
+            return f"a choice stands twice in {list(self.choices)}."
+        return None
+
+    def _range_problem(self) -> str | None:
+        low, high, step = self.low, self.high, self.step
+        if not (math.isfinite(low) and math.isfinite(high)):
+            return f"min and max must be finite; got {low} and {high}."
+        if low > high:
+            return f"min ({show(low)}) is above max ({show(high)}). Swap them."
+        if low == high:
+            return f"min equals max ({show(low)}). Put a single value under [model.fixed]."
+        if self.log and low <= 0:
+            return f'scale = "log" needs a min above 0; got {show(low)}.'
+        if step is not None and not 0 < step <= (high - low) * (1 + 1e-9):
+            return f"step must be above 0 and at most max - min; got {show(step)}."
+        if self.kind == "int" and any(each != int(each) for each in (low, high, step or 1)):
+            return f"min, max and step of an int are whole; got {low}, {high} and {step}."
+        if self.log and step is not None and step >= 2 * low:
+            return f'with scale = "log", step must be below twice the min; got {show(step)}.'
+        return None
+
+    @property
+    def categorical(self) -> bool:
+        return self.kind in ("bool", "choice")
+
+    @property
+    def continuous(self) -> bool:
+        return not self.categorical and self.step is None
+
+    @cached_property
+    def level_count(self) -> int:
+        """How many values it can take; 0 for a continuous parameter."""
+        if self.categorical:
+            return len(self.choices)
+        return math.floor((self.high - self.low) / self.step + 1e-9) + 1 if self.step else 0
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        """What 0 and 1 stand for, after any logarithm."""
+        if self.categorical:
+            return -0.5, self.level_count - 0.5
+        start, stop = self.low, self.high
+        if self.step:
+            start, stop = start - self.step / 2, start + self.step * (self.level_count - 0.5)
+        return (math.log(start), math.log(stop)) if self.log else (start, stop)
+
+    def to_unit(self, numbers: Floats) -> Floats:
+        """Positions of values; a categorical parameter's values are the indices of its choices."""
+        start, stop = self._ends
+        return ((np.log(numbers) if self.log else numbers) - start) / (stop - start)
+
+    def from_unit(self, unit: Floats) -> Floats:
+        """The inverse of `to_unit`, without rounding to a level."""
+        start, stop = self._ends
+        numbers = start + unit * (stop - start)
+        return np.exp(numbers) if self.log else numbers
+
+    def level_at(self, unit: Floats) -> Floats:
+        """The index of the level that each position belongs to."""
+        numbers = self.from_unit(unit)
+        index = (numbers - self.low) / self.step if self.step else numbers
+        return np.clip(np.rint(index), 0, self.level_count - 1)
+
+    def level_position(self, index: Floats) -> Floats:
+        return self.to_unit(self.low + index * self.step if self.step else index)
+
+    def snap(self, unit: Floats) -> Floats:
+        return unit if self.continuous else self.level_position(self.level_at(unit))
+
+    def values(self, unit: Floats) -> list[Value]:
+        """Values that the model accepts, for positions in 0..1."""
+        if self.categorical:
+            return [self.choices[int(index)] for index in self.level_at(unit)]
+        if self.kind == "int":
+            return [int(self.low) + int(i) * int(self.step or 1) for i in self.level_at(unit)]
+        exact = self.low + self.level_at(unit) * self.step if self.step else self.from_unit(unit)
+        # Twelve digits of the range: no 0.30000000000000004, and the same value on every machine.
+        size = exact if self.log else np.full(len(exact), self.high - self.low)
+        places = (11 - np.floor(np.log10(size))).astype(int).tolist()
+        low, high = float(self.low), float(self.high)
+        return [
+            min(max(round(value, place), low), high) + 0.0
+            for value, place in zip(exact.tolist(), places, strict=True)
+        ]
+
+    def parse(self, given: object) -> Value:
+        """A typed or tabled value as this parameter's own type. It may lie outside the range."""
+        if isinstance(given, np.generic):
+            given = given.item()
+        if self.categorical:
+            return self._parse_choice(given)
+        try:
+            number = math.nan if isinstance(given, bool) else float(given)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise InputError(f"{self.name} must be a number; got {given!r}.")
+        if self.log and number <= 0:
+            raise InputError(f"{self.name} has a log scale, so it must be above 0; got {given}.")
+        return int(number) if self.kind == "int" and number.is_integer() else number
+
+    def _parse_choice(self, given: object) -> Value:
+        for choice in self.choices:
+            if given == choice:
+                return choice
+        text = show(given, 17).strip()
+        meant: object = _TRUTHS.get(text.casefold())
+        if meant is None:
+            try:
+                meant = float(text)
+            except ValueError:
+                meant = None
+        near = [c for c in self.choices if c == meant or show(c).casefold() == text.casefold()]
+        if len(near) == 1:
+            return near[0]
+        raise InputError(unknown(f"value of {self.name}", text, map(show, self.choices)))
+
+    def numbers(self, given: Sequence[Any] | NDArray[Any]) -> Floats:
+        """Users' values as numbers, ready for `to_unit`."""
+        if self.categorical:
+            return np.array([self.choices.index(self.parse(each)) for each in given], dtype=float)
+        numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
+        if numeric and np.isfinite(given).all() and not self.log:
+            return np.asarray(given, dtype=float)
+        return np.array([self.parse(each) for each in given], dtype=float)
+
+    def admits(self, value: Value) -> bool:
+        """Whether the value lies in the range and, where there are levels, on one."""
+        if self.categorical:
+            return value in self.choices
+        if isinstance(value, str | bool) or not self.low <= value <= self.high:
+            return False
+        if self.kind == "int":
+            return (value - self.low) % (self.step or 1) == 0
+        index = (value - self.low) / self.step if self.step else 0
+        return abs(index - round(index)) < 1e-6
+
+    def describe(self) -> str:
+        if self.categorical:
+            return "one of " + ", ".join(map(show, self.choices))
+        steps = f" in steps of {show(self.step)}" if self.step else ""
+        return f"{show(self.low)} to {show(self.high)}{steps}"
+
+    @property
+    def width(self) -> int:
+        """How many columns a regressor sees for this parameter."""
+        return self.level_count if self.categorical and self.level_count > 2 else 1
+
+    def features(self, unit: Floats) -> Floats:
+        """Those columns: the scaled value, or an indicator for each choice."""
+        if not self.categorical:
+            return unit[:, None]
+        level = self.level_at(unit)[:, None]
+        return level if self.width == 1 else (level == np.arange(self.width)).astype(float)
+
+
+@dataclass(frozen=True)
+class Space:
+    """All the parameters that a study varies, in order."""
+
+    parameters: tuple[Parameter, ...]
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self.parameters)
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self.parameters[self.index(name)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self]
+
+    def index(self, name: str) -> int:
+        return self.names.index(find_name("parameter", name, self.names))
+
+    def configurations(self, unit: Floats) -> list[Configuration]:
+        columns = [parameter.values(unit[:, axis]) for axis, parameter in enumerate(self)]
+        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def centre(self) -> Configuration:
+        return self.configurations(np.full((1, len(self)), 0.5))[0]
+
+    def parse(self, given: Mapping[str, object], partial: bool = False) -> Configuration:
+        """A user's configuration under the parameters' own names and types, in their order."""
+        found: Configuration = {}
+        for name, value in given.items():
+            parameter = self[name]
+            if parameter.name in found:
+                raise InputError(f"{parameter.name} is given twice.")
+            found[parameter.name] = parameter.parse(value)
+        missing = [f"{p.name} ({p.describe()})" for p in self if p.name not in found]
+        if missing and not partial:
+            raise InputError(f"give a value for {', '.join(missing)}.")
+        return {name: found[name] for name in self.names if name in found}
+
+    def to_unit(self, configurations: Sequence[Mapping[str, Value]]) -> Floats:
+        columns = [p.to_unit(p.numbers([each[p.name] for each in configurations])) for p in self]
+        return np.stack(columns, axis=1)
+
+    def snap(self, unit: Floats) -> Floats:
+        return np.stack([p.snap(unit[:, axis]) for axis, p in enumerate(self)], axis=1)
+
+    def features(self, unit: Floats) -> Floats:
+        if not any(parameter.categorical for parameter in self):
+            return unit
+        return np.hstack([p.features(unit[:, axis]) for axis, p in enumerate(self)])
+
+    def admits(self, configuration: Mapping[str, Value]) -> bool:
+        return len(configuration) == len(self) and all(
+            p.name in configuration and p.admits(configuration[p.name]) for p in self
+        )
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [asdict(parameter) for parameter in self]
+
+    @classmethod
+    def from_json(cls, stored: Iterable[Mapping[str, Any]]) -> Self:
+        return cls(tuple(Parameter(**{**p, "choices": tuple(p["choices"])}) for p in stored))

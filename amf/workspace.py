@@ -1,0 +1,106 @@
+"""What a simulator must offer: a loaded model that runs a configuration with a seed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
+
+from amf.space import Floats, Space, Value
+
+MOST_READINGS = 10_000_000
+"""The most numbers that one run may return, over all its series."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One thing to read from a run: `value` in the model's own language, and how often.
+
+    `every = n` reads at steps 0, n, 2n … and always at the last step; `"end"` only there.
+    """
+
+    value: str
+    every: int | Literal["end"] = 1
+
+    def due(self, step: int, last: bool) -> bool:
+        return last or (self.every != "end" and step % self.every == 0)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """A study's `[model]` and `[observe]` tables. Paths are relative to `folder`."""
+
+    folder: Path
+    path: str | None = None
+    live: Any = None
+    """A class or function that was handed over from Python in place of `path`."""
+    command: tuple[str, ...] = ()
+    steps: int | None = None
+    stop: str | None = None
+    setup: str | None = None
+    go: str | None = None
+    template: str | None = None
+    output: str | None = None
+    workspace: str | None = None
+    """The adapter's name, where the study does not leave it to be recognised."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """`[model.options]`, which only the adapter reads and checks."""
+    files: tuple[str, ...] | None = None
+    """Patterns of the data files that the model reads; None leaves them to be guessed."""
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    observe: Mapping[str, Observation] = field(default_factory=dict)
+
+
+class Series(NamedTuple):
+    """One observation over a run. Steps ascend; NaN is a reading that has no value."""
+
+    steps: Floats
+    values: Floats
+
+
+class Readings(NamedTuple):
+    """What one run gave: its series by name, and how many steps it took."""
+
+    series: dict[str, Series]
+    steps: float
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a loaded model says of itself. None stands for "cannot tell without running it"."""
+
+    parameters: list[str] | None = None
+    outputs: list[str] | None = None
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+
+class Workspace(ABC):
+    """A loaded model. It lives in a worker process, and one thread uses it for many runs.
+
+    The sampler keeps the clock: a run that outlasts its timeout is ended with its process.
+    """
+
+    @abstractmethod
+    def describe(self) -> Description: ...
+
+    @abstractmethod
+    def check(self, space: Space) -> None:
+        """Raise `InputError`, with its key, for a parameter or value that the model would refuse
+        or ignore."""
+
+    @abstractmethod
+    def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
+        """Run the model with these parameters and the fixed values; 0 <= seed < 2**31.
+
+        The result depends on nothing else, least of all on earlier runs. `InputError` says that
+        the study is wrong; `RunError`, or any other exception, that this run failed.
+        """
+
+    def close(self) -> None:  # noqa: B027 - many workspaces hold nothing
+        """Let go of whatever the model holds. Calling it twice is harmless."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

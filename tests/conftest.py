@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of real NetLogo runs and other people's exports, which is not in the project."""
+    folder = os.environ.get("AMF_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("AMF_REFERENCE_DATA is not set")
+    return Path(folder)
