@@ -1,0 +1,183 @@
+"""BehaviorSpace's table and spreadsheet exports, from NetLogo 5 to 7."""
+
+from array import array
+from collections.abc import Iterator
+from itertools import compress, groupby
+
+import numpy as np
+
+from amf.errors import InputError, counted
+from amf.tables.cells import is_numeral, tidy
+from amf.tables.columns import Column, ColumnBuilder, Indices, Origin
+from amf.tables.delimited import Row
+from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
+from amf.tables.sweep import Sweep, first_rows
+
+_RUN, _STEP = "[run number]", "[step]"
+_TOTAL_STEPS = ("[steps]", "[total steps]")
+_SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
+_EVERY_STEP = "[all run data]"
+_DATA = (_EVERY_STEP, "[final value]", "[initial & final values]")
+
+
+def _label(cell: str) -> str:
+    return cell.strip().casefold()
+
+
+def refuse_summaries(header: list[str], origin: Origin) -> None:
+    """Stats and lists exports look like tables of runs, but are not."""
+    names = [_label(cell) for cell in header[:1000]]
+    if names[:2] == ["[reporter]", _RUN]:
+        kind = "lists export, which holds only the metrics that are lists"
+    elif _STEP in names and _RUN not in names and any(n.startswith("(mean) ") for n in names):
+        kind = "stats export, which holds averages and not the runs"
+    else:
+        return
+    raise origin.error(
+        f"is a BehaviorSpace {kind}. Give the experiment's table or spreadsheet export."
+    )
+
+
+def is_spreadsheet(header: list[str]) -> bool:
+    return _label(header[0]) == _RUN and (len(header) == 1 or is_numeral(tidy(header[1])))
+
+
+def is_table(columns: list[Column]) -> bool:
+    names = [_label(column.name) for column in columns]
+    return names[0] == _RUN and _STEP in names
+
+
+def table_sweep(columns: list[Column]) -> Sweep:
+    """`[run number]`, the parameters, `[step]`, the metrics. Parallel runs' rows interleave."""
+    split = [_label(column.name) for column in columns].index(_STEP)
+    numbers = columns[0].strictly_numbers("a run's number")
+    run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
+    first = first_rows(run)
+    for column in columns[1:split]:
+        for start in range(0, len(run), 1 << 20):
+            rows = np.arange(start, min(start + (1 << 20), len(run)))
+            if (wrong := column.differs(rows, first[run[rows]])).any():
+                row = int(rows[wrong.argmax()])
+                raise column.error(
+                    row,
+                    f"but run {columns[0].text(row)} began with {column.text(first[run[row]])!r}. "
+                    "If exports were joined, give each run a number of its own.",
+                )
+    settings = [column.take(first) for column in columns[1:split]]
+    return Sweep(columns[0].origin, run, columns[split], columns[split + 1 :], settings, True)
+
+
+def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep:
+    """A block of columns for each run: its parameters at the top, its metrics below."""
+    count, width = _blocks(header, origin)
+    numbers = _run_column(header, "run", count, width, origin).strictly_numbers("a run's number")
+    rank: Indices = np.argsort(np.argsort(numbers, kind="stable")).astype(np.intc)
+    by_rank = np.argsort(rank)
+    settings: list[Column] = []
+    total = None
+    for row in rows:
+        label = _label(row[1][0])
+        if label in _DATA and total is not None:
+            names = _metric_names(row, count, width, origin)
+            place, step, metrics = _read_data(rows, names, label == _EVERY_STEP, total)
+            return Sweep(origin, rank[place], step, metrics, settings, True)
+        if label in _TOTAL_STEPS:
+            total = _run_column(row, _STEP, count, width, origin)
+            total.strictly_numbers("a number of steps")
+        elif label not in _SUMMARIES:
+            name = clean_name(row[1][0], origin, row[0])
+            settings.append(_run_column(row, name, count, width, origin).take(by_rank))
+        row[1].clear()  # a row of a large export holds millions of cells
+    if total is None or width > 1:
+        raise _cut_short(origin, "it ends before the runs' data")
+    return Sweep(origin, rank, total, [], settings, True)
+
+
+def _cut_short(origin: Origin, sign: str) -> InputError:
+    return origin.error(
+        f"this BehaviorSpace spreadsheet is incomplete: {sign}. Give the file as NetLogo wrote "
+        "it; spreadsheet programs drop what does not fit their sheet."
+    )
+
+
+def _blocks(header: Row, origin: Origin) -> tuple[int, int]:
+    """How many runs there are, and how many columns each has."""
+    sizes = [sum(1 for _ in cells) for number, cells in groupby(header[1]) if number.strip()][1:]
+    if not sizes:
+        raise origin.error("is a BehaviorSpace export with no finished run.")
+    if len(set(sizes)) > 1:
+        raise _cut_short(origin, "its runs do not all have the same number of columns")
+    return len(sizes), sizes[0]
+
+
+def _run_column(row: Row, name: str, count: int, width: int, origin: Origin) -> Column:
+    """The first cell of each run's block. The row is used up."""
+    cells = fit_row(row[1][1::width], count, origin, row[0])
+    row[1].clear()
+    origin.notation.learn(cells)
+    builder = ColumnBuilder(name, origin)
+    builder.extend(cells)
+    return builder.column(np.full(count, row[0], np.intc))
+
+
+def _metric_names(row: Row, count: int, width: int, origin: Origin) -> list[str]:
+    line, cells = row
+    block = cells[1 : 1 + width]
+    if any(cells[1 + run * width : 1 + (run + 1) * width] != block for run in range(count)):
+        raise _cut_short(
+            origin, f"{origin.unit} {line} does not name the same metrics for each run"
+        )
+    cells.clear()
+    return [clean_name(cell, origin, line) for cell in block]
+
+
+def _read_data(
+    rows: Iterator[Row], names: list[str], every_step: bool, total: Column
+) -> tuple[Indices, Column, list[Column]]:
+    """A row for each run and step, without the padding: its block, its step and its metrics."""
+    origin, width, count = total.origin, len(names), len(total.numbers)
+    has_steps = _label(names[0]) == _STEP  # from NetLogo 6.4; before, the row is the step
+    builders = [ColumnBuilder(name, origin) for name in names]
+    places, lines, steps = array("i"), array("i"), array("d")
+    done = 0
+    for batch, numbers in _batches(rows, count * width, origin):
+        origin.notation.learn(batch)
+        index = np.repeat(np.arange(done, done + len(numbers), dtype=float), count)
+        place = np.tile(np.arange(count, dtype=np.intc), len(numbers))
+        if has_steps:
+            used = np.fromiter(map(bool, map(str.strip, batch[::width])), bool, len(place))
+        else:
+            used = index <= total.numbers[place] if every_step else index == 0
+            steps.frombytes((index if every_step else total.numbers[place])[used].tobytes())
+        chosen = used.tolist()
+        for offset, builder in enumerate(builders):
+            builder.extend(list(compress(batch[offset::width], chosen)))
+        places.frombytes(place[used].tobytes())
+        lines.frombytes(np.repeat(np.array(numbers, np.intc), count)[used].tobytes())
+        done += len(numbers)
+    blocks, numbered = np.frombuffer(places, np.intc), np.frombuffer(lines, np.intc)
+    columns = [builder.column(numbered) for builder in builders]
+    step = columns.pop(0) if has_steps else Column(_STEP, origin, numbered, np.frombuffer(steps))
+    reached = np.full(count, -1.0)
+    np.maximum.at(reached, blocks, step.strictly_numbers("a step"))
+    if short := int((reached < total.numbers).sum()):
+        raise _cut_short(origin, f"the data of {counted(short, 'run')} end before the last step")
+    return blocks, step, columns
+
+
+def _batches(
+    rows: Iterator[Row], length: int, origin: Origin
+) -> Iterator[tuple[list[str], list[int]]]:
+    """The cells of several rows end to end, without their labels, and the rows' line numbers."""
+    batch: list[str] = []
+    numbers: list[int] = []
+    for line, cells in rows:
+        if cells.pop(0).strip():
+            raise origin.error("more follows the runs' data. Keep one export in a file.", line)
+        batch += cells if len(cells) == length else fit_row(cells, length, origin, line)
+        numbers.append(line)
+        if len(batch) >= BATCH_CELLS:
+            yield batch, numbers
+            batch, numbers = [], []
+    if batch:
+        yield batch, numbers

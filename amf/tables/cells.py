@@ -1,0 +1,152 @@
+"""What a cell's text means: a number, a truth, a gap, or only text."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.space import Floats
+
+# Spreadsheets translate TRUE and FALSE into their user's language.
+TRUTHS = {
+    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), True),
+    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), False),
+}
+
+_GAP = re.compile(
+    r"|n/?a|[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1\.#\w+)|<[a-z]+>|#[\w/]+[!?]|#n/[ad]|#nv|err:\d+",
+    re.IGNORECASE,
+)
+_OLD_BYTE = re.compile("[\udc80-\udcff]")
+_DIGIT = re.compile(r"\d")
+_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACES = " \u00a0\u202f\u2009'\u2019"
+_OTHER = {".": ",", ",": "."}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_SPACES}]\d{{3}})+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][-+]?\d+|[dD][-+]\d+)?"
+    )
+    for mark, other in _OTHER.items()
+}
+_PLAIN = {
+    mark: str.maketrans({**dict.fromkeys(other + _SPACES), mark: ".", "d": "e", "D": "e"})
+    for mark, other in _OTHER.items()
+}
+_ENOUGH_EVIDENCE = 200
+
+
+def tidy(cell: str) -> str:
+    return cell.strip().replace("\u2212", "-")
+
+
+def is_gap(text: str) -> bool:
+    """Whether the text is empty, or some program's sign for a value that it does not have."""
+    return _GAP.fullmatch(text) is not None
+
+
+def is_numeral(text: str) -> bool:
+    """Whether the text is a number with either decimal mark."""
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def is_value(text: str) -> bool:
+    return is_numeral(text) or text.casefold() in TRUTHS
+
+
+def has_digit(text: str) -> bool:
+    return _DIGIT.search(text) is not None
+
+
+def is_undecoded(text: str) -> bool:
+    return _OLD_BYTE.search(text) is not None
+
+
+def quoted(text: str) -> str:
+    """A cell as messages show it."""
+    text = _OLD_BYTE.sub("\ufffd", text)
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@dataclass
+class Notation:
+    """How one file writes its numbers, learnt from the first cells that can be read only one way.
+
+    `1,234` and `1.234` can be read two ways. They stay text until the mark is `certain`, except
+    that `1.234` is taken at face value in a file that is `presumed` to have decimal points.
+    """
+
+    mark: str = "."
+    certain: bool = False
+    presumed: bool = True
+    learning: bool = True
+    options_at: str = "under [data], or with the flag --{}"
+    """Where the user can set the options `decimal` and `encoding`."""
+
+    def give(self, mark: str | None) -> None:
+        if mark:
+            self.mark, self.certain, self.learning = mark, True, False
+
+    def learn(self, cells: Sequence[str]) -> None:
+        """Look for evidence in cells that are about to be converted."""
+        if not self.learning:
+            return
+        joined = "".join(cells)
+        if "," not in joined and "." not in joined:
+            return
+        votes = {".": 0, ",": 0}
+        for text in (tidy(cell) for cell in cells if "." in cell or "," in cell):
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+            self.learning &= not marks
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes[marks[0]] == _ENOUGH_EVIDENCE:
+                    break
+        if any(votes.values()):
+            self.mark = "," if votes[","] > votes["."] else "."
+            self.certain = not all(votes.values())
+
+    @property
+    def _points_are_decimal(self) -> bool:
+        return self.mark == "." and (self.certain or self.presumed)
+
+    def all_numbers(self, cells: Sequence[str]) -> Floats | None:
+        """The quick way, for cells that are all plain finite numbers."""
+        joined = "\0".join(cells)
+        if "_" in joined or ("." in joined and not self._points_are_decimal):
+            return None  # float() would read the label 1_2 as twelve
+        if self.mark == "," and self.certain:
+            cells = joined.replace(",", ".").split("\0")
+        try:
+            numbers = np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return None
+        return numbers if np.isfinite(numbers).all() else None
+
+    def number(self, text: str) -> float | None:
+        if not _NUMBER[self.mark].fullmatch(text):
+            return None
+        doubtful = not self.certain and _TWO_WAYS.fullmatch(text)
+        if doubtful and not ("." in text and self._points_are_decimal):
+            return None
+        number = float(text.translate(_PLAIN[self.mark]))
+        return number if math.isfinite(number) else None
+
+    def doubt(self, text: str) -> str | None:
+        """Why a cell that was left as text cannot be trusted as a label, and the mend."""
+        if is_undecoded(text):
+            return (
+                "which is in an old encoding, and nothing says which. Save the file as UTF-8, "
+                f'or set encoding, such as "cp1252" ({self.options_at.format("encoding")}).'
+            )
+        mend = f'set decimal to "." or "," ({self.options_at.format("decimal")}).'
+        if _TWO_WAYS.fullmatch(text):
+            return f"in which {text[-4]!r} may mark decimals or thousands. To say which, {mend}"
+        if is_numeral(text) and not _NUMBER[self.mark].fullmatch(text):
+            return (
+                f"but numbers in this file are read with the decimal mark {self.mark!r}. "
+                f"Write them all one way, or {mend}"
+            )
+        return None

@@ -1,0 +1,227 @@
+"""A table in memory: eight bytes for a number, and each distinct text only once."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.errors import InputError
+from amf.expression import identifier
+from amf.space import Floats, Value, find_name
+from amf.tables.cells import TRUTHS, Notation, has_digit, is_gap, is_undecoded, quoted, tidy
+
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+_MOST_LISTS = 10_000
+_MANY_LISTS = "[...]"
+_LIST = re.compile(r"[\[({].*[\])}]", re.DOTALL)
+_NO_NUMBER = frozenset({"none", "null", "nil", "nobody", "missing", "-", "--", ".", "?"})
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that cells came from."""
+
+    file: str
+    notation: Notation
+    unit: str = "line"
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        place = "" if line is None else f"{self.unit} {line}: "
+        return InputError(place + message, file=self.file)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells in order. Where `codes` is not -1, the cell is no number but that one of `texts`."""
+
+    name: str
+    origin: Origin
+    lines: Indices
+    numbers: Floats
+    """1 and 0 for true and false; NaN for any other text."""
+    codes: Indices | None = None
+    texts: Sequence[str] = ()
+
+    def take(self, rows: Indices | Mask) -> Self:
+        codes = None if self.codes is None else self.codes[rows]
+        return replace(self, lines=self.lines[rows], numbers=self.numbers[rows], codes=codes)
+
+    def text(self, row: int) -> str:
+        if self.codes is not None and self.codes[row] >= 0:
+            return self.texts[int(self.codes[row])]
+        return repr(float(self.numbers[row])).removesuffix(".0")
+
+    def error(self, row: int, problem: str) -> InputError:
+        message = f"column {self.name!r} has {quoted(self.text(row))}, {problem}"
+        return self.origin.error(message, int(self.lines[row]))
+
+    def _where(self, chosen: Iterable[bool]) -> Mask:
+        """The cells that hold one of the chosen texts."""
+        if self.codes is None:
+            return np.zeros(len(self.numbers), bool)
+        return np.array([*chosen, False])[self.codes]
+
+    def _refuse(self, wrong: Mask, problem: str) -> None:
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise self.error(row, self.origin.notation.doubt(self.text(row)) or problem)
+
+    def gaps(self) -> Mask:
+        """Empty and failed cells. `none` is a gap among numbers, but a choice among words."""
+        gaps = self._where(map(is_gap, self.texts))
+        blanks = gaps | self._where(text.casefold() in _NO_NUMBER for text in self.texts)
+        unread = np.isnan(self.numbers)
+        return blanks if not unread.all() and (blanks == unread).all() else gaps
+
+    def words(self) -> Mask:
+        return np.isnan(self.numbers) & ~self.gaps()
+
+    def doubts(self) -> Mask:
+        """Cells that are probably numbers, written in a way that leaves their value open."""
+        doubt = self.origin.notation.doubt
+        return self._where(not is_undecoded(t) and doubt(t) is not None for t in self.texts)
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it is meant to hold numbers or truths, even if some or all cells failed."""
+        return bool(not np.isnan(self.numbers).all() or self.gaps().all() or self.doubts().any())
+
+    @property
+    def boolean(self) -> bool:
+        read = ~np.isnan(self.numbers)
+        return self.codes is not None and bool(read.any() and (self.codes[read] >= 0).all())
+
+    def measurements(self) -> Floats:
+        """The cells as an output. A word among them is a failure; a garbled number, an error."""
+        if self.codes is not None:
+            words = self.words()
+            lists = self._where(_LIST.fullmatch(text) is not None for text in self.texts)
+            self._refuse(lists, "which is a list. An output is one number; record its mean or sum.")
+            garbled = self._where(map(has_digit, self.texts)) if self.numeric else words
+            self._refuse(words & garbled, "which is not a number. Correct or empty the cell.")
+        return self.numbers
+
+    def strictly_numbers(self, what: str) -> Floats:
+        self._refuse(np.isnan(self.numbers), f"which is not {what}. Correct or delete the row.")
+        return self.numbers
+
+    def levels(self) -> Indices:
+        """A number for each cell: equal for equal cells, and ascending with their values."""
+        ranks: Indices = np.unique(self.numbers, return_inverse=True)[1]
+        if self.codes is None:
+            return ranks
+        text_ranks = np.append(np.argsort(np.argsort(np.array(self.texts, dtype=object))), 0)
+        return np.where(np.isnan(self.numbers), len(ranks) + text_ranks[self.codes], ranks)
+
+    def differs(self, rows: Indices, others: Indices) -> Mask:
+        """Whether each of `rows` holds something else than its partner in `others`."""
+        mine, theirs = self.numbers[rows], self.numbers[others]
+        unequal: Mask = mine != theirs
+        if self.codes is not None:
+            unequal &= ~(np.isnan(mine) & (self.codes[rows] == self.codes[others]))
+        return unequal
+
+    def values(self, mixed: bool = False) -> list[Value]:
+        """The cells as a parameter, with NaN for gaps. `mixed` allows any words among numbers."""
+        words = self.words()
+        doubt = self.origin.notation.doubt
+        unsure = self._where(doubt(text) is not None or text == _MANY_LISTS for text in self.texts)
+        self._refuse(unsure, "one of too many different lists to be a parameter's values.")
+        if words.any() and not mixed and not self._words_are_choices(words):
+            self._refuse(words, "among numbers. Correct the cell, or empty it to leave it out.")
+        read = self.numbers[~np.isnan(self.numbers)]
+        whole = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
+        values: list[Value] = [int(n) if whole and n == n else n for n in self.numbers.tolist()]
+        if self.codes is not None:
+            meant = [TRUTHS.get(text.casefold(), text) for text in self.texts]
+            for row in np.flatnonzero((self.codes >= 0) & ~self.gaps()).tolist():
+                values[row] = meant[self.codes[row]]
+        return values
+
+    def _words_are_choices(self, words: Mask) -> bool:
+        """`1, 2, auto` over and over are choices; one `about 5` is a slip."""
+        read = self.numbers[~np.isnan(self.numbers)]
+        if self.codes is None or not len(read):
+            return True
+        codes, counts = np.unique(self.codes[words], return_counts=True)
+        garbled = any(has_digit(self.texts[code]) for code in codes)
+        return not garbled and bool(counts.min() > 1) and len(np.unique(read)) <= 20
+
+
+class ColumnBuilder:
+    """Gathers a column from its cells' texts, a batch at a time."""
+
+    def __init__(self, name: str, origin: Origin) -> None:
+        self._name, self._origin = name, origin
+        self._numbers = array("d")
+        self._codes = array("i")
+        self._texts: dict[str, int] = {}
+
+    def extend(self, cells: Sequence[str]) -> None:
+        numbers = self._origin.notation.all_numbers(cells)
+        if numbers is None:
+            distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+            which = np.fromiter(map(distinct.__getitem__, cells), np.intp, len(cells))
+            meanings = np.array([self._meaning(tidy(cell)) for cell in distinct])
+            numbers = meanings[which, 0]
+            if self._texts:
+                self._pad_codes()
+                self._codes.frombytes(meanings[which, 1].astype(np.intc).tobytes())
+        self._numbers.frombytes(numbers.tobytes())
+
+    def _meaning(self, text: str) -> tuple[float, int]:
+        number = self._origin.notation.number(text)
+        if number is not None:
+            return number, -1
+        if len(text) > 1 and text[0] == text[-1] == '"':
+            text = text[1:-1]  # NetLogo up to 6.0.2 keeps a string's own quotes
+        if len(self._texts) >= _MOST_LISTS and text not in self._texts and _LIST.fullmatch(text):
+            text = _MANY_LISTS  # a list at every step would fill memory, and is of no use
+        code = self._texts.setdefault(text, len(self._texts))
+        return float(TRUTHS.get(text.casefold(), math.nan)), code
+
+    def _pad_codes(self) -> None:
+        self._codes.extend(array("i", [-1]) * (len(self._numbers) - len(self._codes)))
+
+    def column(self, lines: Indices) -> Column:
+        numbers = np.frombuffer(self._numbers)
+        if not self._texts:
+            return Column(self._name, self._origin, lines, numbers)
+        self._pad_codes()
+        codes = np.frombuffer(self._codes, np.intc)
+        return Column(self._name, self._origin, lines, numbers, codes, list(self._texts))
+
+
+def loosely(name: str) -> str:
+    """A name without its letter case and punctuation: `[Run number]` is `run_number`."""
+    return identifier(name).casefold()
+
+
+def find_column(name: str, columns: Sequence[Column], key: str | None = None) -> Column:
+    """The column that a user means by `name`."""
+    file = columns[0].origin.file if columns else None
+    names = list(dict.fromkeys(column.name for column in columns))
+    try:
+        found = find_name("column", name, names)
+    except InputError as error:
+        alike = [each for each in names if _as_words(each) == _as_words(name)]
+        if len(alike) != 1:
+            raise InputError(error.message, key, file) from None
+        found = alike[0]
+    first, *twins = (column for column in columns if column.name == found)
+    if not all(np.array_equal(first.levels(), twin.levels()) for twin in twins) or not all(
+        np.array_equal(first.numbers, twin.numbers, equal_nan=True) for twin in twins
+    ):
+        raise InputError(f"two columns are called {found!r}, and differ. Rename one.", key, file)
+    return first
+
+
+def _as_words(name: str) -> list[str]:
+    return re.split(r"[\s_-]+", name.strip("#[]? ").casefold())

@@ -1,0 +1,158 @@
+"""From rows of text to columns: finding the header, and passing over what is not data."""
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+
+from amf.errors import counted, warn
+from amf.tables.cells import is_gap, is_undecoded, is_value, quoted, tidy
+from amf.tables.columns import Column, ColumnBuilder, Origin, loosely
+from amf.tables.delimited import Row
+
+BATCH_CELLS = 50_000
+
+_TOP_ROWS = 60
+_UNIT = re.compile(r"\(.*\)|\[[^\]]{0,3}\]|[-=]+")
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median):?", re.IGNORECASE)
+
+
+def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows that are neither empty nor a code fence."""
+    for row in rows:
+        cells = row[1]
+        if len(cells) > 1 and cells[0].isalnum():
+            yield row
+        elif any(map(str.strip, cells)) and not cells[0].startswith("```"):
+            yield row
+
+
+def clean_name(cell: str, origin: Origin, line: int) -> str:
+    if is_undecoded(cell):
+        raise origin.error(
+            f"a column is called {quoted(cell)}, {origin.notation.doubt(cell)}", line
+        )
+    return " ".join(cell.replace("\ufeff", "").split())
+
+
+def find_header(
+    rows: Iterator[Row], origin: Origin, expected: Sequence[str]
+) -> tuple[Row, Iterator[Row]]:
+    """The header, and the rows below it. `rows` holds no empty ones."""
+    top: list[Row] = []
+    for row in islice(rows, _TOP_ROWS):
+        if row[1][0].strip().casefold() == "[run number]":
+            return row, rows
+        top.append(row)
+    if not top:
+        raise origin.error("is empty.")
+    wanted = set(map(loosely, expected))
+    scores = [_header_score(cells, wanted) for _, cells in top]
+    best = scores.index(max(scores))
+    if scores[best] == (0, 0):
+        raise origin.error("has no header. Put the columns' names in a row above the numbers.")
+    # Of equally likely rows, the header is the one nearest to the numbers.
+    first_data = next((i for i in range(best + 1, len(top)) if _has_value(top[i][1])), None)
+    if first_data is not None:
+        rivals = [i for i in range(best, first_data) if scores[i] == scores[best]]
+        best = rivals[-1]
+        if best - 1 in rivals and top[best - 1][0] + 1 == top[best][0] and scores[best][1] > 1:
+            raise origin.error(
+                "this row or the one above could be the header. Keep only the columns' names.",
+                top[best][0],
+            )
+        _refuse_units(top[best + 1], top[first_data], origin)
+    return top[best], chain(top[best + 1 :], rows)
+
+
+def _header_score(cells: list[str], wanted: set[str]) -> tuple[int, int]:
+    names = {text for text in map(tidy, cells) if text and not is_value(text)}
+    names = {name for name in names if not _UNIT.fullmatch(name)}
+    return len(wanted.intersection(map(loosely, names))), len(names)
+
+
+def _has_value(cells: list[str]) -> bool:
+    return any(is_value(tidy(cell)) for cell in cells)
+
+
+def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
+    line, cells = below_header
+    if _has_value(cells) or _is_comment(cells):
+        return
+    for upper, lower in zip(map(tidy, cells), map(tidy, data[1]), strict=False):
+        if is_value(lower) and not is_gap(upper):
+            raise origin.error(
+                f"the row below the header has {quoted(upper)} where numbers belong. "
+                "If it gives units or more names, delete it.",
+                line,
+            )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("# ") or cells[0] == "#"
+
+
+def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Column]:
+    """The named columns of the rows below a header."""
+    names = [clean_name(cell, origin, header[0]) for cell in header[1]]
+    while not names[-1]:
+        names.pop()
+    width = len(names)
+    builders = {i: ColumnBuilder(name, origin) for i, name in enumerate(names) if name}
+    lines = array("i")
+    batch: list[str] = []
+
+    def convert() -> None:
+        origin.notation.learn(batch)
+        for index, builder in builders.items():
+            builder.extend(batch[index::width])
+        batch.clear()
+
+    for line, cells in rows:
+        if cells == header[1]:
+            continue  # files were joined end to end
+        if len(cells) != width:
+            if _is_comment(cells):
+                continue
+            cells = fit_row(cells, width, origin, line)
+        lines.append(line)
+        batch += cells
+        if len(batch) >= BATCH_CELLS:
+            convert()
+    convert()
+    if not lines:
+        raise origin.error("has a header but no rows.")
+    numbered = np.frombuffer(lines, np.intc)
+    return _without_summaries([builder.column(numbered) for builder in builders.values()])
+
+
+def fit_row(cells: list[str], width: int, origin: Origin, line: int) -> list[str]:
+    """A row of exactly `width` cells. Spreadsheets add and drop empty ones at its end."""
+    # In a workbook no cell can have slipped, so what stands beside the table is a note.
+    if origin.unit == "line" and (extra := [cell for cell in cells[width:] if cell.strip()]):
+        raise origin.error(
+            f"the header has {counted(width, 'column')}, but this line goes on with "
+            f"{quoted(extra[0])}. Name every column, and quote cells that hold the separator.",
+            line,
+        )
+    return cells[:width] + [""] * (width - len(cells))
+
+
+def _without_summaries(columns: list[Column]) -> list[Column]:
+    """Drop rows such as `Total` below the data, whose sums would pass for one more run."""
+    first = columns[0]
+    end = count = len(first.numbers)
+    while end and _SUMMARY.fullmatch(first.text(end - 1)):
+        end -= 1
+    kept = np.arange(end)
+    if end in (0, count) or any(_SUMMARY.fullmatch(first.text(row)) for row in range(end)):
+        return columns
+    if np.isnan(first.numbers[:end]).all() and (count - end > 1 or first.text(end).islower()):
+        return columns  # "mean" may well be a choice among other words
+    warn(
+        f"{first.origin.file}: left out {counted(count - end, 'summary row')} from "
+        f"{first.origin.unit} {first.lines[end]} on ({first.text(end)!r})."
+    )
+    return [column.take(kept) for column in columns]

@@ -1,0 +1,171 @@
+"""Telling the parameters of a plain table from its outputs and labels.
+
+A parameter's values were chosen: they repeat evenly (grids, replications), or spread evenly over
+a range whatever the other parameters are (random designs). An output's values do neither.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from amf.space import Floats
+from amf.tables.columns import Column, Indices, loosely
+from amf.tables.sweep import all_distinct, first_rows, joint
+
+RUN_NAMES = ("runid", "run_id", "run_number", "runnumber", "run_no", "run_nr", "run_num", "run")
+STEP_NAMES = ("step", "tick", "timestep", "time_step")
+
+_LABEL = re.compile(
+    r"(random|rng|rand)?_?seed|rng|random_state|(\w+_)?id|index|row|unnamed_\d+|iteration"
+    r"|(seed|run|rep|replicate|replication|repetition|repeat|trial|sim|simulation|sample)"
+    r"(_?(id|no|nr|num|number|index|value))?"
+)
+
+
+def is_label(column: Column) -> bool:
+    """Whether the column numbers runs or holds their seeds."""
+    name = loosely(column.name)
+    if (column.numbers % 1 > 0).any() or column.boolean:
+        return False
+    return _LABEL.fullmatch(name) is not None or re.search(r"_seed$", name) is not None
+
+
+def varies(column: Column) -> bool:
+    return len(np.unique(column.levels()[~column.gaps()])) > 1
+
+
+def is_counter(column: Column) -> bool:
+    numbers = column.numbers
+    return len(numbers) >= 10 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+
+
+def guess_parameters(columns: Sequence[Column | None]) -> list[str]:
+    """The likely parameters among columns with a cell a run; None is one that changes in a run."""
+    series = None in columns
+    usable = [c for c in columns if c and varies(c) and not is_label(c) and not _is_free_text(c)]
+    if len(usable) > 2 and is_counter(usable[0]):
+        del usable[0]
+    if not usable:
+        return []
+    chosen, configurations = _even_design(usable)
+    if not series and len(chosen) == len(usable):
+        # A model without randomness repeats its outputs as evenly as its parameters.
+        first = first_rows(configurations)
+        names = [column.name for column in _sampled([c.take(first) for c in usable])]
+        chosen = [column for column in usable if column.name in names] or usable[:1]
+    elif not chosen or (configurations.max() < 8 and len(configurations) >= 50):
+        sampled = _sampled([column for column in usable if column not in chosen])
+        chosen = _beside(chosen, sampled, usable) + sampled
+    if series:
+        chosen += [c for c in columns[: columns.index(None)] if c in usable and c]
+    elif len(set(chosen)) == len(usable):
+        chosen = usable[:-1]
+    # Parameters stand together, so what lies between two of them is one too.
+    places = [usable.index(column) for column in chosen]
+    return [c.name for c in usable[min(places) : max(places) + 1]] if places else []
+
+
+def _is_free_text(column: Column) -> bool:
+    """Comments, dates and file names: text that hardly repeats."""
+    distinct = len(np.unique(column.levels()))
+    return not column.numeric and distinct > max(2, min(30, len(column.numbers) // 2))
+
+
+def _is_even(groups: Indices) -> bool:
+    """Whether groups are of one size, but for a few lost runs."""
+    sizes = np.bincount(groups)
+    usual = np.bincount(sizes).argmax()
+    return bool(np.mean(np.abs(sizes - usual) <= 0.08 * usual) >= 0.8)
+
+
+def _even_design(columns: list[Column]) -> tuple[list[Column], Indices]:
+    """The columns of a grid or of a replicated design, and each run's configuration."""
+    groups: Indices = np.zeros(len(columns[0].numbers), np.intp)
+    chosen: list[Column] = []
+    factors = 0
+    for column in columns:
+        levels = joint(column.levels())
+        finer = joint(groups, levels)
+        growth = (int(finer.max()) + 1) / (int(groups.max()) + 1)
+        repeated = np.bincount(np.bincount(levels)).argmax() > 1
+        if growth >= 1.6 and _is_even(finer) and _is_even(levels) and repeated:
+            factors += 1
+        elif growth > 1 and _is_even(finer) and _is_replicated(finer) and not chosen:
+            factors = 1
+        elif growth > 1 or factors != 1 or not _could_be_drawn(column, chosen, groups):
+            continue
+        chosen.append(column)
+        groups = finer
+        if all_distinct(groups):
+            break
+    if factors == 1:
+        # In a replicated random design, whole numbers and choices repeat unevenly.
+        rows, first = np.arange(len(groups)), first_rows(groups)[groups]
+        before = columns[: columns.index(chosen[0])]
+        chosen += [column for column in before if not column.differs(rows, first).any()]
+    return chosen, groups
+
+
+def _is_replicated(groups: Indices) -> bool:
+    return bool(np.median(np.bincount(groups)) > 1)
+
+
+def _could_be_drawn(column: Column, others: list[Column], groups: Indices) -> bool:
+    """Whether a column that is the same in all replications was drawn rather than computed."""
+    first = first_rows(groups)
+    return _is_independent(column.take(first), [other.take(first) for other in others])
+
+
+def _sampled(columns: list[Column]) -> list[Column]:
+    """The first neighbouring columns that look drawn at random."""
+    found: list[Column] = []
+    for column in columns:
+        if _is_spread_evenly(column) and _is_independent(column, found):
+            found.append(column)
+        elif found:
+            break
+    return found
+
+
+def _beside(even: list[Column], sampled: list[Column], columns: list[Column]) -> list[Column]:
+    """Those of `even` that are not cut off from the sampled parameters by an output."""
+    if not sampled:
+        return even
+    after = columns[columns.index(sampled[-1]) + 1 :]
+    end = next((column for column in after if column not in even), None)
+    return [c for c in even if end is None or columns.index(c) < columns.index(end)]
+
+
+def _is_spread_evenly(column: Column) -> bool:
+    """The Kolmogorov-Smirnov test at 0.1% against a uniform or log-uniform draw."""
+    levels = np.unique(column.levels(), return_inverse=True)[1]
+    numbers = np.sort(column.numbers[~np.isnan(column.numbers)])
+    if len(numbers) < len(levels) / 2:
+        return True  # words are choices
+    distinct, counts = np.unique(numbers, return_counts=True)
+    if len(distinct) < 2:
+        return False
+    observed = (np.cumsum(counts) - counts / 2) / len(numbers)
+    for values in (distinct, *([np.log(distinct)] if distinct[0] > 0 else [])):
+        half_step = (values[-1] - values[0]) / (len(values) - 1) / 2
+        expected = (values - values[0] + half_step) / (values[-1] - values[0] + 2 * half_step)
+        if np.abs(observed - expected).max() < max(1.95 / np.sqrt(len(numbers)), 0.02):
+            return True
+    return False
+
+
+def _ranks(column: Column) -> Floats:
+    _, which, counts = np.unique(column.levels(), return_inverse=True, return_counts=True)
+    ranks: Floats = (np.cumsum(counts) - counts / 2)[which]
+    return ranks - ranks.mean()
+
+
+def _is_independent(column: Column, others: list[Column]) -> bool:
+    """Whether the other columns explain no more of its ranks than chance would."""
+    if not others:
+        return True
+    ranks, known = _ranks(column), np.stack([_ranks(other) for other in others], axis=1)
+    fitted = known @ np.linalg.lstsq(known, ranks)[0]
+    by_chance = (len(others) + 4 * np.sqrt(2 * len(others)) + 4) / len(ranks)
+    return bool(fitted @ fitted <= min(max(by_chance, 0.01), 0.8) * (ranks @ ranks))

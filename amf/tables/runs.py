@@ -1,0 +1,220 @@
+"""Existing results as runs: a configuration and its readings, like those that sampling stores."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from amf.errors import InputError, counted, warn
+from amf.expression import identifier
+from amf.space import Floats, Value, find_name
+from amf.tables.cells import quoted
+from amf.tables.columns import Column, Indices, Mask, find_column
+from amf.tables.loading import load_sweep
+from amf.tables.options import NO_OPTIONS, TableOptions
+from amf.tables.roles import guess_parameters, is_label, varies
+from amf.tables.sweep import Sweep, changes
+from amf.workspace import Readings, Series
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def read_runs(
+    source: "Path | DataFrame",
+    parameters: Sequence[str],
+    observe: Mapping[str, str],
+    options: TableOptions = NO_OPTIONS,
+) -> "RunTable":
+    """The runs in a table. `observe` gives columns the names that properties know them by."""
+    sweep = load_sweep(source, options, parameters, list(observe.values()))
+    return RunTable(sweep, parameters, observe)
+
+
+class RunTable:
+    """Runs in the order of their numbers or, without numbers, of the file."""
+
+    parameters: dict[str, list[Value]]
+    """For each parameter, its value in each run."""
+    outputs: list[str]
+    """The names that `readings` takes."""
+
+    def __init__(self, sweep: Sweep, parameters: Sequence[str], observe: Mapping[str, str]) -> None:
+        self._sweep = sweep
+        self._named = {
+            name: self._find(name, f"parameters.{name}", sweep.settings, sweep.measures)
+            for name in parameters
+        }
+        self._rows = self._usable_rows()
+        begins = changes(sweep.run[self._rows])
+        self._bounds = np.append(np.flatnonzero(begins), len(begins))
+        self._refuse_doubled_steps(begins)
+        self.parameters = {name: self._values(column) for name, column in self._named.items()}
+        steps = [sweep.step] if sweep.step else []
+        self._observed = {
+            name: self._find(value, f"observe.{name}", sweep.measures + steps, sweep.settings)
+            for name, value in observe.items()
+        }
+        self._offered = self._offer()
+        self.outputs = list(self._offered)
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    def readings(self, names: Sequence[str]) -> Iterator[Readings]:
+        """Each run's series of the named outputs."""
+        values = self._measurements(names)
+        return (self._run(self._rows[a:b], values) for a, b in pairwise(self._bounds.tolist()))
+
+    def single_readings(self, names: Sequence[str]) -> dict[str, Floats] | None:
+        """Each named output's value in each run; None if any run has more than one row."""
+        if len(self._rows) > len(self):
+            return None
+        return {name: values[self._rows] for name, values in self._measurements(names).items()}
+
+    @cached_property
+    def steps(self) -> Floats:
+        """Each run's last step; 0 for a table with a row a run and no step column."""
+        if self._sweep.step is None:
+            return np.diff(self._bounds) - 1.0
+        return self.last_values(self._sweep.step)
+
+    def last_values(self, column: Column) -> Floats:
+        return column.numbers[self._rows[self._bounds[1:] - 1]]
+
+    @cached_property
+    def unused_parameters(self) -> list[str]:
+        """Columns that look like a varied parameter, but were named neither as one nor observed."""
+        taken = {column.name for column in (*self._named.values(), *self._observed.values())}
+        return [name for name in self.likely_parameters() if name not in taken]
+
+    def likely_parameters(self) -> list[str]:
+        """The columns that were varied: known for BehaviorSpace, guessed for any other table."""
+        sweep = self._sweep
+        if sweep.exported:
+            return [c.name for c in sweep.settings if varies(c) and not is_label(c)]
+        first = self._rows[self._bounds[:-1]]
+        steady = [c.take(first) if self._change_in_run(c) is None else None for c in sweep.measures]
+        return guess_parameters(steady)
+
+    def _find(self, name: str, key: str, first: list[Column], second: list[Column]) -> Column:
+        """A metric may have a parameter's name, so the likelier kind is searched first."""
+        sweep = self._sweep
+        if any(column.name == name for column in first):
+            return find_column(name, first, key)
+        shadowed = {column.name for column in first}
+        rest = [column for column in second if column.name not in shadowed]
+        column = find_column(name, first + rest + sweep.agent_columns, key)
+        if column in sweep.agent_columns:
+            raise InputError(
+                f"column {column.name!r} has a value for each agent. Only model reporters are "
+                "read; add one for its mean or sum.",
+                key,
+                sweep.origin.file,
+            )
+        return column
+
+    def _usable_rows(self) -> Indices:
+        """The rows that have every parameter, by run and step."""
+        sweep = self._sweep
+        if sweep.step is None:
+            rows = np.argsort(sweep.run, kind="stable").astype(np.intc)
+        else:
+            rows = np.lexsort((sweep.step.strictly_numbers("a step"), sweep.run)).astype(np.intc)
+        for column in self._named.values():
+            gaps = column.gaps()
+            lacking = (gaps[sweep.run] if column in sweep.settings else gaps)[rows]
+            if lacking.all():
+                raise sweep.origin.error(f"no usable row has a value in column {column.name!r}.")
+            if lacking.any():
+                warn(
+                    f"{sweep.origin.file}: left out {counted(int(lacking.sum()), 'row')} with no "
+                    f"value of {column.name}; {_first(column, int(gaps.argmax()))}."
+                )
+                rows = rows[~lacking]
+        return rows
+
+    def _refuse_doubled_steps(self, begins: Mask) -> None:
+        if (step := self._sweep.step) is None:
+            return
+        steps = step.numbers[self._rows]
+        if (doubled := (steps[1:] == steps[:-1]) & ~begins[1:]).any():
+            earlier, later = self._rows[doubled.argmax() :][:2]
+            raise step.error(
+                later,
+                f"as {step.origin.unit} {step.lines[earlier]} has for the same run. Give each "
+                "run a number of its own, and one row for each step.",
+            )
+
+    def _change_in_run(self, column: Column) -> int | None:
+        """The first row in which the column differs from the row before it in the same run."""
+        for start in range(0, len(self._rows) - 1, 1 << 20):
+            rows = self._rows[start : start + (1 << 20) + 1]
+            changed = column.differs(rows[1:], rows[:-1]) & ~changes(self._sweep.run[rows])[1:]
+            if changed.any():
+                return int(rows[1 + changed.argmax()])
+        return None
+
+    def _values(self, column: Column) -> list[Value]:
+        first = self._rows[self._bounds[:-1]]
+        if column in self._sweep.settings:
+            return column.take(self._sweep.run[first]).values(mixed=True)
+        if (row := self._change_in_run(column)) is not None:
+            raise column.error(
+                row, "but had another value earlier in that run. A parameter holds for a whole run."
+            )
+        return column.take(first).values()
+
+    def _offer(self) -> dict[str, list[Column]]:
+        """The columns behind each output's name. Several can have the same identifier."""
+        taken = {*self._observed, *(identifier(name) for name in self._named)}
+        metrics = {column.name for column in self._sweep.measures}
+        settings = [column for column in self._sweep.settings if column.name not in metrics]
+        offered = {name: [column] for name, column in self._observed.items()}
+        for column in self._sweep.measures + settings:
+            name = identifier(column.name)
+            if name not in taken and column not in self._named.values() and column.numeric:
+                offered.setdefault(name, []).append(column)
+        return offered
+
+    def _column(self, output: str) -> Column:
+        """The column that an output is read from."""
+        name = find_name("output", output, self._offered)
+        columns = self._offered[name]
+        names = list(dict.fromkeys(column.name for column in columns))
+        if len(names) > 1 and name not in names:
+            raise self._sweep.origin.error(
+                f"{name} could mean {' or '.join(map(repr, names))}. Give the column that you "
+                "mean a name under [observe]."
+            )
+        return find_column(name if name in names else names[0], columns)
+
+    def _measurements(self, names: Sequence[str]) -> dict[str, Floats]:
+        found = {}
+        for name in names:
+            column = self._column(name)
+            if column in self._sweep.settings:
+                column = column.take(self._sweep.run)
+            found[name] = column.measurements()
+            if len(failed := self._rows[np.isnan(found[name])[self._rows]]):
+                warn(
+                    f"{column.origin.file}: column {column.name!r} has "
+                    f"{counted(len(failed), 'empty or failed cell')} among {len(self._rows):,}, "
+                    f"read as missing; {_first(column, int(failed.min()))}."
+                )
+        return found
+
+    def _run(self, rows: Indices, values: dict[str, Floats]) -> Readings:
+        step = self._sweep.step
+        steps = np.arange(len(rows), dtype=float) if step is None else step.numbers[rows]
+        series = {name: Series(steps, column[rows]) for name, column in values.items()}
+        return Readings(series, float(steps[-1]))
+
+
+def _first(column: Column, row: int) -> str:
+    text = column.text(row)
+    content = f" ({quoted(text)})" if text else ""
+    return f"the first is in {column.origin.unit} {column.lines[row]}{content}"

@@ -1,0 +1,53 @@
+"""The one shape that every layout of results is brought into."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amf.tables.columns import Column, Indices, Mask, Origin
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The rows of many runs, in the file's order."""
+
+    origin: Origin
+    run: Indices
+    """Each row's run. Runs are handed out in the order of these numbers."""
+    step: Column | None
+    """Each row's step; without it, a run's rows are its steps 0, 1, 2 …"""
+    measures: list[Column]
+    """Columns with a cell for each row."""
+    settings: list[Column] = field(default_factory=list)
+    """BehaviorSpace's parameters, with a cell for each run."""
+    exported: bool = False
+    """Whether BehaviorSpace wrote it, so that `settings` are known to be all the parameters."""
+    agent_columns: list[Column] = field(default_factory=list)
+    """Mesa's agent reporters, which are left out."""
+
+
+def changes(keys: Indices) -> Mask:
+    """Which entries differ from the one before; the first does."""
+    marks = np.ones(len(keys), bool)
+    marks[1:] = keys[1:] != keys[:-1]
+    return marks
+
+
+def joint(*levels: Indices) -> Indices:
+    """A number from 0 up for each combination of levels, ascending with the first, then the next."""
+    combined: Indices = np.zeros(len(levels[0]), np.int64)
+    for each in levels:
+        combined = np.unique(combined * (int(each.max()) + 1) + each, return_inverse=True)[1]
+    return combined
+
+
+def first_rows(groups: Indices) -> Indices:
+    """The first row of each group, where groups are numbered from 0 without gaps."""
+    first = np.empty(int(groups.max()) + 1, np.intc)
+    first[groups[::-1]] = np.arange(len(groups) - 1, -1, -1, dtype=np.intc)
+    return first
+
+
+def all_distinct(groups: Indices) -> bool:
+    """Whether every row is a group of its own, where groups are numbered as by `joint`."""
+    return int(groups.max()) + 1 == len(groups)
