@@ -94,6 +94,10 @@ class Column:
         return bool(not np.isnan(self.numbers).all() or self.gaps().all() or self.doubts().any())
 
     @property
+    def holds_lists(self) -> bool:
+        return any(_LIST.fullmatch(text) for text in self.texts)
+
+    @property
     def boolean(self) -> bool:
         read = ~np.isnan(self.numbers)
         return self.codes is not None and bool(read.any() and (self.codes[read] >= 0).all())

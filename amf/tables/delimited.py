@@ -28,11 +28,15 @@ _WRAPPED_EXPORT = re.compile(r'"(?:\[run number\]|""\[run number\]""),', re.IGNO
 _WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[\t;,]*\s*')
 
 
+def text_encoding(start: bytes, options: TableOptions) -> str:
+    """What the file's first bytes show, or else what the user said."""
+    marked = marked_encoding(start)
+    return options.encoding if marked == "utf-8" and options.encoding else marked
+
+
 def text_rows(stream: BinaryIO, origin: Origin, options: TableOptions) -> Iterator[Row]:
-    encoding = marked_encoding(stream.read(400))
+    encoding = text_encoding(stream.read(400), options)
     stream.seek(0)
-    if encoding == "utf-8" and options.encoding:
-        encoding = options.encoding
     # A byte in an old code page is kept as a marker, and refused only in a cell that gets used.
     with io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text:
         try:

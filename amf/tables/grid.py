@@ -23,9 +23,7 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
     """The rows that are neither empty nor a code fence."""
     for row in rows:
         cells = row[1]
-        if len(cells) > 1 and cells[0].isalnum():
-            yield row
-        elif any(map(str.strip, cells)) and not cells[0].startswith("```"):
+        if any(map(str.strip, cells)) and not cells[0].startswith("```"):
             yield row
 
 
@@ -79,7 +77,7 @@ def _has_value(cells: list[str]) -> bool:
 
 def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
     line, cells = below_header
-    if _has_value(cells) or _is_comment(cells):
+    if _has_value(cells) or is_comment(cells):
         return
     for upper, lower in zip(map(tidy, cells), map(tidy, data[1]), strict=False):
         if is_value(lower) and not is_gap(upper):
@@ -90,7 +88,7 @@ def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
             )
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or cells[0] == "#"
 
 
@@ -114,7 +112,7 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
         if cells == header[1]:
             continue  # files were joined end to end
         if len(cells) != width:
-            if _is_comment(cells):
+            if is_comment(cells):
                 continue
             cells = fit_row(cells, width, origin, line)
         lines.append(line)

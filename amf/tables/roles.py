@@ -11,7 +11,7 @@ import numpy as np
 
 from amf.space import Floats
 from amf.tables.columns import Column, Indices, loosely
-from amf.tables.sweep import all_distinct, first_rows, joint
+from amf.tables.sweep import first_rows, joint
 
 RUN_NAMES = ("runid", "run_id", "run_number", "runnumber", "run_no", "run_nr", "run_num", "run")
 STEP_NAMES = ("step", "tick", "timestep", "time_step")
@@ -48,15 +48,7 @@ def guess_parameters(columns: Sequence[Column | None]) -> list[str]:
         del usable[0]
     if not usable:
         return []
-    chosen, configurations = _even_design(usable)
-    if not series and len(chosen) == len(usable):
-        # A model without randomness repeats its outputs as evenly as its parameters.
-        first = first_rows(configurations)
-        names = [column.name for column in _sampled([c.take(first) for c in usable])]
-        chosen = [column for column in usable if column.name in names] or usable[:1]
-    elif not chosen or (configurations.max() < 8 and len(configurations) >= 50):
-        sampled = _sampled([column for column in usable if column not in chosen])
-        chosen = _beside(chosen, sampled, usable) + sampled
+    chosen = _design(usable, series)
     if series:
         chosen += [c for c in columns[: columns.index(None)] if c in usable and c]
     elif len(set(chosen)) == len(usable):
@@ -72,60 +64,76 @@ def _is_free_text(column: Column) -> bool:
     return not column.numeric and distinct > max(2, min(30, len(column.numbers) // 2))
 
 
-def _is_even(groups: Indices) -> bool:
-    """Whether groups are of one size, but for a few lost runs."""
-    sizes = np.bincount(groups)
-    usual = np.bincount(sizes).argmax()
-    return bool(np.mean(np.abs(sizes - usual) <= 0.08 * usual) >= 0.8)
+def _usual_size(groups: Indices) -> int:
+    return int(np.bincount(np.bincount(groups)).argmax())
 
 
-def _even_design(columns: list[Column]) -> tuple[list[Column], Indices]:
-    """The columns of a grid or of a replicated design, and each run's configuration."""
+def _evenness(groups: Indices) -> float:
+    """The share of groups that have the usual size, but for a few lost runs."""
+    usual = _usual_size(groups)
+    return float(np.mean(np.abs(np.bincount(groups) - usual) <= 0.08 * usual))
+
+
+def _grid(columns: list[Column]) -> list[Column]:
+    """The columns whose levels are crossed with each other's."""
     groups: Indices = np.zeros(len(columns[0].numbers), np.intp)
-    chosen: list[Column] = []
-    factors = 0
+    factors = []
     for column in columns:
         levels = joint(column.levels())
-        finer = joint(groups, levels)
-        growth = (int(finer.max()) + 1) / (int(groups.max()) + 1)
-        repeated = np.bincount(np.bincount(levels)).argmax() > 1
-        if growth >= 1.6 and _is_even(finer) and _is_even(levels) and repeated:
-            factors += 1
-        elif growth > 1 and _is_even(finer) and _is_replicated(finer) and not chosen:
-            factors = 1
-        elif growth > 1 or factors != 1 or not _could_be_drawn(column, chosen, groups):
-            continue
-        chosen.append(column)
-        groups = finer
-        if all_distinct(groups):
+        if _usual_size(levels) > 1 and _evenness(levels) >= 0.5:
+            finer = joint(groups, levels)
+            crossed = finer.max() + 1 >= 0.85 * (groups.max() + 1) * (levels.max() + 1)
+            if crossed and _evenness(finer) >= 0.7:
+                factors.append(column)
+                groups = finer
+    return factors
+
+
+def _replicated(columns: list[Column]) -> list[Column]:
+    """The first columns, where their values come in equally many copies."""
+    groups: Indices = np.zeros(len(columns[0].numbers), np.intp)
+    best, count = (0.7, 0), 0
+    for index, column in enumerate(columns):
+        groups = joint(groups, column.levels())
+        if _usual_size(groups) == 1:
             break
-    if factors == 1:
-        # In a replicated random design, whole numbers and choices repeat unevenly.
-        rows, first = np.arange(len(groups)), first_rows(groups)[groups]
-        before = columns[: columns.index(chosen[0])]
-        chosen += [column for column in before if not column.differs(rows, first).any()]
-    return chosen, groups
+        score = (_evenness(groups), int(groups.max()))
+        if score == best:
+            # The same in all replications: either drawn with the others, or computed from them.
+            first = first_rows(groups)
+            if not _is_independent(column.take(first), [c.take(first) for c in columns[:index]]):
+                break
+        if score >= best:
+            best, count = score, index + 1
+    return columns[:count]
 
 
-def _is_replicated(groups: Indices) -> bool:
-    return bool(np.median(np.bincount(groups)) > 1)
-
-
-def _could_be_drawn(column: Column, others: list[Column], groups: Indices) -> bool:
-    """Whether a column that is the same in all replications was drawn rather than computed."""
-    first = first_rows(groups)
-    return _is_independent(column.take(first), [other.take(first) for other in others])
-
-
-def _sampled(columns: list[Column]) -> list[Column]:
+def _sampled(columns: list[Column], known: list[Column]) -> list[Column]:
     """The first neighbouring columns that look drawn at random."""
     found: list[Column] = []
     for column in columns:
-        if _is_spread_evenly(column) and _is_independent(column, found):
+        if _is_spread_evenly(column) and _is_independent(column, known + found):
             found.append(column)
         elif found:
             break
     return found
+
+
+def _design(columns: list[Column], series: bool) -> list[Column]:
+    grid = _grid(columns)
+    chosen = grid if len(grid) > 1 else _replicated(columns) or _replicated(columns[::-1]) or grid
+    if not chosen:
+        return _sampled(columns, [])
+    groups = joint(*(column.levels() for column in chosen))
+    if len(chosen) == len(columns) and not series:
+        # A model without randomness repeats its outputs as evenly as its parameters.
+        drawn = _sampled([column.take(first_rows(groups)) for column in columns], [])
+        return [c for c in columns if c.name in {each.name for each in drawn}]
+    if len(groups) < 50 or _usual_size(groups) < 25:
+        return chosen
+    # So many copies are as likely to be a switch or a choice in a random design.
+    sampled = _sampled([column for column in columns if column not in chosen], chosen)
+    return _beside(chosen, sampled, columns) + sampled
 
 
 def _beside(even: list[Column], sampled: list[Column], columns: list[Column]) -> list[Column]:

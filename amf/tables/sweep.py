@@ -34,7 +34,7 @@ def changes(keys: Indices) -> Mask:
 
 
 def joint(*levels: Indices) -> Indices:
-    """A number from 0 up for each combination of levels, ascending with the first, then the next."""
+    """A number from 0 up for each combination of levels, ordered by the first, then the next."""
     combined: Indices = np.zeros(len(levels[0]), np.int64)
     for each in levels:
         combined = np.unique(combined * (int(each.max()) + 1) + each, return_inverse=True)[1]
