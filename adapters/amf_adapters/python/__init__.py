@@ -1,0 +1,5 @@
+"""Mesa models and plain Python functions."""
+
+from amf_adapters.python.adapter import PythonAdapter
+
+__all__ = ["PythonAdapter"]

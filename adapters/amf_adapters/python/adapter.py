@@ -1,0 +1,92 @@
+"""What AMF asks of Python models. Nothing here imports the model or Mesa until `open`."""
+
+import ast
+import hashlib
+import os
+from pathlib import Path
+
+from amf.adapter import Adapter, Finding, digest_file
+from amf.workspace import ModelSpec, Workspace
+from amf_adapters.python.data_files import data_files
+from amf_adapters.python.fingerprint import Fingerprint, is_importable
+from amf_adapters.python.function_workspace import FunctionWorkspace
+from amf_adapters.python.loading import is_mesa_model, load
+from amf_adapters.python.location import Location, is_installed, locate, locate_imported, split_path
+from amf_adapters.python.sources import FRAMEWORK, read_sources
+
+_OLDEST_MESA = (3, 1)
+
+
+class PythonAdapter(Adapter):
+    keys = frozenset({"stop"})
+
+    def accepts(self, model: ModelSpec) -> bool:
+        return model.live is not None or split_path(model.path or "") is not None
+
+    def files(self, model: ModelSpec) -> list[Path]:
+        fingerprint = None if model.live is None else Fingerprint(model.live)
+        return _files(model, fingerprint)
+
+    def digests(self, model: ModelSpec) -> dict[str, str]:
+        fingerprint = None if model.live is None else Fingerprint(model.live)
+        files = _files(model, fingerprint)
+        home = files[0].parent if files and fingerprint is None else model.folder.resolve()
+        if fingerprint and is_importable(model.live) and files:
+            home = files[0].parent
+        digests = {_name_from(home, file): digest_file(file) for file in files}
+        if fingerprint:
+            digests["the model's code"] = fingerprint.digest
+        elif (parts := split_path(str(model.path))) and parts[1]:  # one file may hold two models
+            digests["the model's name"] = hashlib.sha256(parts[1].encode()).hexdigest()
+        return digests
+
+    def open(self, model: ModelSpec) -> Workspace:
+        loaded = load(model)
+        try:
+            if not is_mesa_model(loaded.target):
+                return FunctionWorkspace(model, loaded)
+            from amf_adapters.python.mesa_workspace import MesaWorkspace
+
+            return MesaWorkspace(model, loaded)
+        except BaseException:
+            loaded.imports.deactivate()
+            raise
+
+    def diagnose(self) -> list[Finding]:
+        mend = "pip install --upgrade mesa networkx"
+        try:
+            import mesa
+        except Exception as error:
+            return [Finding("Mesa", False, f"cannot be imported: {error}", mend)]
+        version = mesa.__version__
+        if tuple(map(int, version.split(".")[:2])) < _OLDEST_MESA:
+            return [Finding("Mesa", False, f"{version} is older than 3.1", mend)]
+        return [Finding("Mesa", True, version)]
+
+
+def _files(model: ModelSpec, fingerprint: Fingerprint | None) -> list[Path]:
+    if fingerprint is None:
+        locations = [locate(str(model.path), model.folder)]
+    else:
+        locations = _used_modules(model.live, fingerprint)
+    trees = {file: tree for each in locations for file, tree in read_sources(each).trees.items()}
+    if model.files is not None:
+        return list(trees)
+    placed: list[tuple[Path, ast.AST]] = [(file.parent, tree) for file, tree in trees.items()]
+    if fingerprint:
+        placed += [(model.folder, tree) for tree in fingerprint.trees()]
+    return list(dict.fromkeys([*trees, *data_files(placed, model.folder)]))
+
+
+def _used_modules(live: object, fingerprint: Fingerprint) -> list[Location]:
+    """A live object's own module if it can be imported, or else the user's modules that it uses."""
+    names = sorted(n for n in fingerprint.modules if n.partition(".")[0] not in FRAMEWORK)
+    places = filter(None, map(locate_imported, names))
+    return [place for place in places if is_importable(live) or not is_installed(place.file)]
+
+
+def _name_from(home: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, home)).as_posix()
+    except ValueError:  # on another Windows drive
+        return file.as_posix()

@@ -1,0 +1,110 @@
+"""Runs a Mesa model step by step."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import mesa
+
+from amf.errors import InputError, RunError
+from amf.space import Space, Value
+from amf.workspace import MOST_READINGS, Description, ModelSpec, Readings, Workspace
+from amf_adapters.python.construction import Constructor, release
+from amf_adapters.python.loading import Loaded
+from amf_adapters.python.recording import Question, Recording, stop_test
+from amf_adapters.python.scope import Scope
+from amf_adapters.python.seeding import seeded
+
+
+class MesaWorkspace(Workspace):
+    def __init__(self, model: ModelSpec, loaded: Loaded) -> None:
+        if model.steps is None:
+            raise InputError(
+                "a Mesa model needs the most steps that a run may take, as in steps = 100.",
+                "model.steps",
+            )
+        if not model.observe:
+            raise InputError(
+                'say what to read from the model, as in population = "len(agents)".', "observe"
+            )
+        kind = loaded.target
+        if kind.step is mesa.Model.step and kind.run_model is not mesa.Model.run_model:
+            raise InputError(
+                f"{loaded.name} has no step() method, and AMF does not call run_model(). "
+                "Add one, or wrap the model in a function.",
+                "model.path",
+            )
+        # A model written for Mesa 3.3 runs unchanged, and need not say so in every worker.
+        warnings.filterwarnings("ignore", "The use of the `seed` keyword", FutureWarning)
+        self._spec, self._steps, self._loaded = model, model.steps, loaded
+        self._constructor = Constructor(loaded, model.fixed)
+        self._questions = {
+            name: Question(each.value, f"observe.{name}") for name, each in model.observe.items()
+        }
+        self._stop = Question(model.stop, "model.stop") if model.stop else None
+        rates = [1 / each.every for each in model.observe.values() if each.every != "end"]
+        self._too_many = MOST_READINGS / sum(rates) if rates else math.inf
+
+    def describe(self) -> Description:
+        arguments = self._constructor.arguments
+        parameters = None if arguments.open else list(arguments.named)
+        return Description(parameters, versions={"mesa": mesa.__version__})
+
+    def check(self, space: Space) -> None:
+        self._constructor.arguments.check(space, self._spec.fixed, self._loaded.name)
+
+    def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
+        self._loaded.imports.activate()
+        with seeded(seed, self._loaded.generators):
+            try:
+                model, advance = self._constructor.build(parameters, seed)
+            except Exception as error:
+                error.add_note("at step 0")
+                raise
+            try:
+                return self._watch(model, advance)
+            finally:
+                release(model)
+
+    def _watch(self, model: Any, advance: Callable[[], Any]) -> Readings:
+        scope = Scope(model)
+        recordings = {
+            name: Recording(question, self._spec.observe[name], scope)
+            for name, question in self._questions.items()
+        }
+        stop = stop_test(self._stop, self._questions, scope) if self._stop else None
+        always = [t for r in recordings.values() if r.observation.every == 1 for t in r.takers]
+        sparse = [r for r in recordings.values() if r.observation.every != 1]
+        followers = [column.follow for column in scope.columns.values()]
+        step, steps, too_many = 0, self._steps, self._too_many
+        try:
+            while True:
+                last = step >= steps or not model.running or (stop is not None and stop())
+                if last:
+                    scope.settling = False
+                for read, keep in always:
+                    keep(read())
+                for recording in sparse:
+                    if recording.observation.due(step, last):
+                        for read, keep in recording.takers:
+                            keep(read())
+                if last:
+                    break
+                step += 1
+                if step >= too_many:
+                    raise RunError(
+                        f"the run gives more than {MOST_READINGS:,} readings. "
+                        "Lower steps, or read less often with `every`."
+                    )
+                scope.settling = False
+                advance()
+                for follow in followers:
+                    follow()
+        except Exception as error:
+            error.add_note(f"at step {step}")
+            raise
+        return Readings({name: each.series(step) for name, each in recordings.items()}, step)
+
+    def close(self) -> None:
+        self._loaded.imports.deactivate()

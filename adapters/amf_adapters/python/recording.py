@@ -1,0 +1,128 @@
+"""Reading `[observe]` and `stop` from a running Mesa model, at the least cost a step.
+
+Only a formula's terms are read during the run. Its arithmetic is done afterwards, on whole series.
+"""
+
+import ast
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from amf.errors import InputError
+from amf.expression import evaluate
+from amf.workspace import Observation, Series
+from amf_adapters.python.formula import Formula, read_formula, term_reader, to_number
+from amf_adapters.python.scope import Reader, Scope
+
+_NUMBERS = frozenset({int, float, bool, np.float64, np.int64})
+_TESTS: dict[type, Callable[[float, float], bool]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: lambda left, right: left < right or left > right,  # unknown is not true
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+class Question:
+    """One value of `[observe]`, or `stop`: a column's name as it is, or else a formula."""
+
+    def __init__(self, text: str, key: str) -> None:
+        self.text, self.key = text, key
+        self._as_name = Formula(ast.Name(text))
+        self._parsed: Formula | str
+        try:
+            self._parsed = read_formula(text)
+        except InputError as error:
+            self._parsed = error.message
+
+    def bind(
+        self, scope: Scope, whole: Callable[[str], Reader] | None = None
+    ) -> tuple[Formula, list[Reader]]:
+        """The formula, and for each of its terms a function that gives a number."""
+        formula = self._as_name if self.text in scope.collectors else self._parsed
+        if isinstance(formula, str):
+            columns = ", ".join(map(repr, scope.collectors))
+            hint = f" The DataCollector's columns are {columns}." if columns else ""
+            raise InputError(formula + hint, self.key)
+        try:
+            readers = [term_reader(t, whole or scope.whole, scope.member) for t in formula.terms]
+        except InputError as error:
+            raise InputError(error.message, self.key) from None
+        return formula, list(map(self._numeric, readers, formula.terms))
+
+    def _numeric(self, read: Reader, term: ast.expr) -> Reader:
+        def number() -> Any:
+            try:
+                value = read()
+                if type(value) in _NUMBERS:
+                    return value
+                return to_number(value, getattr(term, "id", "") or _label(term, value))
+            except InputError as error:
+                raise InputError(error.message, error.key or self.key) from None
+
+        return number
+
+
+def _label(term: ast.expr, value: Any) -> str:
+    return "" if value is None or isinstance(value, np.number | np.bool_) else ast.unparse(term)
+
+
+class Recording:
+    """One observation's readings in one run."""
+
+    def __init__(self, question: Question, observation: Observation, scope: Scope) -> None:
+        self.observation = observation
+        self._formula, readers = question.bind(scope)
+        self._values: list[list[float]] = [[] for _ in readers]
+        self.takers = [
+            (read, kept.append) for read, kept in zip(readers, self._values, strict=True)
+        ]
+
+    def series(self, last: int) -> Series:
+        every = self.observation.every
+        due = np.arange(0, 0 if every == "end" else last, 1 if every == "end" else every)
+        steps = np.append(due, float(last))
+        values = self._formula.combine([np.array(each, dtype=float) for each in self._values])
+        return Series(steps, values if np.ndim(values) else np.full(len(steps), float(values)))
+
+
+def stop_test(stop: Question, observed: Mapping[str, Question], scope: Scope) -> Callable[[], bool]:
+    """Whether the run should end now. An observation's name comes before the model's own."""
+
+    def whole(name: str) -> Reader:
+        if name not in observed:
+            return scope.whole(name)
+        formula, readers = observed[name].bind(scope)
+        return _value(formula.tree, readers)
+
+    formula, readers = stop.bind(scope, whole)
+    return _holds(formula.tree, readers)
+
+
+def _value(node: ast.expr, readers: list[Reader]) -> Reader:
+    if isinstance(node, ast.Name):
+        return readers[int(node.id)]
+    if isinstance(node, ast.Constant):
+        return lambda: node.value
+    return lambda: evaluate(node, lambda index: float(readers[int(index)]()))
+
+
+def _holds(node: ast.expr, readers: list[Reader]) -> Callable[[], bool]:
+    """The usual conditions skip numpy, which would cost more than a small model's step."""
+    if isinstance(node, ast.Compare) and len(node.ops) == 1:
+        test = _TESTS[type(node.ops[0])]
+        left, right = _value(node.left, readers), _value(node.comparators[0], readers)
+        return lambda: test(left(), right())
+    if isinstance(node, ast.BoolOp):
+        parts = [_holds(each, readers) for each in node.values]
+        join = all if isinstance(node.op, ast.And) else any
+        return lambda: join(part() for part in parts)
+    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
+        operand = _value(node.operand, readers)
+        return lambda: bool(operand() == 0)
+    value = _value(node, readers)
+    return lambda: bool(abs(value()) > 0)
