@@ -1,0 +1,76 @@
+"""Which of a model's buttons set it up, and which make it go."""
+
+from amf_adapters.netlogo.language import on_one_line, tokens
+from amf_adapters.netlogo.modelfile import Button, ModelFile
+
+_RESETS = {"clear-all", "ca", "reset-ticks", "clear-turtles", "ct", "clear-patches", "cp"}
+_TICKS = {"tick", "tick-advance", "system-dynamics-go"}
+_QUESTIONS = {"user-input", "user-one-of", "user-yes-or-no?", "user-file", "user-new-file"}
+_GO_WORDS = ("go", "step", "run", "play")
+_EVERYONE = {"turtle": "turtles", "patch": "patches", "link": "links"}
+
+
+def commands_of(button: Button) -> str:
+    code = on_one_line(button.code)
+    return f"ask {_EVERYONE[button.agent]} [ {code} ]" if button.agent in _EVERYONE else code
+
+
+def _candidates(model: ModelFile, usual: str) -> list[Button]:
+    """The buttons, and last the procedure of the usual name, as if it had one."""
+    buttons = [button for button in model.buttons if tokens(button.code)]
+    if model.outline.is_command(usual):
+        buttons.append(Button("", usual, forever=False, agent="observer"))
+    return buttons
+
+
+def setup_commands(model: ModelFile) -> str | None:
+    def merit(button: Button) -> tuple[bool, ...]:
+        words, reached = tokens(button.code), set(model.outline.reached(button.code))
+        named = any("setup" in name for name in (words[0], button.label.lower()))
+        resets = not _RESETS.isdisjoint(reached)
+        return (
+            named or resets,
+            words == ["setup"] and button in model.buttons,
+            _QUESTIONS.isdisjoint(reached),
+            resets,
+            named,
+            "random" in words[0],  # rather than setup-blank
+        )
+
+    once = [each for each in _candidates(model, "setup") if not each.forever]
+    best = max(once, key=merit, default=None)
+    if best is None or not merit(best)[0]:
+        return None
+    return f"startup {commands_of(best)}" if _needs_startup(model, best) else commands_of(best)
+
+
+def _needs_startup(model: ModelFile, setup: Button) -> bool:
+    """NetLogo's window runs `startup` on opening a model, and a setup that does not clear the
+    world may build on that."""
+    outline = model.outline
+    return (
+        outline.is_command("startup")
+        and not outline.clears_globals(setup.code)
+        and not any(word.startswith(("user-", "hubnet-")) for word in outline.reached("startup"))
+    )
+
+
+def go_commands(model: ModelFile, setup: str) -> str | None:
+    def merit(button: Button) -> tuple[bool, ...]:
+        words, reached = tokens(button.code), set(model.outline.reached(button.code))
+        names = (words[0], button.label.lower())
+        named = any(name.replace(" ", "-").split("-")[0] in _GO_WORDS for name in names)
+        ticks = not _TICKS.isdisjoint(reached)
+        by_hand = any(word.startswith("mouse-") for word in reached)
+        return (
+            named or ticks or (button.forever and not by_hand),
+            button.forever and "go" in (button.label.lower(), *words),
+            "go" in words,
+            ticks,
+            button.forever,
+            named,
+        )
+
+    others = [each for each in _candidates(model, "go") if commands_of(each) != setup]
+    best = max(others, key=merit, default=None)
+    return commands_of(best) if best is not None and merit(best)[0] else None

@@ -1,0 +1,140 @@
+"""What to read from runs, and the properties to make of it."""
+
+import re
+from typing import NamedTuple
+
+from amf.adapter import Draft
+from amf.expression import CONSTANTS, identifier
+from amf_adapters.netlogo.drafting.kinds import gives_number
+from amf_adapters.netlogo.language import number, on_one_line, tokens
+from amf_adapters.netlogo.modelfile import ModelFile, Readout
+from amf_adapters.netlogo.outline import assigned
+
+MOST_OBSERVATIONS = 6
+_PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
+_COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
+_PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
+_RESERVED = {
+    *("steps", "replications", "duration", "auto", "mean", "variance", "std", "min", "max"),
+    *("median", "quantile", "last", "first", "at", "time_to", "any", "all", "probability", "fit"),
+    *CONSTANTS,
+}
+
+
+class Source(NamedTuple):
+    label: str
+    reporter: str
+    origin: str
+    over_time: bool = False
+
+
+def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
+    """The monitors and simple pens that show one number; failing any, the model's variables."""
+    found: dict[tuple[str, ...], Source] = {}
+    left_out = []
+    for monitor in model.monitors:
+        reporter = on_one_line(monitor.code)
+        if not gives_number(reporter, model):
+            left_out.append(monitor.label or reporter)
+        elif _says_something(reporter, model):
+            found.setdefault(tuple(tokens(reporter)), Source(monitor.label, reporter, "monitor"))
+    for pen in model.pens:
+        if plotted := _plotted(pen, model):
+            alone = sum(other.plot == pen.plot for other in model.pens) == 1
+            label = pen.plot if alone or re.fullmatch(r"default|pen-\d+", pen.label) else pen.label
+            source = Source(label, plotted, f"plot {pen.plot!r}")
+            key = tuple(tokens(plotted))
+            found[key] = found.get(key, source)._replace(over_time=True)
+    sources = list(found.values())
+    left_out += [source.label or source.reporter for source in sources[MOST_OBSERVATIONS:]]
+    if any(left_out):
+        draft.notes.append(
+            f"Not observed, being no single number or beyond the first {MOST_OBSERVATIONS}: "
+            f"{', '.join(filter(None, left_out))}."
+        )
+    if not sources:
+        draft.notes.append(
+            "No monitor or plot shows a single number, so [observe] is a guess. Put in reporters "
+            "for what you care about."
+        )
+    return sources[:MOST_OBSERVATIONS] or _from_code(model, go)
+
+
+def _says_something(reporter: str, model: ModelFile) -> bool:
+    """Not a constant, a setting, the clock or the mouse."""
+    words = model.outline.reached(reporter)
+    if any(word == "timer" or word.startswith(("mouse-", "hubnet-", "user-")) for word in words):
+        return False
+    settings = {control.name.lower() for control in model.controls} - assigned(model.outline.words)
+    dull = {"ticks", "precision", "round", "+", "-", "*", "/", "(", ")", *settings}
+    return any(word not in dull and number(word) is None for word in words)
+
+
+def _plotted(pen: Readout, model: ModelFile) -> str | None:
+    """The reporter of a pen that does nothing but plot it."""
+    match = _PLOTTED.fullmatch(on_one_line(pen.code))
+    if match is None:
+        return None
+    words, procedures = tokens(match[1]), model.outline.procedures
+    for word in words:
+        is_command = word in procedures and not procedures[word].reports
+        if is_command or word in _COMMANDS or word.startswith(_PLOT_WORDS):
+            return None
+    return match[1] if gives_number(match[1], model) and _says_something(match[1], model) else None
+
+
+def _from_code(model: ModelFile, go: str) -> list[Source]:
+    outline = model.outline
+    stepping = outline.reached(go)
+    changed = assigned(stepping)
+
+    def numbers(declaration: str) -> list[str]:
+        names = outline.declared.get(declaration, [])
+        return [name for name in names if name in changed and gives_number(name, model)]
+
+    reporters = {name: name for name in numbers("globals")[:3]}
+    for kind in ("patches", "turtles", *outline.breeds):
+        for name in numbers(f"{kind}-own")[:2]:
+            if name.endswith("?"):
+                reporters[f"{kind} {name}"] = f"count {kind} with [ {name} = true ]"
+            else:
+                reporters[f"mean {name}"] = f"mean filter is-number? [ {name} ] of {kind}"
+    if any(word.startswith(("create-", "crt", "cro", "sprout")) for word in outline.words):
+        if {"die", "hatch", "sprout"} & {word.split("-")[0] for word in stepping} or not reporters:
+            reporters["turtles"] = "count turtles"
+        reporters["occupied patches"] = "count patch-set [ patch-here ] of turtles"
+    if "pcolor" in changed or not reporters:
+        reporters["coloured patches"] = "count patches with [ pcolor != black ]"
+    return [Source(*each, "a guess") for each in reporters.items()][:MOST_OBSERVATIONS]
+
+
+def add_observations(
+    draft: Draft, sources: list[Source], stops: bool, every: int | str = 1
+) -> None:
+    taken = _RESERVED | {identifier(name).lower() for name in draft.tables["parameters"]}
+    steps = draft.tables["model"].get("steps")
+    properties = draft.tables["properties"]
+    for source in sources:
+        name = _free_name(source, taken)
+        taken |= {name, f"{name}_mean"}
+        over_time = source.over_time and every != "end"
+        gap = every if over_time else "end"
+        entry = source.reporter if gap == 1 else {"value": source.reporter, "every": gap}
+        draft.tables["observe"][name] = entry
+        draft.comments["observe", name] = source.origin
+        properties[name] = f"last({name})"
+        if over_time:
+            settled = "" if stops or not steps else f", after={steps // 2}"
+            properties[f"{name}_mean"] = f"mean({name}{settled})"
+    if stops and "duration" not in map(str.lower, draft.tables["parameters"]):
+        properties["duration"] = "steps"
+        draft.comments["properties", "duration"] = "until the model stops, or the most steps"
+
+
+def _free_name(source: Source, taken: set[str]) -> str:
+    label = (source.label or source.reporter).lower()
+    label = label.replace("%", " percent ").replace("#", " number ")
+    stem = "_".join(re.findall(r"[a-z0-9]+", label)[:5]) or "value"
+    stem = identifier(f"value_{stem}" if stem[0].isdigit() else stem)
+    names = (stem, f"{stem}_observed", *(f"{stem}_{n}" for n in range(2, len(taken) + 3)))
+    return next(name for name in names if name not in taken and f"{name}_mean" not in taken)

@@ -1,0 +1,177 @@
+"""One model inside NetLogo: compiling code for it, and running that."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jpype
+
+from amf.errors import InputError
+from amf.text import marked_encoding, read_bytes, read_text
+from amf_adapters.netlogo import jvm
+from amf_adapters.netlogo.installs import Install
+from amf_adapters.netlogo.modelfile import ModelFile
+
+
+class NetLogoError(Exception):
+    """A runtime error, in NetLogo's words."""
+
+
+class Routine:
+    """Compiled commands whose `let` variables can still be read when they have stopped or failed.
+
+    That lets a whole run be one job, the same kind as a button's or BehaviorSpace's, and keeps
+    readings out of the model's own variables.
+    """
+
+    def __init__(self, procedure: Any) -> None:
+        self.procedure = procedure
+        self.variables = jpype.JArray(jpype.JObject)(int(procedure.size()))
+
+    def __getitem__(self, name: str) -> Any:
+        return self.variables[self.procedure.args().indexOf(jpype.JString(name.upper()))]
+
+
+class Engine:
+    def __init__(self, install: Install, model: ModelFile, plots: bool) -> None:
+        with jvm.opening:
+            self._link, self.workspace = jvm.new_link(install, model.three_d)
+            try:
+                self._open(model, plots)
+            except jpype.JException as error:
+                self.close()
+                raise InputError(_why_unopened(error, install, model), "model.path") from None
+        self.world = self.workspace.world()
+        self.version = str(jvm.scala_object("org.nlogo.api.Version").version()).split()[-1]
+        jobs = self.workspace.jobManager  # a field in NetLogo 6, a method in 7
+        self._jobs = jobs() if callable(jobs) else jobs
+        self.alive = True
+
+    def _open(self, model: ModelFile, plots: bool) -> None:
+        workspace = self.workspace
+        if hasattr(workspace, "setShouldUpdatePlots"):  # from NetLogo 6.4
+            workspace.setShouldUpdatePlots(plots)
+            if not plots:
+                ignore = jvm.scala_object("org.nlogo.api.PlotCompilationErrorAction$Ignore")
+                workspace.setPlotCompilationErrorAction(ignore)
+        if marked_encoding(read_bytes(model.path)) != "utf-8":
+            # NetLogo would take an editor's byte-order mark for code.
+            workspace.setModelPath(str(model.path))
+            workspace.fileManager().handleModelChange()
+            workspace.openFromSource(read_text(model.path), model.path.suffix[1:].lower())
+        if not workspace.modelOpened():
+            workspace.open(str(model.path), False)
+
+    def commands(self, code: str, key: str) -> Routine:
+        with _compiling(key):
+            return Routine(self.workspace.compileCommands(code))
+
+    def reporter(self, code: str, key: str) -> Any:
+        with _compiling(key):
+            return self.workspace.compileReporter(code)
+
+    def run(self, routine: Routine) -> None:
+        nvm, world = jpype.JPackage("org").nlogo.nvm, self.world
+        # A job shares its local variables with the context that it is told it comes from.
+        activation = nvm.Activation(routine.procedure, None, routine.variables, 0)
+        origin = nvm.Context(None, world.observer(), 0, activation, self.workspace)
+        owner = self._owner(world.mainRNG())
+        job = nvm.ConcurrentJob(
+            owner, world.observers(), routine.procedure, 0, origin, self.workspace, owner.random()
+        )
+        with self._running():
+            self._jobs.addJob(job, True)
+        if job.state != nvm.Job.REMOVED:
+            self.alive = False
+            raise NetLogoError(
+                "NetLogo's engine died, most likely for lack of memory. To allow it more, set "
+                "JAVA_TOOL_OPTIONS to -Xmx8g or the like."
+            )
+        if isinstance(job.result, jpype.JException):
+            raise NetLogoError(_runtime_message(job.result))
+
+    def report(self, reporter: Any) -> Any:
+        """The reporter's value. It draws from a copy of the model's random numbers."""
+        with self._running():
+            owner = self._owner(self.world.mainRNG().clone())
+            value = self.workspace.runCompiledReporter(owner, reporter)
+        if isinstance(value, jpype.JException):
+            raise NetLogoError(_runtime_message(value))
+        if value is None:
+            raise NetLogoError("it reported nothing.")
+        return jvm.to_python(value)
+
+    def _owner(self, random: Any) -> Any:
+        kind = self.world.observers().kind()
+        return jpype.JClass("org.nlogo.api.SimpleJobOwner")("AMF", random, kind)
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        try:
+            yield
+        except jpype.JException as error:
+            raise NetLogoError(_runtime_message(error)) from None
+        finally:
+            self.workspace.clearLastLogoException()
+
+    @property
+    def ticks(self) -> float | None:
+        ticks = float(self.world.ticks())
+        return None if ticks < 0 else ticks
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.kill_workspace()
+
+
+@contextmanager
+def _compiling(key: str) -> Iterator[None]:
+    try:
+        yield
+    except jpype.JClass("org.nlogo.core.CompilerException") as error:
+        raise InputError(f"NetLogo says: {_message(error)}", key) from None
+
+
+def _message(error: Any) -> str:
+    text = " ".join(str(error.getMessage() or error.getClass().getSimpleName()).split())
+    return text if text.endswith((".", "?", "!")) else text + "."
+
+
+def _runtime_message(error: Any) -> str:
+    if not isinstance(error, jpype.JClass("org.nlogo.api.LogoException")):
+        return f"an error inside NetLogo or an extension: {error.toString()}"
+    trace = str(error.runtimeErrorMessage()) if hasattr(error, "runtimeErrorMessage") else ""
+    primitive = re.search(r"^error while .* running (\S+)", trace, re.MULTILINE)
+    procedure = re.search(r"called by procedure (?!__)(\S+)", trace)
+    place = [f"running {primitive[1]}"] if primitive else []
+    place += [f"in procedure {procedure[1]}"] if procedure else []
+    return _message(error) + (f" ({' '.join(place)})" if place else "")
+
+
+def _why_unopened(error: Any, install: Install, model: ModelFile) -> str:
+    message, name = _message(error), model.path.name
+    if "unknown NetLogo version" in message:
+        return (
+            f"{name} was saved by {model.version}, and {install} does not run that. Open it in "
+            f"the window of {install} and save it there, or set NETLOGO_HOME to another version."
+        )
+    if not isinstance(error, jpype.JClass("org.nlogo.core.CompilerException")):
+        return f"{install} cannot open {name}: {message}"
+    if "find extension" in message:
+        return (
+            f"{name} does not compile. NetLogo says: {message} Install it with Tools > Extensions "
+            "in NetLogo, or put its folder beside the model."
+        )
+    return f"{name} does not compile{_place(error, model)}. NetLogo says: {message}"
+
+
+def _place(error: Any, model: ModelFile) -> str:
+    file = Path(str(error.filename())).name
+    sources = {"": model.code} | {path.name: code for path, code in model.included.items()}
+    if not 0 <= error.start() < len(sources.get(file, "")):
+        return ""
+    line = sources[file].count("\n", 0, error.start()) + 1
+    return f" (line {line} of {file or 'its code'})"

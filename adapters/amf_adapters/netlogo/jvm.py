@@ -1,0 +1,135 @@
+"""The one JVM of this process, and pynetlogo's links into it."""
+
+import faulthandler
+import os
+import threading
+from typing import Any
+
+import jpype
+import jpype.config
+
+from amf.errors import InputError
+from amf_adapters.netlogo.installs import Install
+from amf_adapters.netlogo.java import find_java
+
+_OPTIONS = (
+    "-Dnetlogo.libraries.disabled=true",  # or each workspace contacts NetLogo's home site
+    "-Djava.awt.headless=true",
+    "-Dfile.encoding=UTF-8",
+    "-Xrs",  # Ctrl-C stays Python's
+    "-XX:MaxRAMPercentage=50",  # NetLogo's own limit
+    "-XX:-UsePerfData",  # a killed JVM would leave a file behind
+    "--add-exports=java.base/java.lang=ALL-UNNAMED",
+    "--add-exports=java.desktop/sun.awt=ALL-UNNAMED",
+    "--add-exports=java.desktop/sun.java2d=ALL-UNNAMED",
+)
+
+opening = threading.Lock()
+"""Held while a model is opened: 2-D or 3-D is a setting of the whole JVM."""
+_running: Install | None = None
+
+
+def _memory_options() -> list[str]:
+    """Nearly all that a run makes dies young. Left alone, the young generation would spread over
+    gigabytes and be no faster."""
+    given = os.environ.get("JAVA_TOOL_OPTIONS", "") + os.environ.get("_JAVA_OPTIONS", "")
+    if "GC" in given or "-Xm" in given:
+        return []
+    young = min(96 * (os.cpu_count() or 1), 1024)
+    return ["-XX:+UseParallelGC", f"-Xmn{young}m", f"-Xms{young + 128}m"]
+
+
+def _start(install: Install) -> None:
+    global _running
+    import pynetlogo
+
+    if _running == install:
+        return
+    if jpype.isJVMStarted():
+        holder = (
+            f"{_running}, from {_running.home}" if _running else "a Java that AMF did not start"
+        )
+        raise InputError(f"this process already runs {holder}. Start a new one.", "model.path")
+    java = find_java(install)
+    link = pynetlogo.core.PYNETLOGO_HOME + "/java/netlogolink.jar"
+    # Otherwise Python's exit waits for the thread of any workspace that was left open.
+    jpype.config.destroy_jvm = False
+    # Java raises and handles segmentation faults of its own; faulthandler would put them back
+    # to killing the process when it is switched off, as pytest does at its end.
+    faulthandler.disable()
+    try:
+        jpype.startJVM(
+            *_OPTIONS,
+            *_memory_options(),
+            f"-Dnetlogo.extensions.dir={install.folder('extensions')}",
+            f"-Dnetlogo.models.dir={install.folder('models')}",
+            jvmpath=str(java.library),
+            classpath=[*map(str, install.class_path), link],
+            interrupt=False,
+        )
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"the {java} in {java.home} did not start: {error}", "model.path"
+        ) from None
+    _running = install
+
+
+def new_link(install: Install, three_d: bool) -> tuple[Any, Any]:
+    """A pynetlogo link, and the empty HeadlessWorkspace behind it. Hold `opening`."""
+    import pynetlogo
+
+    _start(install)
+    thread = jpype.JClass("java.lang.Thread").currentThread()
+    thread.setContextClassLoader(jpype.JClass("java.lang.ClassLoader").getSystemClassLoader())
+    try:
+        link = pynetlogo.NetLogoLink(
+            thd=three_d,
+            netlogo_home=str(install.folder("extensions").parent),
+            jvm_path=str(find_java(install).library),
+        )
+    except (jpype.JException, ImportError) as error:
+        raise InputError(
+            f"{install}, in {install.home}, did not start ({error}). Install it again.",
+            "model.path",
+        ) from None
+    # The link's own calls compile their code anew each time, and cannot tell that `go` stopped.
+    field = link.link.getClass().getDeclaredField("workspace")
+    field.setAccessible(True)
+    return link, field.get(link.link)
+
+
+def scala_object(name: str) -> Any:
+    return jpype.JClass(f"{name}$").class_.getField("MODULE$").get(None)
+
+
+def to_java(value: object) -> Any:
+    """A value as NetLogo holds it. Values never pass through NetLogo code, so text stays text."""
+    if isinstance(value, bool):
+        return jpype.JObject(value, "java.lang.Boolean")
+    if isinstance(value, str):
+        return jpype.JString(value)
+    if isinstance(value, int | float):
+        return jpype.JObject(float(value), "java.lang.Double")
+    if isinstance(value, list | tuple):
+        items = jpype.JClass("org.nlogo.api.LogoListBuilder")()
+        for item in value:
+            items.add(to_java(item))
+        return items.toLogoList()
+    raise InputError(f"NetLogo takes numbers, text, true, false and lists; got {value!r}.")
+
+
+def to_python(value: Any) -> Any:
+    """A number, truth or text as Python's; agents and lists stay Java's."""
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, jpype.JClass("java.lang.Boolean")):
+        return bool(value.booleanValue())
+    return str(value) if isinstance(value, jpype.JString) else value
+
+
+def describe_value(value: Any) -> str:
+    """Such as `the list [1 2]`."""
+    dump = jpype.JClass("org.nlogo.api.Dump")
+    held = to_java(value) if isinstance(value, bool | str | float) else value
+    text = str(dump.logoObject(held, True, False))
+    return f"the {dump.typeName(held)} {text[:60]}{'…' if len(text) > 60 else ''}"

@@ -1,0 +1,88 @@
+"""What a model's code declares and which procedures call which, found without compiling it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from amf_adapters.netlogo.language import block_end, is_string, tokens, unescape
+
+CLEARS_GLOBALS = frozenset(
+    {"clear-all", "ca", "clear-globals", "__clear-all-and-reset-ticks", "import-world"}
+)
+
+
+@dataclass(frozen=True)
+class Procedure:
+    reports: bool
+    inputs: list[str]
+    body: list[str]
+
+
+class Outline:
+    """Names are in lower case. Code that does not compile still gets an outline."""
+
+    def __init__(self, sources: Iterable[str]) -> None:
+        self.procedures: dict[str, Procedure] = {}
+        self.declared: dict[str, list[str]] = defaultdict(list)
+        """What stands in the brackets after `globals`, `extensions`, `turtles-own` and so on."""
+        self.breeds: list[str] = []
+        for source in sources:
+            self._read(tokens(source))
+
+    def _read(self, words: list[str]) -> None:
+        index = 0
+        while index < len(words) - 1:
+            word = words[index]
+            if word in ("to", "to-report"):
+                index = self._read_procedure(words, index)
+            elif words[index + 1] == "[":
+                end = block_end(words, index + 1)
+                self.declared[word] += words[index + 2 : end]
+                if word.endswith("breed"):
+                    self.breeds += words[index + 2 : end][:1]
+                index = end
+            index += 1
+
+    def _read_procedure(self, words: list[str], start: int) -> int:
+        try:
+            end = words.index("end", start)
+        except ValueError:
+            end = len(words)
+        body = words[start + 2 : end]
+        after_inputs = block_end(body, 0) + 1 if body[:1] == ["["] else 0
+        self.procedures[words[start + 1]] = Procedure(
+            words[start] == "to-report", body[:after_inputs][1:-1], body[after_inputs:]
+        )
+        return end
+
+    @property
+    def includes(self) -> list[str]:
+        return [unescape(word[1:-1]) for word in self.declared["__includes"] if is_string(word)]
+
+    @cached_property
+    def words(self) -> list[str]:
+        return [word for procedure in self.procedures.values() for word in procedure.body]
+
+    def is_command(self, name: str) -> bool:
+        """Whether it is a procedure that a button could call by its bare name."""
+        procedure = self.procedures.get(name)
+        return procedure is not None and not procedure.reports and not procedure.inputs
+
+    def reached(self, code: str) -> list[str]:
+        """The words of some code, and of every procedure that it may lead to."""
+        words = tokens(code)
+        seen = set()
+        for word in words:  # grows as procedures are met
+            if word in self.procedures and word not in seen:
+                seen.add(word)
+                words += self.procedures[word].body
+        return words
+
+    def clears_globals(self, code: str) -> bool:
+        return not CLEARS_GLOBALS.isdisjoint(self.reached(code))
+
+
+def assigned(words: list[str]) -> set[str]:
+    return {name for verb, name in pairwise(words) if verb == "set"}

@@ -1,0 +1,112 @@
+"""Bringing a model back to the state it was saved in, and giving it a run's values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jpype
+
+from amf.errors import InputError, unknown
+from amf.space import is_number, show
+from amf_adapters.netlogo import jvm
+from amf_adapters.netlogo.engine import Engine
+from amf_adapters.netlogo.modelfile import ModelFile
+
+
+class State:
+    def __init__(self, engine: Engine, model: ModelFile, setup: str) -> None:
+        self._engine, self._world = engine, engine.world
+        self._controls = {control.name.lower(): control for control in model.controls}
+        self._globals = model.outline.declared["globals"]
+        self._cleared = model.outline.clears_globals(setup)
+        self._saved = {name: self._world.getObserverVariableByName(name) for name in self._controls}
+        self._dimensions = self._world.getDimensions()
+        self._wrapping = self._world.wrappingAllowedInX(), self._world.wrappingAllowedInY()
+        self._patch_size = self._world.patchSize()
+        self._clear = engine.commands("clear-all reset-timer", "model.path")
+        self.names = [control.name for control in model.controls]
+
+    def check(self, name: str, values: list[Any], key: str) -> None:
+        """`InputError` unless the model would take up each of these values."""
+        try:
+            self._check_name(name)
+            for value in values:
+                self._check_value(name, value)
+        except InputError as error:
+            raise InputError(error.message, key) from None
+
+    def _check_name(self, name: str) -> None:
+        if name.lower() in self._controls or self._world.isDimensionVariable(name):
+            return
+        if name.lower() == "random-seed":
+            raise InputError("AMF gives each run its own seed. Set seed under [sample] instead.")
+        if name.lower() not in self._globals:
+            raise InputError(unknown("variable", name, [*self.names, *self._globals]))
+        if self._cleared:
+            raise InputError(
+                "is a global of the code, and the clear-all in setup would wipe its value. Make "
+                "it a slider, a switch, a chooser or an input."
+            )
+
+    def _check_value(self, name: str, value: Any) -> None:
+        held, control = jvm.to_java(value), self._controls.get(name.lower())
+        if self._world.isDimensionVariable(name):
+            self._resized(self._dimensions, name, value)
+        elif control is not None:
+            # NetLogo's own check of a slider or a switch does not say what it wanted.
+            if control.kind == "slider" and not is_number(value):
+                raise InputError(f"is a slider, so it takes a number; got {value!r}.")
+            if control.kind == "switch" and not isinstance(value, bool):
+                raise InputError(f"is a switch, so it takes true or false; got {value!r}.")
+            self._set(name, held)
+
+    def _set(self, name: str, held: Any) -> None:
+        try:
+            self._world.setObserverVariableByName(name, held)
+        except jpype.JException as error:
+            raise InputError(
+                f"{name} cannot be {jvm.describe_value(held)}. NetLogo says: {error.getMessage()}"
+            ) from None
+
+    def _resized(self, dimensions: Any, name: str, value: Any) -> Any:
+        if is_number(value) and abs(value) < 2**31 and value == int(value):
+            misses_origin = value > 0 if name.lower().startswith("min") else value < 0
+            try:
+                if not misses_origin:
+                    return self._world.setDimensionVariable(name, int(value), dimensions)
+            except jpype.JException:
+                pass
+        raise InputError(
+            f"{name} cannot be {show(value)}: a world's bounds are whole and hold patch 0 0, and "
+            "a world that is centred there has an odd width and height."
+        )
+
+    def reset(self, values: Mapping[str, Any], seed: int) -> None:
+        """Undo all that an earlier run can have changed, even in a model that never clears."""
+        workspace, world = self._engine.workspace, self._world
+        sizes = {name: value for name, value in values.items() if world.isDimensionVariable(name)}
+        dimensions = self._dimensions
+        for name, value in sizes.items():
+            dimensions = self._resized(dimensions, name, value)
+        self._engine.run(self._clear)
+        if not world.equalDimensions(dimensions) or world.patchSize() != self._patch_size:
+            workspace.setDimensions(dimensions, self._patch_size)
+        if (world.wrappingAllowedInX(), world.wrappingAllowedInY()) != self._wrapping:
+            workspace.changeTopology(*self._wrapping)
+        workspace.fileManager().handleModelChange()  # closes files; back to the model's folder
+        for name, held in self._saved.items():
+            self._set(name, held)
+        for name, value in values.items():
+            if name not in sizes:
+                self._set(name, jvm.to_java(value))
+        workspace.seedRNGs(seed)
+        # Models use this number to name their files and to seed themselves.
+        workspace.behaviorSpaceRunNumber(seed)
+
+    def overwritten(self, values: Mapping[str, Any]) -> list[str]:
+        """Those variables that no longer hold the values they were given."""
+        return [
+            name
+            for name, value in values.items()
+            if not self._world.isDimensionVariable(name)
+            and not jvm.to_java(value).equals(self._world.getObserverVariableByName(name))
+        ]

@@ -1,0 +1,170 @@
+"""A NetLogo model that runs configurations."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jpype
+import numpy as np
+
+from amf.errors import InputError, RunError, unknown, warn
+from amf.space import Parameter, Space, Value, show
+from amf.workspace import Description, ModelSpec, Readings, Series, Workspace
+from amf_adapters.netlogo import jvm, loop
+from amf_adapters.netlogo.engine import Engine, NetLogoError
+from amf_adapters.netlogo.installs import Install
+from amf_adapters.netlogo.modelfile import ModelFile
+from amf_adapters.netlogo.state import State
+
+_BLANKS = {"", "-", "n/a", "na", "nan"}
+
+
+class NetLogoWorkspace(Workspace):
+    def __init__(self, install: Install, model: ModelFile, spec: ModelSpec) -> None:
+        if not spec.observe:
+            raise InputError('give at least one reporter, like sheep = "count sheep".', "observe")
+        self._install, self._model, self._spec = install, model, spec
+        self._plots = _wants_plots(spec.options)
+        self._limit = loop.step_limit(spec.steps, list(spec.observe.values()))
+        self._warned: set[str] = set()
+        self._load()
+
+    def _load(self) -> None:
+        self._engine = Engine(self._install, self._model, self._plots)
+        try:
+            self._compile()
+        except BaseException:
+            self.close()
+            raise
+
+    def _compile(self) -> None:
+        engine, spec = self._engine, self._spec
+        setup = "setup" if spec.setup is None else spec.setup
+        go = "go" if spec.go is None else spec.go
+        self._setup = engine.commands(setup, "model.setup")
+        engine.commands(go, "model.go")
+        if spec.stop:
+            engine.reporter(spec.stop, "model.stop")
+        self._reporters = {
+            name: engine.reporter(each.value, f"observe.{name}")
+            for name, each in spec.observe.items()
+        }
+        code = loop.loop_code(go, spec.stop, self._limit, list(spec.observe.values()))
+        self._loop = engine.commands(code, "model.go")
+        self._state = State(engine, self._model, setup)
+        for name, value in spec.fixed.items():
+            self._state.check(name, [value], f"model.fixed.{name}")
+
+    def describe(self) -> Description:
+        java = str(jpype.JClass("java.lang.System").getProperty("java.version"))
+        return Description(self._state.names, None, {"netlogo": self._engine.version, "java": java})
+
+    def check(self, space: Space) -> None:
+        seen: dict[str, str] = {}
+        keys = [(name, f"model.fixed.{name}") for name in self._spec.fixed]
+        for name, key in [*keys, *((name, f"parameters.{name}") for name in space.names)]:
+            if seen.setdefault(name.lower(), key) != key:
+                raise InputError(f"is the same variable as {seen[name.lower()]}. Keep one.", key)
+        for parameter in space:
+            self._state.check(parameter.name, _examples(parameter), f"parameters.{parameter.name}")
+
+    def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
+        if not self._engine.alive:
+            self.close()
+            self._load()
+        values = {**self._spec.fixed, **parameters}
+        try:
+            self._state.reset(values, seed)
+            self._engine.run(self._setup)
+        except NetLogoError as error:
+            raise RunError(f"in setup: {error}") from None
+        for name in self._state.overwritten(values):
+            self._warn_once(name, f"setup changes {name}, so runs may not use the value given.")
+        try:
+            self._engine.run(self._loop)
+        except NetLogoError as error:
+            raise RunError(f"{self._moment()}: {error}") from None
+        return self._readings()
+
+    def _moment(self) -> str:
+        ticks = self._engine.ticks
+        if ticks is None:
+            return f"in step {float(self._loop[loop.STEP]) + 1:.0f}"
+        return f"at tick {show(ticks)}"
+
+    def _readings(self) -> Readings:
+        steps = int(float(self._loop[loop.STEP]))
+        stop = jvm.to_python(self._loop[loop.STOP])
+        if not isinstance(stop, bool):
+            message = f"should report true or false; got {jvm.describe_value(stop)}."
+            raise InputError(message, "model.stop")
+        go_stopped = not jvm.to_python(self._loop[loop.ENDED])
+        if self._spec.steps is None and steps == self._limit:
+            raise RunError(f"still running after {steps:,} steps. Set steps or stop under [model].")
+        # The call of go that stops is a step only if it ticks, but it may always change the model.
+        ticks = self._engine.ticks
+        if go_stopped and ticks is not None and ticks > max(float(self._loop[loop.TICKS]), 0):
+            steps += 1
+        names = enumerate(self._spec.observe)
+        series = {name: self._series(index, name, steps, go_stopped) for index, name in names}
+        return Readings(series, steps)
+
+    def _series(self, index: int, name: str, steps: int, go_stopped: bool) -> Series:
+        every = self._spec.observe[name].every
+        noted = self._loop[loop.readings_of(index)].toJava().toArray()
+        values = [each if isinstance(each, float) else self._number(name, each) for each in noted]
+        at = [] if every == "end" else list(range(0, len(values) * every, every))
+        if at[-1:] != [steps]:
+            at.append(steps)
+            values.append(self._read_now(name))
+        elif go_stopped or math.isnan(values[-1]):
+            values[-1] = self._read_now(name)
+        return Series(np.array(at, dtype=float), np.array(values, dtype=float))
+
+    def _read_now(self, name: str) -> float:
+        try:
+            return self._number(name, self._engine.report(self._reporters[name]))
+        except NetLogoError as error:
+            self._warn_once(f"observe.{name}", f"observe.{name} ends a run with no value: {error}")
+            return math.nan
+
+    def _number(self, name: str, reading: Any) -> float:
+        value = jvm.to_python(reading)
+        if isinstance(value, float | bool):
+            return float(value)
+        if isinstance(value, jpype.JClass("org.nlogo.core.Nobody$")):
+            return math.nan
+        if isinstance(value, str) and value.strip().lower() in _BLANKS:
+            return math.nan
+        raise InputError(
+            f"should report a number, true or false; got {jvm.describe_value(value)}.",
+            f"observe.{name}",
+        )
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            warn(message)
+
+    def close(self) -> None:
+        self._engine.close()
+
+
+def _wants_plots(options: Mapping[str, Any]) -> bool:
+    for name in options:
+        if name != "plots":
+            raise InputError(unknown("option", name, ["plots"]), f"model.options.{name}")
+    plots = options.get("plots", False)
+    if not isinstance(plots, bool):
+        raise InputError(f"should be true or false; got {plots!r}.", "model.options.plots")
+    return plots
+
+
+def _examples(parameter: Parameter) -> list[Value]:
+    """Enough of its values to show that the model takes them all."""
+    if parameter.categorical:
+        return list(parameter.choices)
+    if 0 < parameter.level_count <= 1000:
+        levels = np.arange(parameter.level_count, dtype=float)
+        return parameter.values(parameter.level_position(levels))
+    return parameter.values(np.array([0, 1 / math.pi, 1]))
