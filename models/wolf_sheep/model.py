@@ -55,7 +55,8 @@ class Herd:
 
     def cells(self) -> Indices:
         whole = self.position.view(np.float64).astype(np.intp)
-        return np.ravel_multi_index((whole[0::2], whole[1::2]), (SIZE, SIZE), mode="wrap")
+        cells: Indices = np.ravel_multi_index((whole[::2], whole[1::2]), (SIZE, SIZE), mode="wrap")
+        return cells
 
     def move(self) -> None:
         self.heading *= self._turns.take(len(self.energy))

@@ -1,11 +1,11 @@
 """What AMF asks of Python models. Nothing here imports the model or Mesa until `open`."""
 
 import ast
-import hashlib
 import os
 from pathlib import Path
 
-from amf.adapter import Adapter, Finding, digest_file
+from amf.adapter import Adapter, Draft, Finding, digest_file
+from amf.errors import InputError
 from amf.workspace import ModelSpec, Workspace
 from amf_adapters.python.data_files import data_files
 from amf_adapters.python.fingerprint import Fingerprint, is_importable
@@ -30,14 +30,11 @@ class PythonAdapter(Adapter):
     def digests(self, model: ModelSpec) -> dict[str, str]:
         fingerprint = None if model.live is None else Fingerprint(model.live)
         files = _files(model, fingerprint)
-        home = files[0].parent if files and fingerprint is None else model.folder.resolve()
-        if fingerprint and is_importable(model.live) and files:
-            home = files[0].parent
+        has_file = model.live is None or (is_importable(model.live) and files)
+        home = files[0].parent if has_file else model.folder.resolve()
         digests = {_name_from(home, file): digest_file(file) for file in files}
         if fingerprint:
             digests["the model's code"] = fingerprint.digest
-        elif (parts := split_path(str(model.path))) and parts[1]:  # one file may hold two models
-            digests["the model's name"] = hashlib.sha256(parts[1].encode()).hexdigest()
         return digests
 
     def open(self, model: ModelSpec) -> Workspace:
@@ -51,6 +48,13 @@ class PythonAdapter(Adapter):
         except BaseException:
             loaded.imports.deactivate()
             raise
+
+    def draft(self, model: ModelSpec, experiment: str | None = None) -> Draft:
+        from amf_adapters.python.draft import draft_study
+
+        if experiment is not None:
+            raise InputError("only NetLogo models hold experiments.")
+        return draft_study(model)
 
     def diagnose(self) -> list[Finding]:
         mend = "pip install --upgrade mesa networkx"

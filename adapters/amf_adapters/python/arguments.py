@@ -132,7 +132,8 @@ def class_arguments(kind: type) -> Arguments:
 
 def _by_position(kind: type, child: type, count: int) -> set[str]:
     """The first arguments of the constructor that comes after `child`'s."""
-    parent = getattr(super(child, kind), "__init__")  # type: ignore[arg-type]  # noqa: B009
+    later = kind.__mro__[kind.__mro__.index(child) + 1 :]
+    parent = next(vars(b)["__init__"] for b in later if "__init__" in vars(b))
     return set(list(inspect.signature(parent).parameters)[1 : count + 1])
 
 

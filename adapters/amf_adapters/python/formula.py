@@ -155,7 +155,7 @@ def to_number(value: Any, name: str) -> float:
         return float(value)
     mend = ""
     if isinstance(value, str | enum.Enum):
-        mend = f' Compare it, as in {name} == "{getattr(value, "name", value)[:30]}".'
+        mend = f' Compare it, as in {name} == "{str(getattr(value, "name", value))[:30]}".'
     elif isinstance(value, Collection):
         mend = f" Summarise it, as in len({name}) or mean({name})."
     raise InputError(f"{name} is {_described(value)}, not a number.{mend}")
@@ -168,7 +168,7 @@ def to_numbers(value: Any, name: str) -> Floats:
     if isinstance(value, dict):
         value = value.values()
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(math.nan)
+        value = np.ma.filled(value.astype(float), math.nan)
     if not hasattr(value, "__array__"):
         value = list(value)
     try:

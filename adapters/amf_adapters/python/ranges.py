@@ -1,0 +1,138 @@
+"""A first guess at what to vary and how far, from a parameter's name, default and annotation."""
+
+import math
+import re
+import sys
+import typing
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from amf.errors import InputError
+from amf.space import Parameter, Value, is_number
+from amf_adapters.python.arguments import Argument
+
+_WORLD = {"width", "height", "rows", "cols", "columns", "dim", "dims", "dimensions", "torus"}
+_SIZES = {"size", "grid", "world", "side", "length", "map", "lattice", "board", "space"}
+_RUNNING = {"iters", "iterations", "steps", "ticks", "dt", "verbose", "debug", "plot", "seed"}
+_SHARES = {"p", "prob", "probability", "chance", "fraction", "share", "proportion", "density"}
+_PERCENTS = {"percent", "percentage", "pct", "pc"}
+_COUNTS = {"n", "num", "number", "count", "population", "initial", "agents"}
+
+
+@dataclass(frozen=True)
+class Range:
+    """A range round a parameter's default."""
+
+    name: str
+    default: float
+    low: float
+    high: float
+    whole: bool
+
+    def narrowed(self, end: Value) -> Self:
+        """With that end halfway to the default."""
+        middle = (float(end) + self.default) / 2
+        if self.whole:
+            middle = math.floor(middle) if middle > self.default else math.ceil(middle)
+        else:
+            middle = _rounded(middle)
+            middle = self.default if middle == end else middle
+        return replace(self, low=middle) if end == self.low else replace(self, high=middle)
+
+    def parameter(self) -> Parameter:
+        return Parameter(self.name, "int" if self.whole else "real", self.low, self.high)
+
+    def entry(self) -> dict[str, Any]:
+        return {"min": self.low, "max": self.high} | ({"type": "int"} if self.whole else {})
+
+
+def _words(name: str) -> set[str]:
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _is_world(name: str) -> bool:
+    words = _words(name)
+    return bool(words & _WORLD) or (bool(words) and words - {"x", "y", "max"} <= _SIZES)
+
+
+def is_setting(name: str) -> bool:
+    """Whether a parameter sets the size of the world or how the program runs."""
+    return _is_world(name) or bool(_words(name) & _RUNNING)
+
+
+def guess_value(name: str, argument: Argument, owner: str) -> Value:
+    """A value for a parameter that has no default."""
+    hint = getattr(argument.annotation, "__name__", str(argument.annotation))
+    if choices := literal_choices(argument):
+        return choices[0]
+    if hint == "bool":
+        return True
+    if hint not in ("int", "float", "_empty"):
+        raise InputError(
+            f"{owner} has no default for {name}, and amf init cannot make up a {hint}. "
+            "Give it one, or write the study by hand.",
+            "model.path",
+        )
+    if _is_world(name):
+        return 20
+    if hint != "float" and (is_setting(name) or _words(name) & _COUNTS):
+        return 50
+    return 4 if hint == "int" else 0.5
+
+
+def literal_choices(argument: Argument) -> list[Value]:
+    literal = typing.get_origin(argument.annotation) is typing.Literal
+    choices = typing.get_args(argument.annotation) if literal else ()
+    return [each for each in choices if isinstance(each, str | int | float)]
+
+
+def listed_choices(default: Value, owner: Any) -> list[Value]:
+    """The texts in a list that holds the default, where the model's class or module keeps one."""
+    module = sys.modules.get(getattr(owner, "__module__", ""))
+    for namespace in (owner, module) if isinstance(default, str) else ():
+        for listed in getattr(namespace, "__dict__", {}).values():
+            texts = isinstance(listed, list | tuple) and all(type(each) is str for each in listed)
+            if texts and default in listed:
+                return list(dict.fromkeys(listed))
+    return []
+
+
+def propose_ranges(arguments: Mapping[str, Argument]) -> list[Range]:
+    """Ranges for the numeric parameters, those most worth varying first."""
+    ranges = [
+        _range(name, each)
+        for name, each in arguments.items()
+        if is_number(each.default) and math.isfinite(each.default) and not is_setting(name)
+    ]
+    # Numbers of agents come late because they change the cost, and bounds because they can cross.
+    return sorted(
+        ranges,
+        key=lambda r: (
+            "min" in _words(r.name),
+            r.whole and bool(_words(r.name) & _COUNTS),
+            r.whole,
+        ),
+    )
+
+
+def _range(name: str, argument: Argument) -> Range:
+    value, words = argument.default, _words(name)
+    is_share = bool(words & _SHARES)
+    whole = isinstance(value, int) and "float" not in str(argument.annotation)
+    if whole and not (is_share and value in (0, 1)):
+        reach = max(abs(value) // 2, 1)
+        low, high = value - reach, max(value + reach, 3) if value >= 0 else value + reach
+        low = max(low, min(value, 1)) if value >= 0 else low
+        capped = (is_share or words & _PERCENTS) and value <= 100
+        return Range(name, value, low, min(high, 100) if capped else high, whole=True)
+    ends = sorted((_rounded(value / 2), _rounded(value * 1.5))) if value else [0.0, 1.0]
+    if 0 < value < 1 or (is_share and value == 1):
+        ends[1] = min(ends[1], 1.0)
+    elif (is_share or words & _PERCENTS) and 1 < value <= 100:
+        ends[1] = min(ends[1], 100.0)
+    return Range(name, float(value), ends[0], ends[1], whole=False)
