@@ -128,7 +128,7 @@ class Notation:
     def number(self, text: str) -> float | None:
         if not _NUMBER[self.mark].fullmatch(text):
             return None
-        doubtful = not self.certain and _TWO_WAYS.fullmatch(text)
+        doubtful = not self.certain and (_OTHER[self.mark] in text or _TWO_WAYS.fullmatch(text))
         if doubtful and not ("." in text and self._points_are_decimal):
             return None
         number = float(text.translate(_PLAIN[self.mark]))
@@ -144,9 +144,11 @@ class Notation:
         mend = f'set decimal to "." or "," ({self.options_at.format("decimal")}).'
         if _TWO_WAYS.fullmatch(text):
             return f"in which {text[-4]!r} may mark decimals or thousands. To say which, {mend}"
-        if is_numeral(text) and not _NUMBER[self.mark].fullmatch(text):
-            return (
-                f"but numbers in this file are read with the decimal mark {self.mark!r}. "
-                f"Write them all one way, or {mend}"
-            )
-        return None
+        if not is_numeral(text) or _OTHER[self.mark] not in text:
+            return None
+        if _NUMBER[self.mark].fullmatch(text):
+            return f"and the file has both decimal points and commas. Write one kind, or {mend}"
+        return (
+            f"but numbers in this file are read with the decimal mark {self.mark!r}. "
+            f"Write them all one way, or {mend}"
+        )

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 
 _MOST_LISTS = 10_000
 _MANY_LISTS = "[...]"
-_LIST = re.compile(r"[\[({].*[\])}]", re.DOTALL)
+_LIST = re.compile(r"\[.*\]|\{.*\}|\([^,]*, .*\)", re.DOTALL)
 _NO_NUMBER = frozenset({"none", "null", "nil", "nobody", "missing", "-", "--", ".", "?"})
 
 
@@ -133,12 +133,12 @@ class Column:
         return unequal
 
     def values(self, mixed: bool = False) -> list[Value]:
-        """The cells as a parameter, with NaN for gaps. `mixed` allows any words among numbers."""
+        """The cells as a parameter, with NaN for gaps. `mixed` expects words among numbers."""
         words = self.words()
         doubt = self.origin.notation.doubt
         unsure = self._where(doubt(text) is not None or text == _MANY_LISTS for text in self.texts)
         self._refuse(unsure, "one of too many different lists to be a parameter's values.")
-        if words.any() and not mixed and not self._words_are_choices(words):
+        if words.any() and not self._words_are_choices(words, mixed):
             self._refuse(words, "among numbers. Correct the cell, or empty it to leave it out.")
         read = self.numbers[~np.isnan(self.numbers)]
         whole = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
@@ -149,14 +149,17 @@ class Column:
                 values[row] = meant[self.codes[row]]
         return values
 
-    def _words_are_choices(self, words: Mask) -> bool:
+    def _words_are_choices(self, words: Mask, mixed: bool) -> bool:
         """`1, 2, auto` over and over are choices; one `about 5` is a slip."""
         read = self.numbers[~np.isnan(self.numbers)]
         if self.codes is None or not len(read):
             return True
         codes, counts = np.unique(self.codes[words], return_counts=True)
         garbled = any(has_digit(self.texts[code]) for code in codes)
-        return not garbled and bool(counts.min() > 1) and len(np.unique(read)) <= 20
+        repeated = bool(counts.min() > 1)
+        if mixed:
+            return repeated or not garbled
+        return repeated and not garbled and len(np.unique(read)) <= 20
 
 
 class ColumnBuilder:
@@ -169,6 +172,8 @@ class ColumnBuilder:
         self._texts: dict[str, int] = {}
 
     def extend(self, cells: Sequence[str]) -> None:
+        if not cells:
+            return
         numbers = self._origin.notation.all_numbers(cells)
         if numbers is None:
             distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}

@@ -5,8 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from amf.tables.cells import is_value, tidy
 from amf.tables.columns import Origin
@@ -26,6 +25,16 @@ _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _EXPORT = re.compile(r'"*\[(?:run number|reporter)\]"* *([\t;,])', re.IGNORECASE)
 _WRAPPED_EXPORT = re.compile(r'"(?:\[run number\]|""\[run number\]""),', re.IGNORECASE)
 _WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[\t;,]*\s*')
+
+
+class _Fit(NamedTuple):
+    """How well a separator cuts a file's first lines; the greater, the better."""
+
+    has_header: bool = False
+    rows: int = 0
+    """How many have the commonest number of cells."""
+    values: int = 0
+    """How many numbers and truths the last few have."""
 
 
 def text_encoding(start: bytes, options: TableOptions) -> str:
@@ -84,25 +93,28 @@ def _separator(sample: list[str], decimal: str | None) -> str:
         if any(separator in line for line in sample)
     }
     best = max(fits, key=fits.__getitem__, default=",")
-    fit = fits.get(best, (0, 0))
-    if fit[0] < len(sample) and _fit(sample, " ") > fit:
-        return " "
-    if best == decimal == "," and best not in sample[0] and fit[0] == len(sample) - 1:
-        return ";"  # a single column with decimal commas
+    fit = fits.get(best, _Fit())
+    if not fit.has_header:
+        spaced = _fit(sample, " ")
+        if spaced > fit and spaced.values >= max(fit.values, 1):
+            return " "
+        if best == decimal == "," and fit.rows == len(sample) - 1 and best not in sample[0]:
+            return ";"  # a single column with decimal commas
     return best
 
 
-def _fit(sample: list[str], separator: str) -> tuple[int, int]:
-    """How many lines the separator cuts into the same number of cells, and the values it finds."""
+def _fit(sample: list[str], separator: str) -> _Fit:
     try:
         rows = list(_reader(sample, separator, strict=False))
     except csv.Error:
-        return 0, 0
+        return _Fit()
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    values = sum(is_value(tidy(cell)) for row in islice(reversed(rows), 3) for cell in row)
-    if not values and (separator == " " or len(widths) > 1 or 2 * widths.total() <= len(rows)):
-        return 0, 0
-    return max(widths.values(), default=0), values
+    values = sum(is_value(tidy(cell)) for row in rows[-3:] for cell in row)
+    if not widths or (not values and 2 * widths.total() <= len(rows)):
+        return _Fit()
+    [(width, count)] = widths.most_common(1)
+    first = next(row for row in rows if len(row) == width)
+    return _Fit(count > 1 and not any(is_value(tidy(cell)) for cell in first), count, values)
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool) -> "Reader":

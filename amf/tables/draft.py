@@ -17,7 +17,7 @@ from amf.tables.roles import is_counter, is_label, varies
 from amf.tables.runs import RunTable
 from amf.tables.sweep import Sweep
 
-_RESERVED = frozenset({*CONSTANTS, "steps", "replications"})
+_RESERVED = frozenset({*CONSTANTS, "step", "steps", "replications"})
 
 
 def draft_study(path: Path, folder: Path, options: TableOptions = NO_OPTIONS) -> Draft:
@@ -47,6 +47,8 @@ def draft_study(path: Path, folder: Path, options: TableOptions = NO_OPTIONS) ->
             f"{', '.join(parameters)}. Move any that is wrong between [parameters] and "
             "[properties].",
         )
+    if labels := [c.name for c in sweep.settings if varies(c) and is_label(c)]:
+        draft.notes.append(f"Taken for seeds or replications' numbers: {', '.join(labels)}.")
     if sweep.agent_columns:
         names = ", ".join(column.name for column in sweep.agent_columns)
         draft.notes.append(f"Left out, since they hold a value for each agent: {names}.")
@@ -103,9 +105,10 @@ def _add_properties(draft: Draft, sweep: Sweep, runs: RunTable) -> None:
     if not properties:
         raise sweep.origin.error(" ".join(["no output differs between runs.", *draft.notes]))
     if series:
+        clock = f" (column {sweep.step.name})" if sweep.step else ""
         draft.notes.append(
-            'Runs have a row for each step, so a property can also be "mean(NAME, after=100)", '
-            '"max(NAME)" or "fit(NAME, logistic)".'
+            f"Runs have a row for each step{clock}, so a property can also be "
+            '"mean(NAME, after=100)", "max(NAME)" or "fit(NAME, logistic)".'
         )
 
 

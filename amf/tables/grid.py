@@ -41,7 +41,7 @@ def find_header(
     """The header, and the rows below it. `rows` holds no empty ones."""
     top: list[Row] = []
     for row in islice(rows, _TOP_ROWS):
-        if row[1][0].strip().casefold() == "[run number]":
+        if row[1][0].strip().casefold() == "[run number]" or "[step]" in row[1]:
             return row, rows
         top.append(row)
     if not top:
@@ -52,7 +52,7 @@ def find_header(
     if scores[best] == (0, 0):
         raise origin.error("has no header. Put the columns' names in a row above the numbers.")
     # Of equally likely rows, the header is the one nearest to the numbers.
-    first_data = next((i for i in range(best + 1, len(top)) if _has_value(top[i][1])), None)
+    first_data = next((i for i in range(best + 1, len(top)) if has_value(top[i][1])), None)
     if first_data is not None:
         rivals = [i for i in range(best, first_data) if scores[i] == scores[best]]
         best = rivals[-1]
@@ -71,13 +71,13 @@ def _header_score(cells: list[str], wanted: set[str]) -> tuple[int, int]:
     return len(wanted.intersection(map(loosely, names))), len(names)
 
 
-def _has_value(cells: list[str]) -> bool:
+def has_value(cells: list[str]) -> bool:
     return any(is_value(tidy(cell)) for cell in cells)
 
 
 def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
     line, cells = below_header
-    if _has_value(cells) or is_comment(cells):
+    if has_value(cells) or is_comment(cells):
         return
     for upper, lower in zip(map(tidy, cells), map(tidy, data[1]), strict=False):
         if is_value(lower) and not is_gap(upper):

@@ -95,7 +95,8 @@ def _restarts(clock: Column) -> Indices | None:
     ascending = np.append(False, times[1:] > times[:-1])
     if not (begins | ascending).all() or 2 * begins.sum() > len(times):
         return None
-    return np.cumsum(begins) - 1
+    runs: Indices = np.cumsum(begins) - 1
+    return runs
 
 
 def _restarting_clock(columns: list[Column]) -> Column | None:

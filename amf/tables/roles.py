@@ -80,7 +80,7 @@ def _grid(columns: list[Column]) -> list[Column]:
     factors = []
     for column in columns:
         levels = joint(column.levels())
-        if _usual_size(levels) > 1 and _evenness(levels) >= 0.5:
+        if _usual_size(levels) > 1 and _evenness(levels) > 0.5:
             finer = joint(groups, levels)
             crossed = finer.max() + 1 >= 0.85 * (groups.max() + 1) * (levels.max() + 1)
             if crossed and _evenness(finer) >= 0.7:
@@ -110,18 +110,38 @@ def _replicated(columns: list[Column]) -> list[Column]:
 
 def _sampled(columns: list[Column], known: list[Column]) -> list[Column]:
     """The first neighbouring columns that look drawn at random."""
-    found: list[Column] = []
-    for column in columns:
-        if _is_spread_evenly(column) and _is_independent(column, known + found):
+    spread = [_is_spread_evenly(column) for column in columns]
+    for start in range(len(columns)):
+        found: list[Column] = []
+        for column, even in zip(columns[start:], spread[start:], strict=True):
+            if not even or not _is_independent(column, known + found):
+                break
             found.append(column)
-        elif found:
-            break
-    return found
+        if found and not _is_lone_switch(found):
+            return found
+    return []
+
+
+def _is_lone_switch(columns: list[Column]) -> bool:
+    """A yes-or-no outcome that falls half and half looks just like a parameter."""
+    return len(columns) == 1 and len(np.unique(columns[0].levels())) == 2
+
+
+def _is_plausible(columns: list[Column]) -> bool:
+    if not columns or _is_lone_switch(columns):
+        return False
+    first = first_rows(joint(*(column.levels() for column in columns)))
+    points = [column.take(first) for column in columns]
+    return all(_is_independent(column, points[:index]) for index, column in enumerate(points))
 
 
 def _design(columns: list[Column], series: bool) -> list[Column]:
-    grid = _grid(columns)
-    chosen = grid if len(grid) > 1 else _replicated(columns) or _replicated(columns[::-1]) or grid
+    """Parameters usually come first, but may come last."""
+    chosen = max(_grid(columns), _grid(columns[::-1]), key=len)
+    if len(chosen) < 2:
+        forwards = _replicated(columns)
+        likely = filter(_is_plausible, (forwards, _replicated(columns[::-1])))
+        chosen = next(likely, forwards or ([] if _is_lone_switch(chosen) else chosen))
     if not chosen:
         return _sampled(columns, [])
     groups = joint(*(column.levels() for column in chosen))

@@ -11,7 +11,7 @@ import numpy as np
 from amf.errors import InputError, counted, warn
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
-from amf.tables.cells import quoted
+from amf.tables.cells import is_gap, is_value, quoted
 from amf.tables.columns import Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
@@ -79,7 +79,7 @@ class RunTable:
     def steps(self) -> Floats:
         """Each run's last step; 0 for a table with a row a run and no step column."""
         if self._sweep.step is None:
-            return np.diff(self._bounds) - 1.0
+            return (np.diff(self._bounds) - 1).astype(float)
         return self.last_values(self._sweep.step)
 
     def last_values(self, column: Column) -> Floats:
@@ -163,9 +163,13 @@ class RunTable:
         if column in self._sweep.settings:
             return column.take(self._sweep.run[first]).values(mixed=True)
         if (row := self._change_in_run(column)) is not None:
+            earlier = self._rows[np.argmax(self._rows == row) - 1]
             raise column.error(
-                row, "but had another value earlier in that run. A parameter holds for a whole run."
+                row,
+                f"but {quoted(column.text(earlier))} in {column.origin.unit} "
+                f"{column.lines[earlier]} of the same run. A parameter holds for a whole run.",
             )
+        _warn_of_near_twins(column)
         return column.take(first).values()
 
     def _offer(self) -> dict[str, list[Column]]:
@@ -212,6 +216,18 @@ class RunTable:
         steps = np.arange(len(rows), dtype=float) if step is None else step.numbers[rows]
         series = {name: Series(steps, column[rows]) for name, column in values.items()}
         return Readings(series, float(steps[-1]))
+
+
+def _warn_of_near_twins(column: Column) -> None:
+    spellings: dict[str, str] = {}
+    for text in column.texts:
+        other = spellings.setdefault(text.casefold().rstrip("."), text)
+        if other != text and not is_value(text) and not is_gap(text):
+            warn(
+                f"{column.origin.file}: column {column.name!r} has both {other!r} and {text!r}, "
+                "which count as two choices. If they are one, spell them alike."
+            )
+            return
 
 
 def _first(column: Column, row: int) -> str:

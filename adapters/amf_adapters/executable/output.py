@@ -6,20 +6,21 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from amf.errors import counted
 from amf.space import Floats
-from amf.tables.cells import Notation, quoted
+from amf.tables.cells import Notation, is_gap, quoted
 from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, loosely
 from amf.tables.delimited import Row, text_encoding, text_rows
-from amf.tables.grid import filled, find_header, is_comment, read_columns
+from amf.tables.grid import filled, find_header, has_value, is_comment, read_columns
 from amf.tables.options import TableOptions
 
 _JSON_START = re.compile(r"^[ \t]*(?:\[\s*)?\{\s*(?:[\"'}]|//|/\*|\w+\s*:)", re.MULTILINE)
-_BETWEEN_VALUES = re.compile(r"(?:\s|```\w*)*")
+_NEXT_VALUE = re.compile(r"(?:\s|```\w*)*+(?=.)")
 
 
 class Answer(NamedTuple):
@@ -61,7 +62,16 @@ def _whole_rows(header: Row, rows: Iterator[Row], origin: Origin) -> Iterator[Ro
                 f"{width}. Print messages to standard error.",
                 line,
             )
+        if not cells[0][:1].isdigit() and cells != header[1] and _is_message(cells):
+            raise origin.error(
+                f"{quoted(','.join(cells))} holds no number. Print messages to standard error.",
+                line,
+            )
         yield line, cells
+
+
+def _is_message(cells: list[str]) -> bool:
+    return not has_value(cells) and not all(is_gap(cell.strip()) for cell in cells)
 
 
 def _step_column(columns: list[Column]) -> Column | None:
@@ -83,14 +93,13 @@ def _from_json(text: str, origin: Origin) -> Answer:
     if second is None and any(isinstance(value, list) for value in first.values()):
         return _from_lists(first, first_line, origin)
     cells: dict[str, tuple[list[int], list[Any]]] = {}
-    lines = []
-    for group in ([(first_line, first)], [second] if second else [], records):
-        for line, record in group:
-            for key, value in record.items():
-                rows, values = cells.setdefault(key, ([], []))
-                rows.append(len(lines))
-                values.append(value)
-            lines.append(line)
+    lines: list[int] = []
+    for line, record in chain([(first_line, first)], [second] if second else [], records):
+        for key, value in record.items():
+            rows, values = cells.setdefault(key, ([], []))
+            rows.append(len(lines))
+            values.append(value)
+        lines.append(line)
     numbered = np.array(lines)
     columns = [
         _column(key, values, numbered[rows], origin) for key, (rows, values) in cells.items()
@@ -147,7 +156,8 @@ def _records(text: str, origin: Origin) -> Iterator[tuple[int, dict[str, Any]]]:
     decoder = json.JSONDecoder(object_pairs_hook=flattened, parse_constant=lambda _: math.nan)
     match = _JSON_START.search(text)
     position, line, counted_to = match.start() if match else 0, 1, 0
-    while (position := _BETWEEN_VALUES.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+    while match := _NEXT_VALUE.match(text, position):
+        position = match.end()
         line, counted_to = line + text.count("\n", counted_to, position), position
         try:
             value, position = decoder.raw_decode(text, position)

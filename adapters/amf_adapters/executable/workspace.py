@@ -79,9 +79,10 @@ class ExecutableWorkspace(Workspace):
             check_spelling(text, names, key)
             if model.steps is None and "{steps}" in text:
                 raise InputError(f"give a number, since {key} uses {{steps}}.", "model.steps")
+        self._arguments(model.fixed)
         for parameter in space:
             for choice in parameter.choices:
-                self._arguments({**model.fixed, parameter.name: choice})
+                self._arguments({parameter.name: choice})
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         model = self._model

@@ -1,0 +1,205 @@
+"""Files as people save them give the clean file's result, or a message that names the cause."""
+
+import csv
+import io
+import re
+import subprocess
+import sys
+from contextlib import suppress
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from amf.errors import AmfWarning, InputError
+from amf.tables import TableOptions, draft_study, grid, read_runs, read_table
+
+CLEAN = "rate,land,wrap,total_mass\n0.25,forêt,true,1418.5\n1.125,heath,false,-12\n"
+TABLE = {
+    "rate": [0.25, 1.125],
+    "land": ["forêt", "heath"],
+    "wrap": [True, False],
+    "total_mass": [1418.5, -12],
+}
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAME = {
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 unmarked": CLEAN.encode("utf-16-le"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": "# " + CLEAN.replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "decimal commas": EUROPEAN,
+    "thousands points": EUROPEAN.replace("1418", "1.418"),
+    "thousands spaces": EUROPEAN.replace("1418", "1\u00a0418"),
+    "thousands commas": CLEAN.replace("1418.5", '"1,418.5"'),
+    "declared separator": "sep=;\n" + EUROPEAN,
+    "title": "Results, second try\nrate,0.5\n\n" + CLEAN,
+    "title in a code page": "Résultats\n".encode("cp1252") + CLEAN.encode(),
+    "group names": "inputs,,,outputs\n" + CLEAN,
+    "empty rows": CLEAN.replace("\n", "\n\n ,,,\n"),
+    "trailing commas": CLEAN.replace("\n", ",,\n"),
+    "TRUE": CLEAN.replace("true", "TRUE").replace("false", "FALSCH"),
+    "minus sign": CLEAN.replace("-", "\u2212"),
+    "pandas index": "," + CLEAN.replace("\n", "\n7,", 2),
+    "wrapped lines": re.sub("(.+)", r'"\1"', CLEAN),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "header again": CLEAN.replace("1.125", "rate,land,wrap,total_mass\n1.125"),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("expected", [(), list(TABLE)])
+@pytest.mark.parametrize("way", SAME)
+def test_the_same_table(saved, way, expected):
+    frame = read_table(saved(SAME[way]), expected=expected)
+    assert frame.to_dict("list") == TABLE
+    assert [frame[name].dtype.kind for name in ("rate", "wrap")] == ["f", "b"]
+
+
+def test_expected_columns_get_their_expected_names(saved):
+    path = saved(CLEAN.replace("rate", " RATE ").replace("total_mass", "Total Mass"))
+    assert read_table(path, expected=[*TABLE, "absent"]).to_dict("list") == TABLE
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.encode("cp1252"), r"line 2: .*'for.t'.*old encoding.*cp1252"),
+        ("a;b\n1;2\n3;1,250\n", r"line 3: .*'1,250'.*decimals or thousands.*set decimal"),
+        ("a;b\n1;1.250\n", r"line 2: .*'1.250'.*decimals or thousands"),
+        ("a;b\n0.5;0,5\n0.7;2\n", r"line 2: .*'0,5'.*decimal mark '.'"),
+        ("a;b\n7.456.836;0.5\n1.234.567;2\n", r"line 2: .*both decimal points and commas"),
+        ("a,b\n1,2\n3,4,5\n", r"line 3: the header has 2 columns.*'5'"),
+        ("a,b\n1,2\nabout 3,4\n", r"line 3: .*'about 3'"),
+        ("a,b\n1,2\n1_000,4\n", r"line 3: .*'1_000'"),
+        ("a,b\n(m),(s)\n1,2\n", r"line 2: .*units"),
+        ("a,b\nkg,days\n1,2\n", r"line 2: .*could be the header"),
+        ('a,b\n1,"2\n3,4\n', r"line 2: a quotation mark"),
+        ("a,a\n1,2\n", "two columns are called 'a'"),
+        ("1,2\n3,4\n", "no header"),
+        ("a,b\n", "no rows"),
+        ("\n", "is empty"),
+        (b"\xd0\xcf\x11\xe0....", "Save it as xlsx"),
+        (b"PK\x03\x04 broken", "not a readable xlsx"),
+        (b"PAR1 broken", "damaged Parquet"),
+    ],
+)
+def test_what_is_ambiguous_is_named(saved, content, message):
+    with pytest.raises(InputError, match=rf"results\.csv: .*{message}"):
+        read_table(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cell"),
+    [
+        ("a;b\n1,250;2\n", TableOptions(decimal=","), 1.25),
+        ("a;b\n1,250;2\n", TableOptions(decimal="."), 1250),
+        ("a;b\n1.250;2\n", TableOptions(decimal=","), 1250),
+        ("a\n1,5\n2,5\n", TableOptions(decimal=","), 1.5),
+        ("a,b\nлес,2\n".encode("cp1251"), TableOptions(encoding="cp1251"), "лес"),
+    ],
+)
+def test_an_option_settles_it(saved, content, options, cell):
+    assert read_table(saved(content), options)["a"][0] == cell
+
+
+def test_wrong_options_and_paths_are_refused(tmp_path):
+    with pytest.raises(InputError, match="decimal is"):
+        TableOptions(decimal="comma")
+    with pytest.raises(InputError, match="unknown encoding 'ansii'"):
+        TableOptions(encoding="ansii")
+    with pytest.raises(InputError, match=r"gone\.csv: cannot be read"):
+        read_table(tmp_path / "gone.csv")
+
+
+def test_a_decimal_comma_far_down_does_not_change_earlier_numbers(saved, monkeypatch):
+    monkeypatch.setattr(grid, "BATCH_CELLS", 2)
+    assert read_table(saved("a;b\n1;2\n3;4\n5;0,5\n"))["b"].tolist() == [2, 4, 0.5]
+    with pytest.raises(InputError, match=r"line 3: .*'0,5'"):
+        read_table(saved("a\tb\n1\t1.250\n5\t0,5\n"))
+
+
+def test_a_total_row_is_not_a_run(saved):
+    with pytest.warns(AmfWarning, match="1 summary row from line 4"):
+        runs = read_runs(saved("run,a,y\n1,2,5\n2,3,6\nTotal,5,11\n"), ["a"], {})
+    assert runs.parameters == {"a": [2, 3]}
+
+
+def test_workbooks_and_parquet(tmp_path):
+    frame, book = pd.DataFrame(TABLE), tmp_path / "book.xlsx"
+    frame.to_parquet(tmp_path / "table.parquet")
+    assert read_table(tmp_path / "table.parquet").to_dict("list") == TABLE
+    with pd.ExcelWriter(book) as writer:
+        pd.DataFrame({"note": ["see the next sheet"]}).to_excel(writer, sheet_name="Notes")
+        frame.to_excel(writer, sheet_name="Runs", startrow=2, startcol=1, index=False)
+    assert read_table(book, expected=["rate"]).to_dict("list") == TABLE
+    assert read_table(book, TableOptions(sheet="runs", decimal=",")).to_dict("list") == TABLE
+    with pytest.raises(InputError, match=r"several sheets \(Notes, Runs\)"):
+        read_table(book)
+    with pytest.raises(InputError, match="Did you mean 'Runs'"):
+        read_table(book, TableOptions(sheet="Run"))
+
+
+@pytest.mark.parametrize(
+    ("start", "module"), [(b"PAR1", "pyarrow.parquet"), (b"PK\x03\x04", "openpyxl")]
+)
+def test_a_missing_library_names_the_extra(saved, monkeypatch, start, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=r"abm-amf\[tables\]"):
+        read_table(saved(start))
+
+
+def test_reading_runs_does_not_import_pandas(saved):
+    code = (
+        "import sys, amf.tables, amf_adapters.executable.workspace;"
+        "amf.tables.read_runs(sys.argv[1], ['rate'], {}); print('pandas' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code, saved(CLEAN)]).strip() == b"False"
+
+
+numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**9), 10**9)
+words = st.text(' ,;|"\nxyé', max_size=6).map(lambda text: f"w{text}w")
+
+
+@given(
+    rows=st.lists(st.tuples(numbers, words, st.booleans()), min_size=1, max_size=6),
+    dialect=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", ",,"]),
+    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    title=st.sampled_from(["", "My runs\n\n", "Runs; final, really\n"]),
+)
+def test_any_table_comes_back_exactly(tmp_path_factory, rows, dialect, quoting, encoding, title):
+    rows = [*rows, (0.5, "last", True)]  # shows the decimal mark
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=dialect[0], quoting=quoting)
+    writer.writerow("xyz")
+    writer.writerows((repr(x).replace(".", dialect[1]), y, z) for x, y, z in rows)
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    path.write_bytes((title + text.getvalue()).encode(encoding))
+    assert list(zip(*read_runs(path, "xyz", {}).parameters.values(), strict=True)) == rows
+
+
+PIECES = [
+    *(b"[run number]", b"[step]", b"[steps]", b"[all run data]", b"run", b"step", b"a", b"y"),
+    *(b"0", b"1", b"2", b"0.5", b"1,234", b"true", b"", b'"', b"\xe9", b"# ", b"Total", b"nan"),
+]
+
+
+@given(
+    st.lists(st.lists(st.lists(st.sampled_from(PIECES), max_size=4), max_size=5), max_size=8),
+    st.sampled_from([b"", b"run,a,step,y\n", b"[run number],1,1\n", b"[run number],a,[step],y\n"]),
+)
+@pytest.mark.filterwarnings("ignore::amf.errors.AmfWarning", "error::RuntimeWarning")
+def test_nonsense_is_bad_input_and_never_a_crash(tmp_path_factory, tables, header):
+    path = tmp_path_factory.getbasetemp() / "nonsense.csv"
+    for rows in tables:
+        path.write_bytes(header + b"\n".join(map(b",".join, rows)))
+        with suppress(InputError):
+            runs = read_runs(path, ["a"], {})
+            assert len(list(runs.readings(runs.outputs))) == len(runs.parameters["a"]) > 0
+        with suppress(InputError):
+            assert draft_study(path, path.parent).tables["properties"]
