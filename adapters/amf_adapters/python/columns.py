@@ -1,21 +1,26 @@
 """A DataCollector's model column, read as of the present step.
 
-Models collect at the end of a step, at its start, now and then, or never. So the newest row counts
-only if it was collected in this step and is not just the previous step's state. Otherwise the
-column's reporter is asked.
+Models collect at the end of a step, at its start, now and then, or never. So a row counts only in
+the step that collected it, and only once the rows have shown that they do not lag a step behind.
+Otherwise the column's reporter is asked. Rows are preferred because they cost nothing more, and
+because a model may zero a counter after collecting it.
 """
 
-import math
 import numbers
 import types
+import warnings
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from mesa import DataCollector
 
 _UNREAD: Any = object()
 _SCALARS = (int, float, str, np.generic, numbers.Number, type(None))
+
+
+class _Failure(NamedTuple):
+    error: Exception
 
 
 def find_columns(model: Any) -> dict[str, Any]:
@@ -33,35 +38,34 @@ class Column:
         self._count = len(self._rows)
         self._at_setup = True
         self._rows_are_current = self._reporter is None
-        self._value = self._reported = self._report()
-        if self._rows and self._reporter is None:
-            self._value = self._rows[-1]
+        if self._rows:
+            self._value = self._rows[-1] if self._rows_are_current else self._report()
+        else:
+            with warnings.catch_warnings(action="ignore"):  # such as the mean of nothing yet
+                self._value = self._report()
 
     def follow(self) -> None:
         """Take note of a step. It is called after every one, read or not."""
         count = len(self._rows)
-        if count == self._count:
-            self._value = self._reported = _UNREAD
-        elif self._rows_are_current:
-            self._value = self._rows[-1]
-        else:
-            self._judge(self._rows[-1])
-        self._count = count
-        self._at_setup = False
-
-    def _judge(self, row: Any) -> None:
-        before = self._reported
-        now = self._value = self._reported = self._report()
-        comparable = before is not _UNREAD and isinstance(row, _SCALARS)
-        # A row that is news counts even if the model has moved on, say by zeroing a counter.
-        if comparable and not _same(row, before):
-            self._value = row
-            self._rows_are_current = _same(row, now)
+        collected, self._count, self._at_setup = count != self._count, count, False
+        if not self._rows_are_current:
+            # A row that repeats the state before this step may have been collected before it.
+            row = self._rows[-1] if collected else _UNREAD
+            if not isinstance(row, _SCALARS) or _same(row, self._value):
+                self._value = self._report()
+                return
+            self._rows_are_current = True
+        self._value = self._rows[-1] if collected else _UNREAD
 
     def read(self) -> Any:
         if self._value is _UNREAD:
-            self._value = self._reported = self._report()
-        return self._value
+            self._value = self._report()
+        if type(self._value) is not _Failure:
+            return self._value
+        # The model did not collect here, so its reporter need not work here.
+        if self._at_setup or self._rows:
+            return None
+        raise self._value.error
 
     def _report(self) -> Any:
         reporter = self._reporter
@@ -73,11 +77,8 @@ class Column:
             if isinstance(reporter, types.FunctionType | partial):
                 return reporter(self._model)
             return reporter() if reporter else None
-        except Exception:
-            # The model did not collect here, so its reporter need not work here.
-            if self._at_setup or self._rows:
-                return math.nan
-            raise
+        except Exception as error:
+            return _Failure(error)
 
 
 def _same(row: Any, other: Any) -> bool:

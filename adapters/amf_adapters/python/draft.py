@@ -33,6 +33,8 @@ from amf_adapters.python.ranges import (
 from amf_adapters.python.trials import attempt, random_runs, same_readings, working_ranges
 
 _SECONDS_OF_RUNS = 70  # over two cores, which leaves time to train
+_SECONDS_ON_RANGES = 6
+_SECONDS_ON_TRIALS = 3
 
 
 def draft_study(model: ModelSpec) -> Draft:
@@ -72,11 +74,11 @@ def _draft(model: ModelSpec, loaded: Loaded) -> Draft:
     brief = model
     if model.steps is not None and is_mesa_model(loaded.target):
         brief = replace(model, steps=max(model.steps // 5, min(model.steps, 3)))
-    ranges = working_ranges(_open(brief, loaded), propose_ranges(arguments), seconds=6)
+    ranges = working_ranges(_open(brief, loaded), propose_ranges(arguments), _SECONDS_ON_RANGES)
     space = _vary(draft, ranges, arguments, loaded)
 
     workspace = _open(model, loaded)
-    attempts, seconds = random_runs(workspace, space, seconds=3)
+    attempts, seconds = random_runs(workspace, space, _SECONDS_ON_TRIALS)
     runs = [run for run in attempts if run is not None]
     if failed := len(attempts) - len(runs):
         draft.notes.append(
