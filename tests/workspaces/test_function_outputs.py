@@ -1,5 +1,6 @@
 """What a function is given, and what is made of its answer."""
 
+import functools
 import math
 import random
 from typing import NamedTuple
@@ -91,6 +92,19 @@ def test_unusable_answers_are_bad_input(opened, result, complaint):
 def test_chance_follows_the_seed(opened, function):
     first, other, again = (listed(opened(function).run({}, seed)) for seed in (1, 2, 1))
     assert first == again != other
+
+
+def test_a_generator_that_is_made_once_does_not_shift_the_others(opened):
+    @functools.cache
+    def library():
+        return random.Random(), np.random.default_rng()
+
+    def model():
+        library()
+        return {"x": [random.Random().random(), np.random.default_rng().random()]}
+
+    workspace = opened(model)
+    assert listed(workspace.run({}, 1)) == listed(workspace.run({}, 1))
 
 
 def test_steps_are_passed_or_else_cut_the_series(opened):

@@ -6,6 +6,7 @@ Otherwise the column's reporter is asked. Rows are preferred because they cost n
 because a model may zero a counter after collecting it.
 """
 
+import gc
 import numbers
 import types
 import warnings
@@ -25,7 +26,11 @@ class _Failure(NamedTuple):
 
 def find_columns(model: Any) -> dict[str, Any]:
     """Each column's collector, by the column's name."""
-    collectors = [each for each in vars(model).values() if isinstance(each, DataCollector)]
+    # Not vars(model): once an object's __dict__ is asked for, all its attributes are slower.
+    held = gc.get_referents(model)
+    if any(type(each) is dict and "random" in each for each in held):
+        held = list(vars(model).values())
+    collectors = [each for each in held if isinstance(each, DataCollector)]
     collectors.sort(key=lambda each: each is getattr(model, "datacollector", None))
     return {name: collector for collector in collectors for name in collector.model_vars}
 

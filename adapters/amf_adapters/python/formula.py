@@ -106,10 +106,9 @@ def term_reader(term: ast.expr, whole: Lookup, member: Lookup) -> Callable[[], A
         read = whole(name)
         return lambda: _matches(read(), name, text, equal)
     assert isinstance(term, ast.Call)
-    function, label = str(name_of(term.func)), ast.unparse(term.args[0])
+    function, label = str(name_of(term.func)), name_of(term.args[0]) or ast.unparse(term.args[0])
     if function == "len":
-        read = member(label)
-        return lambda: _length(read(), label)
+        return _length(member(label), label)
     inner = Formula(term.args[0])
     readers = [(term_reader(each, member, member), ast.unparse(each)) for each in inner.terms]
 
@@ -126,11 +125,15 @@ def term_reader(term: ast.expr, whole: Lookup, member: Lookup) -> Callable[[], A
     return summarise
 
 
-def _length(value: Any, name: str) -> int | None:
-    try:
-        return None if value is None else len(value)
-    except TypeError:
-        raise InputError(f"{name} is {_described(value)}, which has no length.") from None
+def _length(read: Callable[[], Any], name: str) -> Callable[[], int | None]:
+    def length() -> int | None:
+        value = read()
+        try:
+            return None if value is None else len(value)
+        except TypeError:
+            raise InputError(f"{name} is {_described(value)}, which has no length.") from None
+
+    return length
 
 
 def _matches(value: Any, name: str, text: str, equal: bool) -> Any:

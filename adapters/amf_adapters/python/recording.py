@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from amf.errors import InputError
-from amf.expression import evaluate
+from amf.expression import evaluate, name_of
 from amf.workspace import Observation, Series
 from amf_adapters.python.formula import Formula, read_formula, term_reader, to_number
 from amf_adapters.python.scope import Reader, Scope
@@ -55,20 +55,18 @@ class Question:
         return formula, list(map(self._numeric, readers, formula.terms))
 
     def _numeric(self, read: Reader, term: ast.expr) -> Reader:
+        name = name_of(term) or "the value"
+
         def number() -> Any:
             try:
                 value = read()
                 if type(value) in _NUMBERS:
                     return value
-                return to_number(value, getattr(term, "id", "") or _label(term, value))
+                return to_number(value, name)
             except InputError as error:
                 raise InputError(error.message, error.key or self.key) from None
 
         return number
-
-
-def _label(term: ast.expr, value: Any) -> str:
-    return "" if value is None or isinstance(value, np.number | np.bool_) else ast.unparse(term)
 
 
 class Recording:

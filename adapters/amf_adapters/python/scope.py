@@ -55,8 +55,7 @@ class Scope:
                 return lambda: CONSTANTS[name]
         if len(parts) > 1 or not _has(model, name):
             return lambda: self._follow(model, parts, 0)
-        declared = vars(model).get(name, getattr(type(model), name, None))
-        if callable(declared):
+        if callable(getattr(type(model) if hasattr(type(model), name) else model, name)):
             return _checked_method(getattr(model, name), name)
         return partial(getattr, model, name)
 
@@ -111,7 +110,7 @@ class Scope:
 
 def _has(owner: Any, name: str) -> bool:
     """Like `hasattr`, without running a property and hiding its errors."""
-    return name in getattr(owner, "__dict__", ()) or hasattr(type(owner), name)
+    return hasattr(type(owner), name) or hasattr(owner, name)
 
 
 def _is_group(value: Any) -> bool:
@@ -122,8 +121,10 @@ def _is_group(value: Any) -> bool:
 def _member(owner: Any, name: str) -> Any:
     if isinstance(owner, Mapping) and name in owner:
         return owner[name]
-    value = getattr(owner, name) if _has(owner, name) else getattr(owner, name, _ABSENT)
-    return _checked_method(value, name)() if inspect.isroutine(value) else value
+    declared = hasattr(type(owner), name)
+    value = getattr(owner, name) if declared else getattr(owner, name, _ABSENT)
+    is_method = callable(value) and inspect.isroutine(value)
+    return _checked_method(value, name)() if is_method else value
 
 
 def _checked_method(method: Reader, name: str) -> Reader:
