@@ -142,11 +142,13 @@ class Column:
             self._refuse(words, "among numbers. Correct the cell, or empty it to leave it out.")
         read = self.numbers[~np.isnan(self.numbers)]
         whole = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
-        values: list[Value] = [int(n) if whole and n == n else n for n in self.numbers.tolist()]
+        # Equal cells share one object, which matters for a table of a million runs.
+        distinct, which = np.unique(self.numbers, return_inverse=True)
+        meant: list[Value] = [int(n) if whole and n == n else n for n in distinct.tolist()]
         if self.codes is not None:
-            meant = [TRUTHS.get(text.casefold(), text) for text in self.texts]
-            for row in np.flatnonzero((self.codes >= 0) & ~self.gaps()).tolist():
-                values[row] = meant[self.codes[row]]
+            which = np.where((self.codes >= 0) & ~self.gaps(), len(meant) + self.codes, which)
+            meant += [TRUTHS.get(text.casefold(), text) for text in self.texts]
+        values: list[Value] = np.array(meant, dtype=object)[which].tolist()
         return values
 
     def _words_are_choices(self, words: Mask, mixed: bool) -> bool:

@@ -79,7 +79,7 @@ class RunTable:
     def steps(self) -> Floats:
         """Each run's last step; 0 for a table with a row a run and no step column."""
         if self._sweep.step is None:
-            return (np.diff(self._bounds) - 1).astype(float)
+            return np.array(np.diff(self._bounds) - 1, dtype=float)
         return self.last_values(self._sweep.step)
 
     def last_values(self, column: Column) -> Floats:

@@ -100,7 +100,7 @@ def test_what_is_ambiguous_is_named(saved, content, message):
         ("a;b\n1,250;2\n", TableOptions(decimal="."), 1250),
         ("a;b\n1.250;2\n", TableOptions(decimal=","), 1250),
         ("a\n1,5\n2,5\n", TableOptions(decimal=","), 1.5),
-        ("a,b\nлес,2\n".encode("cp1251"), TableOptions(encoding="cp1251"), "лес"),
+        (f"a,b\n{'ёж'},2\n".encode("cp1251"), TableOptions(encoding="cp1251"), "ёж"),
     ],
 )
 def test_an_option_settles_it(saved, content, options, cell):
