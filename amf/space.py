@@ -41,6 +41,11 @@ def show_configuration(configuration: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={show(value)}" for name, value in configuration.items())
 
 
+def mesh(axes: Sequence[Floats]) -> Floats:
+    """Every combination of the axes' values, a row each; the last axis changes fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+
+
 def find_name(kind: str, name: str, names: Iterable[str]) -> str:
     """The one of `names` that a user means: letter case and `_` for `-` are forgiven."""
     names = list(names)
@@ -147,6 +152,9 @@ class Parameter:
     def level_position(self, index: Floats) -> Floats:
         return self.to_unit(self.low + index * self.step if self.step else index)
 
+    def level_positions(self) -> Floats:
+        return self.level_position(np.arange(self.level_count, dtype=float))
+
     def snap(self, unit: Floats) -> Floats:
         return unit if self.continuous else self.level_position(self.level_at(unit))
 
@@ -186,7 +194,8 @@ class Parameter:
         for choice in self.choices:
             if given == choice:
                 return choice
-        text = show(given, 17).strip()
+        # An apostrophe is how a written table keeps text from being taken for a formula.
+        text = show(given, 17).strip().removeprefix("'")
         meant: object = _TRUTHS.get(text.casefold())
         if meant is None:
             try:
@@ -256,6 +265,15 @@ class Space:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self]
 
+    @property
+    def size(self) -> int:
+        """How many configurations there are; 0 if a parameter is continuous."""
+        return math.prod(parameter.level_count for parameter in self)
+
+    def lattice(self) -> Floats:
+        """Every configuration of a space that has a size."""
+        return mesh([parameter.level_positions() for parameter in self])
+
     def index(self, name: str) -> int:
         return self.names.index(find_name("parameter", name, self.names))
 
@@ -284,6 +302,8 @@ class Space:
         return np.stack(columns, axis=1)
 
     def snap(self, unit: Floats) -> Floats:
+        if all(parameter.continuous for parameter in self):
+            return unit
         return np.stack([p.snap(unit[:, axis]) for axis, p in enumerate(self)], axis=1)
 
     def features(self, unit: Floats) -> Floats:

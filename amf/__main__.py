@@ -1,0 +1,3 @@
+from amf.cli import main
+
+main()

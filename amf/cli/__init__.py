@@ -1,0 +1,55 @@
+"""The command line: a thin layer over the Python interface.
+
+Commands import what they need when they run, so that `amf --help` and `amf predict` start quickly.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import amf
+from amf.cli import accuracy, inverting, predicting, runs, stages, starting
+from amf.cli.shell import guarded
+
+app = typer.Typer(
+    help="Predict what an agent-based model will do, and find the configurations that make it do "
+    "what you want. Start with: amf demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for _command in (
+    *(starting.demo, starting.init, starting.doctor),
+    *(stages.run, stages.sample, stages.map_, stages.train),
+    *(predicting.predict, inverting.invert, accuracy.evaluate),
+    *(runs.status, runs.replay, runs.merge, runs.export),
+):
+    app.command(_command.__name__.rstrip("_"))(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"amf {amf.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # an old Windows console lacks many characters
+            stream.reconfigure(errors="backslashreplace")
+    app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="amf")

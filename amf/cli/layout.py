@@ -1,0 +1,36 @@
+"""Answers as plain text, which wraps nowhere and can be pasted anywhere."""
+
+import math
+from collections.abc import Sequence
+
+from amf.space import show
+
+
+def cell(value: object, digits: int = 4) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in show(value, digits))
+
+
+def percent(share: float | None) -> str:
+    if share is None or math.isnan(share):
+        return "-"
+    return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
+
+
+def table(rows: Sequence[Sequence[object]]) -> list[str]:
+    """Indented, with each column as wide as it needs."""
+    cells = [[cell(value) for value in row] for row in rows]
+    widths = [
+        max(len(row[at]) for row in cells if at < len(row)) for at in range(max(map(len, cells)))
+    ]
+    return [
+        "  "
+        + "   ".join(text.ljust(width) for text, width in zip(row, widths, strict=False)).rstrip()
+        for row in cells
+    ]
+
+
+def quoted(path: object) -> str:
+    """A path as it can be typed in any shell."""
+    return f'"{path}"' if any(character in str(path) for character in " ()&?*'") else str(path)

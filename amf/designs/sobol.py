@@ -1,0 +1,16 @@
+"""A scrambled Sobol sequence. A larger budget starts with the same points."""
+
+import warnings
+
+from amf.designs.design import OneBatchDesign
+from amf.space import Configuration
+
+
+class Sobol(OneBatchDesign):
+    def ask(self) -> list[Configuration]:
+        from scipy.stats import qmc
+
+        sequence = qmc.Sobol(len(self.space), rng=self.settings.seed)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            return self.distinct(sequence.random)

@@ -1,0 +1,1 @@
+"""The forward mapping: from a configuration to its properties, with their uncertainty."""

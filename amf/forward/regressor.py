@@ -1,0 +1,103 @@
+"""What every regressor offers: scikit-learn's `fit` and `predict`, and a state without pickle.
+
+Regressors may train with scipy and scikit-learn, but predict with numpy alone. So a stored mapping
+opens quickly, and under any version of those libraries.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.space import Floats
+
+Folds = NDArray[np.intp]
+"""For each training point, the number of the fold that holds it out."""
+
+_GRID_BITE = 4096
+
+
+class Regressor(ABC):
+    """Inputs are scaled to 0..1. A weight is the number of runs behind a training value."""
+
+    kind: ClassVar[str]
+    stored: ClassVar[tuple[str, ...]]
+    """The attributes that `predict` needs: arrays and JSON values."""
+    stepwise = False
+    """Whether its predictions jump."""
+    slow: ClassVar[bool] = False
+    """Whether a million predictions take too long to wait for."""
+
+    @abstractmethod
+    def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self: ...
+
+    @abstractmethod
+    def predict(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    def fit_and_validate(self, x: Floats, y: Floats, weight: Floats, folds: Folds) -> Floats:
+        """Fits all the data, and gives each point's prediction by a fit that did not see it."""
+        held_out = np.empty_like(y)
+        for fold in np.unique(folds):
+            rest = folds != fold
+            held_out[~rest] = self.fit(x[rest], y[rest], weight[rest]).predict(x[~rest])
+        self.fit(x, y, weight)
+        return held_out
+
+    def predict_grid(self, axes: Sequence[Floats]) -> NDArray[Any]:
+        """Predictions for every combination of the axes' rows, the last axis changing fastest."""
+        return on_grid(self.predict, axes)
+
+    def state(self) -> dict[str, Any]:
+        return {"kind": self.kind} | {name: getattr(self, name) for name in self.stored}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        regressor = cls.__new__(cls)
+        for name in cls.stored:
+            setattr(regressor, name, state[name])
+        return regressor
+
+
+def on_grid(predict: Callable[[Floats], NDArray[Any]], axes: Sequence[Floats]) -> NDArray[Any]:
+    shape = [len(axis) for axis in axes]
+    total = math.prod(shape)
+    parts = []
+    for start in range(0, total, _GRID_BITE):
+        indices = np.unravel_index(np.arange(start, min(start + _GRID_BITE, total)), shape)
+        points = np.hstack([axis[index] for axis, index in zip(axes, indices, strict=True)])
+        parts.append(predict(points).astype(np.float32))
+    return np.concatenate(parts)
+
+
+def in_bites(predict: Callable[[Floats], NDArray[Any]], x: Floats, size: int) -> NDArray[Any]:
+    """Keeps working arrays small: within the processor's cache, and within memory."""
+    size = max(size, 1)
+    if len(x) <= size:
+        return predict(x)
+    return np.concatenate([predict(x[start : start + size]) for start in range(0, len(x), size)])
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    squares: Floats = a @ (-2 * b.T)
+    squares += np.einsum("ij,ij->i", a, a)[:, None]
+    squares += np.einsum("ij,ij->i", b, b)
+    return np.maximum(squares, 0, out=squares)
+
+
+def weights_or_ones(sample_weight: Floats | None, count: int) -> Floats:
+    return np.ones(count) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+
+
+def make_folds(count: int, folds: int, seed: int = 0) -> Folds:
+    return np.random.default_rng(seed).permutation(count) % min(folds, count)
+
+
+def some_of(count: int, most: int) -> NDArray[np.intp]:
+    """The indices of at most `most` of `count` things, always the same ones."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -1,0 +1,166 @@
+"""The train stage: from a dataset to a forward mapping."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from amf.errors import InputError, counted
+from amf.forward.blend import Blend, Member
+from amf.forward.choices import Choice, Factory
+from amf.forward.constant import Constant
+from amf.forward.curve_learner import CurveLearner, curve_error, curve_steps
+from amf.forward.intervals import learn_uncertainty
+from amf.forward.mapping import ForwardMapping, Output, Quality
+from amf.forward.regressor import some_of
+from amf.forward.samples import Samples
+from amf.forward.selection import Learnt, select
+from amf.properties.dataset import Curve, Dataset
+from amf.space import Floats
+
+_EXAMPLE_RUNS = 400
+_MOST_KEPT_POINTS = 5000
+_SOMETIMES = 0.15
+"""A condition that holds in some replications and not others defines its property from here on."""
+
+
+def train(
+    dataset: Dataset,
+    choices: Mapping[str, Choice],
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> ForwardMapping:
+    if len(dataset.configurations) < 2:
+        count = counted(len(dataset.configurations), "configuration")
+        raise InputError(f"there is only {count} to learn from; at least 2 are needed.")
+    extended, defined_by = _with_definedness(dataset)
+    samples = {name: Samples.of(extended, name) for name in extended.properties}
+    # The matrices are small: more threads only wait for each other, and change the last digits.
+    import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be limited
+
+    with threadpool_limits(1):
+        learnt = _learn_all(extended, samples, choices, progress)
+        outputs = {name: _output(extended, name, samples[name], learnt[name]) for name in samples}
+    for name, hidden in defined_by.items():
+        mixed = np.any(samples[hidden].y % 1 != 0)
+        threshold = min(_SOMETIMES, float(samples[hidden].y.max()) / 2) if mixed else 0.5
+        outputs[name] = replace(outputs[name], defined_by=hidden, defined_from=threshold)
+    sampled = dataset.unit[some_of(len(dataset.unit), _MOST_KEPT_POINTS)]
+    return ForwardMapping(
+        dataset.space, dataset.properties, outputs, dataset.curves, sampled, _sampled_box(dataset)
+    )
+
+
+def _sampled_box(dataset: Dataset) -> Floats:
+    """The declared ranges, except where the points leave an end bare by more than chance would."""
+    least, most = dataset.unit.min(axis=0), dataset.unit.max(axis=0)
+    chance = min(7 / len(dataset.unit), 0.25)
+    ends = np.array(
+        [
+            p.to_unit(np.array([0, p.level_count - 1] if p.categorical else [p.low, p.high], float))
+            for p in dataset.space
+        ]
+    )
+    low = np.where(least - ends[:, 0] > chance, least, ends[:, 0])
+    return np.array([low, np.where(ends[:, 1] - most > chance, most, ends[:, 1])])
+
+
+def _with_definedness(dataset: Dataset) -> tuple[Dataset, dict[str, str]]:
+    """Adds, for properties that some configurations lack, the chance that a run has a value."""
+    hidden: dict[bytes, str] = {}
+    defined_by, columns = {}, []
+    for column, name in enumerate(dataset.properties):
+        if dataset.counts[:, column].all() or not dataset.counts[:, column].any():
+            continue
+        has_value = np.isfinite(dataset.values[:, column])
+        if has_value.tobytes() not in hidden:
+            hidden[has_value.tobytes()] = f"{name}=defined"
+            columns.append(has_value)
+        defined_by[name] = hidden[has_value.tobytes()]
+    extended = replace(
+        dataset,
+        properties=[*dataset.properties, *hidden.values()],
+        values=np.column_stack([dataset.values, *columns]),
+    )
+    return extended, defined_by
+
+
+def _learn_all(
+    dataset: Dataset,
+    samples: Mapping[str, Samples],
+    choices: Mapping[str, Choice],
+    progress: Callable[[int, int], None],
+) -> dict[str, Learnt]:
+    learnt: dict[str, Learnt] = {}
+    steps = iter(range(len(samples) + 1))
+
+    def advance() -> None:
+        progress(next(steps), len(samples) + 1)
+
+    advance()
+    for name, each in samples.items():
+        make = choices[name].make if name in choices else None
+        if not each.varies:
+            constant = Constant().fit(each.x, each.y)
+            learnt[name] = Blend([Member(constant)], [1.0]), constant.predict(each.x)
+        elif make is not None:
+            learnt[name] = _learn_given(name, each, make)
+        if name in learnt:
+            advance()
+    chosen = select({name: each for name, each in samples.items() if name not in learnt}, advance)
+    learnt |= chosen
+    for curve in dataset.curves:
+        if not curve.periodic and all(choices[name].make is None for name in curve.properties):
+            learnt |= _learn_curve(dataset, curve, samples, learnt)
+    progress(len(samples) + 1, len(samples) + 1)
+    return learnt
+
+
+def _learn_given(name: str, samples: Samples, make: Factory) -> Learnt:
+    regressor = make(samples)
+    try:
+        held_out = regressor.fit_and_validate(samples.x, samples.y, samples.runs, samples.folds)
+    except InputError as error:
+        raise InputError(f"for {name}: {error.message}", "train") from error
+    low, high = (0.0, 1.0) if samples.probability else (-np.inf, np.inf)
+    held_out = np.clip(np.where(np.isfinite(held_out), held_out, samples.y.mean()), low, high)
+    return Blend([Member(regressor)], [1.0], 0.0, low, high), held_out
+
+
+def _learn_curve(
+    dataset: Dataset, curve: Curve, samples: Mapping[str, Samples], separate: Mapping[str, Learnt]
+) -> dict[str, Learnt]:
+    """The coefficients learnt together, if that draws better curves; else nothing."""
+    first = samples[curve.properties[0]]
+    alike = all(np.array_equal(samples[name].known, first.known) for name in curve.properties)
+    if not alike or len(first.y) < 15:
+        return {}
+    by_run = dataset.values[:, [dataset.properties.index(name) for name in curve.properties]]
+    whole = np.isfinite(by_run).all(axis=1)
+    observed = np.zeros((len(first.known), len(curve_steps(curve))))
+    np.add.at(observed, dataset.owner[whole], curve.evaluate(by_run[whole], curve_steps(curve)))
+    observed = observed[first.known] / first.runs[:, None]
+    if not (np.isfinite(observed).all() and np.ptp(observed.mean(axis=1))):
+        return {}
+    learner = CurveLearner(curve, by_run[whole])
+    together = learner.fit_and_validate(first.x, observed, first.runs, first.folds)
+    one_by_one = np.column_stack([separate[name][1] for name in curve.properties])
+    if curve_error(curve, together, observed) > 0.98 * curve_error(curve, one_by_one, observed):
+        return {}
+    return {
+        name: (Blend([Member(learner, column=column)], [1.0]), together[:, column])
+        for column, name in enumerate(curve.properties)
+    }
+
+
+def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:
+    (blend, held_out), y = learnt, samples.y
+    if not len(y):
+        return Output(blend, np.nan, np.nan, samples.probability, Quality(0, np.nan, np.nan, 0.0))
+    errors = np.abs(held_out - y)
+    explained = 1 - float(np.mean(errors**2) / y.var()) if samples.varies else np.nan
+    quality = Quality(len(y), float(np.median(errors)), float(errors.mean()), explained)
+    values = dataset.values[:, dataset.properties.index(name)]
+    examples = some_of(len(values), _EXAMPLE_RUNS)
+    uncertainty = learn_uncertainty(samples, held_out, dataset.owner, values, examples)
+    return Output(blend, float(y.min()), float(y.max()), samples.probability, quality, uncertainty)

@@ -1,0 +1,1 @@
+"""The master pipeline: its stages, and what is stale."""

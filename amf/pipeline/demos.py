@@ -1,0 +1,56 @@
+"""The bundled studies."""
+
+import shutil
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import amf
+from amf.errors import AmfError, InputError
+from amf.space import find_name
+
+_FOLDERS = {"models": "", "netlogo_models": "netlogo-"}
+
+
+@dataclass(frozen=True)
+class Demo:
+    name: str
+    folder: Path
+    about: str
+    predict: dict[str, Any]
+    invert: dict[str, Any]
+
+    def copy_into(self, parent: Path) -> Path:
+        """The study file of the copy. An earlier copy is kept, with whatever was changed in it."""
+        target = parent / self.name
+        study = target / "study.toml"
+        if study.exists():
+            return study
+        if target.is_file() or (target.is_dir() and any(target.iterdir())):
+            raise InputError("is in the way. Try the demo in another folder.", file=str(target))
+        try:
+            target.mkdir(exist_ok=True)
+            for file in self.folder.iterdir():
+                if file.is_file() and file.name != "demo.toml":
+                    shutil.copyfile(file, target / file.name)
+        except OSError as error:
+            raise AmfError(f"{target} cannot be written: {error.strerror}.") from error
+        return study
+
+
+def bundled_demos() -> dict[str, Demo]:
+    package = Path(amf.__file__).parent
+    # A wheel has them inside the package; a source checkout, beside it.
+    root = package / "bundled" if (package / "bundled").is_dir() else package.parent
+    demos = {}
+    for folder, prefix in _FOLDERS.items():
+        for file in sorted((root / folder).glob("*/demo.toml")):
+            name = prefix + file.parent.name.replace("_", "-")
+            demos[name] = Demo(name, file.parent, **tomllib.loads(file.read_text("utf-8")))
+    return demos
+
+
+def find_demo(name: str) -> Demo:
+    demos = bundled_demos()
+    return demos[find_name("demo", name, demos)]

@@ -1,0 +1,76 @@
+"""The stages in their order, each making sure of those before it."""
+
+from typing import Any
+
+from amf.errors import InputError
+from amf.metamodel import MetaModel, open_metamodel
+from amf.pipeline.map_stage import map_runs
+from amf.pipeline.project import Project
+from amf.pipeline.sample_stage import Where, sample
+from amf.pipeline.train_stage import choose_regressors, train_mapping
+from amf.progress import Progress
+from amf.properties.dataset import Dataset
+from amf.properties.measurer import Measurer
+from amf.results import DATASET, MEASUREMENTS
+from amf.reverse.knots import check_fits
+from amf.sampling.sampler import Shard
+from amf.study.schema import TrainTable
+
+
+def sample_checked(
+    project: Project,
+    workers: int | None,
+    scheduler: Any,
+    retry_failed: bool,
+    progress: Progress,
+    shard: Shard | None = None,
+) -> dict[str, Any]:
+    """A slip in a later stage's settings is caught now, not after days of sampling."""
+    spec = project.spec
+    spec.model_table  # noqa: B018 - refuses a study that has only a table
+    properties = Measurer(spec).properties
+    choose_regressors(spec.tables.train, spec.space, properties, spec.folder)
+    if spec.tables.invert.granularity is not None:
+        check_fits(spec.space, spec.tables.invert.granularity, len(properties))
+    return sample(project, Where(workers, scheduler), shard or Shard(), retry_failed, progress)
+
+
+def map_if_possible(project: Project, progress: Progress) -> dict[str, Any]:
+    """A results folder may have come without the table or the functions that made its dataset."""
+    try:
+        return map_runs(project, progress)
+    except InputError:
+        if not (project.recalled and project.results.entry(DATASET)):
+            raise
+    return {**project.results.entry(DATASET)["summary"], "redone": False}
+
+
+def current_dataset(project: Project, progress: Progress) -> Dataset:
+    map_if_possible(project, progress)
+    return Dataset.load(project.results / MEASUREMENTS)
+
+
+def train_current(
+    project: Project, regressor: Any, progress: Progress
+) -> tuple[MetaModel, dict[str, Any]]:
+    mapped = map_if_possible(project, progress)
+    table = project.spec.tables.train if regressor is None else TrainTable(regressor=regressor)
+    try:
+        redone = train_mapping(project, table, progress)
+    except InputError as error:
+        if regressor is not None and error.key == "train.regressor":
+            error.key = None  # it did not come from the study file
+        raise
+    meta = open_metamodel(project.results)
+    return meta, {"map": mapped, "train": {"redone": redone, "properties": meta.quality}}
+
+
+def run_all(
+    project: Project, workers: int | None, scheduler: Any, retry_failed: bool, progress: Progress
+) -> tuple[MetaModel, dict[str, Any]]:
+    report: dict[str, Any] = {"results": str(project.results.folder)}
+    if project.spec.tables.model is not None:
+        report["sample"] = sample_checked(project, workers, scheduler, retry_failed, progress)
+    meta, trained = train_current(project, None, progress)
+    reverse = meta._reverse_mapping()
+    return meta, report | trained | {"invert": {"granularity": reverse.granularity}}

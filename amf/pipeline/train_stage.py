@@ -1,0 +1,104 @@
+"""The train stage: from the dataset to the stored forward mapping."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from amf.errors import InputError, unknown, warn
+from amf.files import fingerprint, hash_file, relative_path, stamp
+from amf.forward import storage
+from amf.forward.choices import Choice, read_choice
+from amf.forward.mapping import ForwardMapping
+from amf.forward.training import train
+from amf.pipeline.project import FROM_PYTHON, Project, storable
+from amf.progress import Progress
+from amf.properties.dataset import Dataset
+from amf.results import FORWARD, MEASUREMENTS
+from amf.space import Space
+from amf.study.schema import TrainTable
+
+
+def choose_regressors(
+    table: TrainTable, space: Space, properties: Sequence[str], folder: Path
+) -> dict[str, Choice]:
+    """A choice for each property. A fitted curve's name stands for all its coefficients."""
+
+    def read(given: Any, key: str) -> Choice:
+        try:
+            if isinstance(given, str) and given == FROM_PYTHON:
+                raise InputError("was handed over from Python; train from there, or name another.")
+            return read_choice(given, space, folder)
+        except InputError as error:
+            raise InputError(error.message, key) from error
+
+    choices = dict.fromkeys(properties, read(table.regressor, "train.regressor"))
+    for name, given in table.properties.items():
+        meant = [each for each in properties if name in (each, each.partition(".")[0])]
+        if not meant:
+            raise InputError(unknown("property", name, properties), "train.properties")
+        choices |= dict.fromkeys(meant, read(given, f"train.properties.{name}"))
+    return choices
+
+
+def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -> ForwardMapping:
+    mapping = train(dataset, choices, lambda done, total: progress("Training", done, total))
+    for name in mapping.properties:
+        quality = mapping.outputs[name].quality
+        if quality.configurations and not quality.predictable:
+            warn(
+                f"{name} cannot be predicted from these runs: the mapping does hardly better than "
+                "always guessing the mean. Either the parameters do not affect it, or noise hides "
+                "their effect; more points or replications would tell."
+            )
+    return mapping
+
+
+def study_digest(project: Project) -> str:
+    """Changes with whatever would make another forward mapping, more runs aside."""
+    spec = project.spec
+    tables = storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}))
+    if spec.tables.data is None:
+        return fingerprint(tables, vars(project.current_setup))
+    return fingerprint(tables, spec.live is None and hash_file(spec.folder / spec.tables.data.path))
+
+
+def _sources(project: Project) -> dict[str, Any]:
+    spec = project.spec
+    files = [spec.folder / spec.tables.data.path] if spec.tables.data else project.identity.files
+    paths = [*([project.file] if project.file else []), *files]
+    return {relative_path(path, project.results.folder): stamp(path) for path in paths}
+
+
+def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bool:
+    """Whether there was anything to do."""
+    results = project.results
+    dataset = Dataset.load(results / MEASUREMENTS)
+    choices = choose_regressors(table, dataset.space, dataset.properties, project.spec.folder)
+    identities = [choice.identity for choice in choices.values()]
+    content = dataset.content_hash()
+    inputs = None if None in identities else fingerprint(content, identities)
+    entry = results.entry(FORWARD)
+    if not project.recalled:
+        entry |= {"study": study_digest(project), "sources": _sources(project)}
+    if results.is_current(FORWARD, inputs) and _opens(project):
+        results.record({FORWARD: entry})
+        project.record_study()
+        return False
+    started = time.monotonic()
+    mapping = learn(dataset, choices, progress)
+    entry |= {"format": storage.FORMAT, "inputs": inputs, "dataset": content}
+    entry |= {"train": storable(table.model_dump()), "seconds": time.monotonic() - started}
+    project.record_study()
+    results.write(FORWARD, lambda path: storage.save_forward(mapping, path), **entry)
+    return True
+
+
+def _opens(project: Project) -> bool:
+    try:
+        storage.load_forward(project.results / FORWARD, project.spec.folder)
+    except InputError as error:
+        if "newer AMF" in error.message:
+            raise
+        return False
+    return True

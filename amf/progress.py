@@ -1,0 +1,80 @@
+"""Progress on standard error: a bar on a terminal or in a notebook, else a line now and then."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+Progress = Callable[[str, int, int], None]
+"""Takes the stage's name, how much is done, and how much there is."""
+
+_QUIET_SECONDS = 1.0
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    pass
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{seconds * 1000:.3g} ms"
+    if seconds < 100:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+class _Display:
+    def __init__(self) -> None:
+        self._stage = ""
+        self._started = self._shown = 0.0
+        self._bar: Any = None
+        self._live = sys.stderr.isatty() or "ipykernel" in sys.modules
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if stage != self._stage:
+            self.close()
+            self._stage, self._started, self._shown = stage, now, now
+        spent = now - self._started
+        if spent < _QUIET_SECONDS:
+            return
+        left = f", about {duration(max(spent / done * (total - done), 1))} left" if done else ""
+        text = f"{done:,} of {total:,}{left}"
+        if self._live:
+            self._draw(done, total, text)
+        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+            print(f"{stage}: {text}", file=sys.stderr, flush=True)
+            self._shown = now
+
+    def _draw(self, done: int, total: int, text: str) -> None:
+        from rich import console, progress
+
+        if self._bar is None:
+            self._bar = progress.Progress(
+                progress.TextColumn(self._stage),
+                progress.BarColumn(),
+                progress.TextColumn("{task.description}"),
+                console=console.Console(stderr=True),
+                transient=True,
+                refresh_per_second=4,
+                redirect_stdout=False,
+            )
+            self._bar.add_task(text)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+@contextmanager
+def shown_progress(shown: bool = True) -> Iterator[Progress]:
+    display = _Display()
+    try:
+        yield display if shown else silent
+    finally:
+        display.close()

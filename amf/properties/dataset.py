@@ -1,0 +1,162 @@
+"""Properties as measured: a value for each run, gathered by configuration."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.expression import calculate, parse
+from amf.files import fingerprint, open_archive, save_archive
+from amf.space import Configuration, Floats, Space
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A formula in `t` that was fitted to each run; each coefficient is a property."""
+
+    name: str
+    formula: str
+    coefficients: list[str]
+    start: float
+    end: float
+    periodic: bool = False
+
+    @property
+    def properties(self) -> list[str]:
+        return [f"{self.name}.{coefficient}" for coefficient in self.coefficients]
+
+    @cached_property
+    def _tree(self) -> Any:
+        return parse(self.formula)
+
+    def steps(self, count: int = 201) -> Floats:
+        return (
+            np.linspace(self.start, self.end, count) if self.end >= self.start else np.zeros(count)
+        )
+
+    def evaluate(self, coefficients: Floats, steps: Floats) -> Floats:
+        """A row of values over `steps` for each row of coefficients."""
+        named = {name: coefficients[:, [i]] for i, name in enumerate(self.coefficients)}
+        values = calculate(self._tree, {**named, "t": steps[None, :]})
+        return np.broadcast_to(values, (len(coefficients), len(steps)))
+
+
+@dataclass(frozen=True)
+class Dataset:
+    space: Space
+    configurations: list[Configuration]
+    properties: list[str]
+    owner: NDArray[np.intp]
+    """For each run, the index of its configuration. It ascends."""
+    values: Floats
+    """A row for each run and a column for each property; NaN where there is no value."""
+    probabilities: list[str]
+    curves: list[Curve]
+
+    @cached_property
+    def unit(self) -> Floats:
+        return self.space.to_unit(self.configurations)
+
+    @cached_property
+    def replications(self) -> NDArray[np.intp]:
+        return np.bincount(self.owner, minlength=len(self.configurations))
+
+    def _totals(self, by_run: NDArray[Any]) -> Floats:
+        size = len(self.configurations)
+        return np.stack([np.bincount(self.owner, column, size) for column in by_run.T], axis=1)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """For each configuration and property, how many runs have a value."""
+        return self._totals(np.isfinite(self.values))
+
+    @cached_property
+    def means(self) -> Floats:
+        with np.errstate(invalid="ignore"):
+            rough = self._totals(np.nan_to_num(self.values)) / self.counts
+            # A second pass, so that equal replications have exactly their value as their mean.
+            return (
+                rough + self._totals(np.nan_to_num(self.values - rough[self.owner])) / self.counts
+            )
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Standard deviations between replications; NaN with fewer than two."""
+        squares = self._totals(np.nan_to_num(self.values - self.means[self.owner]) ** 2)
+        return np.where(self.counts > 1, np.sqrt(squares / np.maximum(self.counts - 1, 1)), np.nan)
+
+    def subset(self, indices: Sequence[int] | NDArray[np.intp]) -> "Dataset":
+        kept = np.unique(indices)
+        runs = np.isin(self.owner, kept)
+        return replace(
+            self,
+            configurations=[self.configurations[index] for index in kept],
+            owner=np.searchsorted(kept, self.owner[runs]),
+            values=self.values[runs],
+        )
+
+    def table(self) -> dict[str, Sequence[Any]]:
+        """The columns of `dataset.csv`."""
+        columns: dict[str, Sequence[Any]] = {
+            name: [each[name] for each in self.configurations] for name in self.space.names
+        }
+        columns["replications"] = self.replications.tolist()
+        for index, name in enumerate(self.properties):
+            columns[name] = self.means[:, index].tolist()
+            columns[f"{name}.sd"] = self.deviations[:, index].tolist()
+        return columns
+
+    def _described(self) -> dict[str, Any]:
+        return {
+            "space": self.space.to_json(),
+            "configurations": [list(each.values()) for each in self.configurations],
+            "properties": self.properties,
+            "probabilities": self.probabilities,
+            "curves": [asdict(curve) for curve in self.curves],
+        }
+
+    def content_hash(self) -> str:
+        numbers = self.owner.astype("<i8").tobytes() + self.values.tobytes()
+        return fingerprint(self._described(), hashlib.sha256(numbers).hexdigest())
+
+    def save(self, path: Path) -> None:
+        save_archive(path, FORMAT, self._described() | {"owner": self.owner, "values": self.values})
+
+    @classmethod
+    def load(cls, path: Path) -> "Dataset":
+        with open_archive(path, FORMAT, "amf map writes it again.") as stored:
+            space = Space.from_json(stored["space"])
+            return cls(
+                space,
+                [dict(zip(space.names, row, strict=True)) for row in stored["configurations"]],
+                stored["properties"],
+                stored["owner"],
+                stored["values"],
+                stored["probabilities"],
+                [Curve(**curve) for curve in stored["curves"]],
+            )
+
+
+def gather(
+    space: Space,
+    configurations: Sequence[Configuration],
+    values: Floats,
+    properties: list[str],
+    probabilities: list[str],
+    curves: list[Curve],
+) -> Dataset:
+    """A dataset from runs in any order: equal configurations are replications."""
+    numbers = np.stack([p.numbers([each[p.name] for each in configurations]) for p in space], 1)
+    _, first, owner = np.unique(numbers + 0.0, axis=0, return_index=True, return_inverse=True)
+    values = np.where(np.isfinite(values), values, np.nan)
+    # Sorting by value too makes every sum, and so every digit, independent of the runs' order.
+    order = np.lexsort([*values.T, owner])
+    distinct = [space.parse(configurations[index]) for index in first]
+    return Dataset(space, distinct, properties, owner[order], values[order], probabilities, curves)

@@ -1,0 +1,126 @@
+"""All of a study's properties, measured run by run into a dataset."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from amf.errors import InputError, counted, warn
+from amf.expression import identifier
+from amf.properties.dataset import Dataset, gather
+from amf.properties.language import RunView, check_names, read_names
+from amf.properties.measures import Fit, Measure, UserFunction, make_measure
+from amf.properties.stability import warn_of_drift, warn_of_two_modes
+from amf.space import Configuration, Space
+from amf.study.spec import StudySpec
+from amf.workspace import Readings
+
+_RUNS_CHECKED_FOR_DRIFT = 500
+
+
+class Measurer:
+    def __init__(self, spec: StudySpec) -> None:
+        model = spec.tables.model
+        self._fixed = {identifier(name): v for name, v in (model.fixed if model else {}).items()}
+        self._identifiers = {name: identifier(name) for name in spec.tables.parameters}
+        self._measures: list[Measure] = []
+        for name, entry in spec.tables.properties.items():
+            with _Blame(name):
+                steps = model.steps if model else None
+                self._measures.append(make_measure(name, entry, spec.folder, steps))
+        self.properties = [name for measure in self._measures for name in measure.properties]
+        self._excluded: Counter[str] = Counter()
+        self._drifts: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+        if model and spec.observe:
+            self.check_names(spec.observe)
+
+    def check_names(self, observed: Collection[str]) -> None:
+        known = [*observed, *self._identifiers.values(), *self._fixed]
+        for measure in self._measures:
+            with _Blame(measure.name):
+                for tree in measure.trees:
+                    check_names(tree, known)
+
+    def names_read(self) -> list[str] | None:
+        """The names that the properties use; None if a user's function may use any."""
+        if any(isinstance(measure, UserFunction) for measure in self._measures):
+            return None
+        trees = [tree for measure in self._measures for tree in measure.trees]
+        return list(dict.fromkeys(name for tree in trees for name in read_names(tree)))
+
+    def measure(
+        self, configuration: Configuration, readings: Readings, note_drift: bool = False
+    ) -> list[float]:
+        """One run's value of each property."""
+        constants = {self._identifiers[name]: value for name, value in configuration.items()}
+        view = RunView(readings, self._fixed | constants)
+        values: list[float] = []
+        for measure in self._measures:
+            with _Blame(measure.name):
+                if measure.given is not None and not abs(view.number(measure.given)) > 0:
+                    self._excluded[measure.name] += 1
+                    values += [math.nan] * len(measure.properties)
+                    continue
+                view.drifts = [] if note_drift else None
+                values += measure.of(view, readings, configuration)
+                for series, drift, level in view.drifts or ():
+                    self._drifts[measure.name, series].append((drift, level))
+                view.drifts = None
+        return values
+
+    def dataset(
+        self, space: Space, runs: Iterable[tuple[Configuration, Readings]], count: int
+    ) -> Dataset:
+        """Measures `count` runs, one at a time, so that their series need not fit in memory."""
+        self._excluded.clear()
+        self._drifts.clear()
+        stride = count // _RUNS_CHECKED_FOR_DRIFT + 1
+        configurations = []
+        values = np.empty((count, len(self.properties)))
+        for index, (configuration, readings) in enumerate(runs):
+            configurations.append(configuration)
+            values[index] = self.measure(configuration, readings, index % stride == 0)
+        return gather(
+            space,
+            configurations,
+            values[: len(configurations)],
+            self.properties,
+            [measure.name for measure in self._measures if measure.probability],
+            [measure.curve() for measure in self._measures if isinstance(measure, Fit)],
+        )
+
+    def review(self, dataset: Dataset) -> None:
+        """Warns of what would make the last dataset's numbers misleading."""
+        total = len(dataset.values)
+        for measure in self._measures:
+            columns = [dataset.properties.index(name) for name in measure.properties]
+            missing = int(np.isnan(dataset.values[:, columns]).any(axis=1).sum())
+            excluded = self._excluded[measure.name]
+            if excluded == total:
+                warn(f"{measure.name} has no value: its `given` holds in no run.")
+            elif missing > excluded:
+                warn(
+                    f"{measure.name} has no value in {missing - excluded:,} of "
+                    f"{counted(total, 'run')} (a run ended too soon, an event never came, or a "
+                    "reading was missing). It is averaged over the others."
+                )
+            if len(columns) == 1 and not measure.probability:
+                warn_of_two_modes(dataset, columns[0])
+        for (name, series), found in self._drifts.items():
+            warn_of_drift(name, series, np.array(found))
+
+
+class _Blame:
+    """Names the property on errors that arise inside."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
+        if isinstance(error, InputError):
+            error.key = error.key or f"properties.{self._name}"

@@ -1,0 +1,94 @@
+"""The results folder and its manifest: what is there, and what each file was made from."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from amf.errors import AmfError, InputError
+from amf.files import check_format, replacing
+from amf.text import read_bytes
+
+FORMAT = 1
+
+RUNS = "runs.sqlite"
+MEASUREMENTS = "measurements.npz"
+DATASET = "dataset.csv"
+FORWARD = "forward.npz"
+REVERSE = "reverse.npz"
+MANIFEST = "manifest.json"
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @classmethod
+    def of(cls, study: Path, out: Path | None = None) -> "Results":
+        """The results that belong to a study file, or the results folder itself."""
+        if not study.exists():
+            raise InputError("there is no such study file or results folder.", file=str(study))
+        if not study.is_dir():
+            return cls(out or study.with_suffix(".amf"))
+        if not (study / MANIFEST).exists():
+            inside = study / "study.toml"
+            hint = f" Did you mean {inside}?" if inside.exists() else ""
+            raise InputError(
+                f"is not a results folder: it has no {MANIFEST}.{hint}", file=str(study)
+            )
+        if out is not None and out.resolve() != study.resolve():
+            raise InputError("--out goes with a study file, not with a results folder.")
+        return cls(study)
+
+    def __truediv__(self, name: str) -> Path:
+        return self.folder / name
+
+    def create(self) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise AmfError(f"{self.folder} cannot be created: {error.strerror}.") from error
+
+    def manifest(self) -> dict[str, Any]:
+        path = self / MANIFEST
+        if not path.exists():
+            return {"format": FORMAT, "files": {}}
+        try:
+            manifest: dict[str, Any] = json.loads(read_bytes(path))
+            check_format(path, manifest.get("format"), FORMAT)
+            manifest["files"] = dict(manifest["files"])
+        except InputError:
+            raise
+        except (ValueError, AttributeError, KeyError, TypeError):
+            raise InputError(
+                "is damaged. Delete it and run the study file again; no stored run is repeated.",
+                file=str(path),
+            ) from None
+        return manifest
+
+    def entry(self, name: str) -> dict[str, Any]:
+        """What the manifest says of a file; empty if either is missing."""
+        return dict(self.manifest()["files"].get(name, {})) if (self / name).exists() else {}
+
+    def is_current(self, name: str, inputs: str | None) -> bool:
+        return inputs is not None and self.entry(name).get("inputs") == inputs
+
+    def write(self, name: str, save: Callable[[Path], None], **entry: Any) -> None:
+        """If this is cut short, the manifest does not vouch for the file."""
+        self.create()
+        self.record({name: {}})
+        save(self / name)
+        self.record({name: entry})
+
+    @property
+    def study_folder(self) -> Path:
+        return Path(os.path.normpath(self.folder / self.manifest().get("study_folder", "..")))
+
+    def record(self, files: dict[str, dict[str, Any]], **about_study: Any) -> None:
+        before = self.manifest()
+        after = {**before, **about_study, "format": FORMAT, "files": before["files"] | files}
+        if after != before:
+            self.create()
+            with replacing(self / MANIFEST) as stream:
+                stream.write(json.dumps(after, indent=2, ensure_ascii=False).encode() + b"\n")

@@ -1,0 +1,1 @@
+"""The reverse mapping: from a wanted behaviour to all the configurations that give it."""

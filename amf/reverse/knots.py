@@ -1,0 +1,191 @@
+"""The forward mapping at the knots of a grid, and the simplicial complex over them.
+
+Each cell is cut into d! simplices, one for each order of its axes (the Kuhn triangulation), and the
+mapping is linear within each. They are never stored: sorting a point's offsets finds its simplex.
+A cell is named by the flat index of its least corner. Along a categorical axis it has no width.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.errors import InputError, size_in_words
+from amf.reverse.problem import Mask, Slice
+from amf.space import Floats, Space
+
+Indices = NDArray[np.intp]
+Singles = NDArray[np.float32]
+
+_FINEST = {1: 512, 2: 128, 3: 40, 4: 24, 5: 16, 6: 9}
+_COARSEST = 5
+_BYTES_A_KNOT, _BYTES_A_VALUE = 40, 20
+_SAFETY = 1.5
+
+
+def default_granularity(space: Space, budget: int) -> int | None:
+    """The cells along each axis that a budget of knots allows; None if no useful grid fits."""
+    dimension = sum(not parameter.categorical for parameter in space)
+    for granularity in range(_FINEST.get(max(dimension, 1), 0), _COARSEST - 1, -1):
+        if math.prod(_knot_counts(space, granularity)) <= budget:
+            return granularity
+    return None
+
+
+def _knot_counts(space: Space, granularity: int) -> list[int]:
+    return [
+        p.level_count if p.categorical else 1 + min(granularity, 2 * p.level_count or granularity)
+        for p in space
+    ]
+
+
+def check_fits(space: Space, granularity: int, outputs: int) -> None:
+    import psutil
+
+    if granularity < 1:
+        raise InputError(f"granularity is the number of cells along an axis; got {granularity}.")
+    knots = math.prod(_knot_counts(space, granularity))
+    size, memory = knots * (_BYTES_A_KNOT + outputs * _BYTES_A_VALUE), psutil.virtual_memory().total
+    if size > memory / 2:
+        raise InputError(
+            f"{granularity} cells along each of {len(space)} axes make {min(knots, 10**300):.3g} "
+            f"knots, which need {size_in_words(min(size, 10**300))}; this machine has "
+            f"{size_in_words(memory)}. Lower the granularity, or leave it out.",
+            "invert.granularity",
+        )
+
+
+def even_axes(space: Space, granularity: int) -> list[Floats]:
+    return [
+        p.level_positions() if p.categorical else np.linspace(0, 1, count)
+        for p, count in zip(space, _knot_counts(space, granularity), strict=True)
+    ]
+
+
+class Envelope(NamedTuple):
+    """How far the mapping may dip and rise between the knots."""
+
+    low: Singles
+    high: Singles
+    wobble: Singles
+    """For each cell, the most that it may differ from the complex."""
+    at_probes: Floats
+
+
+class Knots:
+    def __init__(self, view: Slice, axes: Sequence[Floats], probes: Floats | None = None) -> None:
+        """The axes are evenly spaced. `probes` are further points at which a peak may hide."""
+        self.view, self.axes = view, list(axes)
+        self.probes = view.sampled if probes is None else probes
+        self.shape = np.array([len(axis) for axis in axes])
+        self.size = math.prod(len(axis) for axis in axes)
+        self.strides = np.append(np.cumprod(self.shape[:0:-1])[::-1], 1).astype(np.intp)
+        self.cut = np.flatnonzero(view.ordered)
+        self.origin = np.array([axis[0] for axis in axes])
+        self.spacing = np.array([axis[1] - axis[0] if len(axis) > 1 else 1.0 for axis in axes])
+        self.cell_width = float(self.spacing[self.cut].max(initial=0))
+        self.stored: dict[str, Singles] = {}
+        self._envelopes: dict[str, Envelope] = {}
+
+    def values(self, names: Sequence[str]) -> list[Singles]:
+        if missing := [name for name in names if name not in self.stored]:
+            self.stored |= dict(zip(missing, self.view.grid(self.axes, missing), strict=True))
+        return [self.stored[name] for name in names]
+
+    def envelopes(self, names: Sequence[str]) -> list[Envelope]:
+        if missing := [name for name in names if name not in self._envelopes]:
+            columns = zip(self.values(missing), self.view.raw(self.probes, missing).T, strict=True)
+            self._envelopes |= dict(
+                zip(missing, (self._envelope(*c) for c in columns), strict=True)
+            )
+        return [self._envelopes[name] for name in names]
+
+    def _envelope(self, values: Singles, at_probes: Floats) -> Envelope:
+        # Between knots a parabola leaves its chord by an eighth of the second difference.
+        grid = values.reshape(self.shape)
+        low, high = grid.copy(), grid.copy()
+        for axis in self.cut[self.shape[self.cut] > 2]:
+            bend = np.nan_to_num(np.diff(grid, 2, axis) * np.float32(_SAFETY / 8), copy=False)
+            inner = bend.shape[axis]
+            bend = bend.take([0, *range(inner), inner - 1], axis)
+            low -= np.maximum(bend, 0)
+            high -= np.minimum(bend, 0)
+        low, high = low.ravel(), high.ravel()
+        corners = self.corners(self.cell_at(self.probes))
+        above = at_probes > high[corners].max(axis=0)
+        below = at_probes < low[corners].min(axis=0)
+        for bound, beyond, widen in ((high, above, np.maximum), (low, below, np.minimum)):
+            own = corners[:, beyond]
+            widen.at(bound, own, values[own] + _SAFETY * (at_probes[beyond] - values[own]))
+        return Envelope(low, high, self.over_corners(high - low, np.fmax), at_probes)
+
+    @cached_property
+    def is_cell(self) -> Mask:
+        """Knots on a far wall are the least corner of no cell."""
+        mask = np.ones(self.shape, dtype=bool)
+        for axis in self.cut:
+            np.moveaxis(mask, axis, 0)[-1] = False
+        return mask.ravel()
+
+    def over_corners(self, at_knots: NDArray[Any], join: np.ufunc, skip: int = -1) -> NDArray[Any]:
+        """Each cell's corners, joined in d shifted passes; with `skip`, one face's only."""
+        for stride in self.strides[self.cut[self.cut != skip]]:
+            joined = np.empty_like(at_knots)
+            join(at_knots[:-stride], at_knots[stride:], out=joined[:-stride])
+            joined[-stride:] = at_knots[-stride:]
+            at_knots = joined
+        return at_knots
+
+    @cached_property
+    def _corner_offsets(self) -> Indices:
+        offsets = np.zeros(1, dtype=np.intp)
+        for stride in self.strides[self.cut]:
+            offsets = np.concatenate([offsets, offsets + stride])
+        return offsets
+
+    def corners(self, cells: Indices) -> Indices:
+        """Shaped (corner, cell)."""
+        return self._corner_offsets[:, None] + cells
+
+    def indices(self, cells: Indices) -> Indices:
+        return np.asarray(cells[:, None] // self.strides % self.shape)
+
+    def position(self, cells: Indices, offsets: Floats | float = 0.0) -> Floats:
+        """The point at `offsets`, from 0 to 1 along each axis, within each cell."""
+        within = self.indices(cells) + offsets * self.view.ordered
+        return np.asarray(np.clip(self.origin + within * self.spacing, 0, 1))
+
+    def _locate(self, points: Floats) -> tuple[Indices, Floats]:
+        scaled = (points - self.origin) / self.spacing + 0.5 * ~self.view.ordered
+        index = np.minimum(
+            np.maximum(scaled, 0).astype(np.intp), self.shape - 1 - self.view.ordered
+        )
+        return index @ self.strides, (scaled - index)[:, self.cut]
+
+    def cell_at(self, points: Floats) -> Indices:
+        return self._locate(points)[0]
+
+    def holds(self, points: Floats) -> Mask:
+        ends = np.array([axis[-1] for axis in self.axes])
+        return np.asarray(((points > self.origin - 1e-9) & (points < ends + 1e-9)).all(axis=1))
+
+    def simplex(self, cells: Indices, order: Indices) -> Indices:
+        """The knots of the simplex that leaves the least corner along the cut axes in `order`."""
+        walk = np.cumsum(self.strides[self.cut][order], axis=1)
+        return np.concatenate([cells[:, None], cells[:, None] + walk], axis=1)
+
+    def interpolate(self, points: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
+        """The complex's values, and its slopes shaped (point, output, axis)."""
+        cells, offsets = self._locate(points)
+        order = np.argsort(-offsets, axis=1)
+        knots = self.simplex(cells, order)
+        at_knots = np.stack([values[knots] for values in self.values(names)], axis=1).astype(float)
+        rises = np.nan_to_num(at_knots[:, :, 1:] - at_knots[:, :, :-1], copy=False)
+        rows = np.arange(len(points))[:, None]
+        slopes = np.zeros((len(points), len(self.axes), len(names)))
+        slopes[rows, self.cut[order]] = np.swapaxes(rises, 1, 2)
+        values = at_knots[:, :, 0] + np.einsum("ijk,ik->ij", rises, offsets[rows, order])
+        return np.nan_to_num(values, copy=False), np.swapaxes(slopes, 1, 2) / self.spacing

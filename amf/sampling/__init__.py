@@ -1,0 +1,1 @@
+"""Running configurations on a model, and keeping the runs."""

@@ -1,0 +1,1 @@
+"""The study file as plain data: reading, checking and writing it."""

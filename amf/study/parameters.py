@@ -1,0 +1,66 @@
+"""From a study's `[parameters]` to a space."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from amf.errors import InputError
+from amf.space import Parameter, Space, Value, is_number, show
+from amf.study.schema import ParameterEntry
+
+
+def declared_space(entries: Mapping[str, ParameterEntry]) -> Space:
+    return Space(tuple(_parameter(name, entry) for name, entry in entries.items()))
+
+
+def space_from_data(
+    entries: Mapping[str, ParameterEntry], columns: Mapping[str, Sequence[Value]]
+) -> Space:
+    """The space of a table's columns: whatever an entry leaves open is taken from the data."""
+    filled = {name: _filled(name, entry, columns[name]) for name, entry in entries.items()}
+    return declared_space(filled)
+
+
+def _parameter(name: str, entry: ParameterEntry) -> Parameter:
+    key = f"parameters.{name}"
+    if entry.choices is not None or entry.type == "bool":
+        allowed = "type" if entry.choices is None else "choices"
+        extra = sorted(entry.model_fields_set - {allowed})
+        if extra:
+            raise InputError(f"{extra[0]} does not go with {allowed} here; remove one.", key)
+        if entry.choices is None:
+            return Parameter(name, "bool")
+        for choice in entry.choices:
+            if not (
+                isinstance(choice, str | bool) or (is_number(choice) and math.isfinite(choice))
+            ):
+                raise InputError(f"a choice is text, a number, true or false; got {choice!r}.", key)
+        return Parameter(name, "choice", choices=tuple(entry.choices))
+    if entry.min is None or entry.max is None:
+        raise InputError('give min and max, or choices, or type = "bool".', key)
+    kind: Any = "int" if entry.type == "int" else "real"
+    return Parameter(name, kind, entry.min, entry.max, entry.scale == "log", entry.step)
+
+
+def _filled(name: str, entry: ParameterEntry, column: Sequence[Value]) -> ParameterEntry:
+    if entry.choices is not None or entry.type == "bool":
+        return entry
+    seen: list[Any] = list(dict.fromkeys(column))
+    if len(seen) < 2:
+        raise InputError(
+            f"is {show(seen[0]) if seen else 'empty'} in every row, so nothing can be learnt "
+            "about it. Remove it from [parameters].",
+            f"parameters.{name}",
+        )
+    if not all(map(is_number, seen)):
+        if entry.model_fields_set:
+            odd = next(value for value in seen if not is_number(value))
+            raise InputError(f"should be a number; the data holds {odd!r}.", f"parameters.{name}")
+        if all(isinstance(value, bool) for value in seen):
+            return ParameterEntry(type="bool")
+        return ParameterEntry(choices=sorted(seen, key=show))
+    found: dict[str, Any] = {"min": float(min(seen)), "max": float(max(seen))}
+    given = entry.model_dump(exclude_unset=True)
+    if all(float(value).is_integer() for value in (*seen, entry.min or 0, entry.max or 0)):
+        found["type"] = "int" if entry.step is None else "real"
+    return ParameterEntry(**found | given)
