@@ -79,11 +79,12 @@ class RunTable:
     def steps(self) -> Floats:
         """Each run's last step; 0 for a table with a row a run and no step column."""
         if self._sweep.step is None:
-            return np.array(np.diff(self._bounds) - 1, dtype=float)
+            return (np.diff(self._bounds) - 1).astype(float)
         return self.last_values(self._sweep.step)
 
     def last_values(self, column: Column) -> Floats:
-        return column.numbers[self._rows[self._bounds[1:] - 1]]
+        rows: Indices = self._rows[self._bounds[1:] - 1]
+        return column.numbers[rows]
 
     @cached_property
     def unused_parameters(self) -> list[str]:
