@@ -10,7 +10,17 @@ from typing import Annotated
 import typer
 
 import amf
-from amf.cli import accuracy, inverting, predicting, runs, stages, starting
+from amf.cli import (
+    accuracy,
+    deciding,
+    explaining,
+    inverting,
+    predicting,
+    runs,
+    stages,
+    starting,
+    viewing,
+)
 from amf.cli.shell import guarded
 
 app = typer.Typer(
@@ -27,6 +37,7 @@ for _command in (
     *(starting.demo, starting.init, starting.doctor),
     *(stages.run, stages.sample, stages.map_, stages.train),
     *(predicting.predict, inverting.invert, accuracy.evaluate),
+    *(*explaining.COMMANDS, *deciding.COMMANDS, *viewing.COMMANDS),
     *(runs.status, runs.replay, runs.merge, runs.export),
 ):
     app.command(_command.__name__.rstrip("_"))(guarded(_command))

@@ -7,7 +7,7 @@ from amf.designs.sobol import Sobol
 from amf.designs.uniform import Uniform
 from amf.errors import InputError, unknown
 from amf.space import Space
-from amf.study.schema import SampleTable
+from amf.study.sample_table import SampleTable
 
 DESIGNS: dict[str, type[Design]] = {
     "sobol": Sobol,

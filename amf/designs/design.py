@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from amf.space import Configuration, Floats, Space
-from amf.study.schema import SampleTable
+from amf.study.sample_table import SampleTable
 
 
 class Design(ABC):

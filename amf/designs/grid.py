@@ -7,7 +7,7 @@ import numpy as np
 from amf.designs.design import OneBatchDesign
 from amf.errors import InputError
 from amf.space import Configuration, Floats, Parameter, Space, mesh
-from amf.study.schema import SampleTable
+from amf.study.sample_table import SampleTable
 
 
 class Grid(OneBatchDesign):

@@ -14,7 +14,7 @@ from amf.properties.measurer import Measurer
 from amf.sampling.recorder import Recorder
 from amf.sampling.runs import Executor, Task, point_key, run_seed
 from amf.space import Configuration, Floats
-from amf.study.schema import SampleTable
+from amf.study.sample_table import SampleTable
 
 _SECONDS_BETWEEN_WRITES = 0.25
 

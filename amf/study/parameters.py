@@ -6,7 +6,7 @@ from typing import Any
 
 from amf.errors import InputError
 from amf.space import Parameter, Space, Value, is_number, show
-from amf.study.schema import ParameterEntry
+from amf.study.schema import NOTES, ParameterEntry
 
 
 def declared_space(entries: Mapping[str, ParameterEntry]) -> Space:
@@ -25,7 +25,7 @@ def _parameter(name: str, entry: ParameterEntry) -> Parameter:
     key = f"parameters.{name}"
     if entry.choices is not None or entry.type == "bool":
         allowed = "type" if entry.choices is None else "choices"
-        extra = sorted(entry.model_fields_set - {allowed})
+        extra = sorted(entry.model_fields_set - {allowed} - NOTES)
         if extra:
             raise InputError(f"{extra[0]} does not go with {allowed} here; remove one.", key)
         if entry.choices is None:
@@ -53,7 +53,7 @@ def _filled(name: str, entry: ParameterEntry, column: Sequence[Value]) -> Parame
             f"parameters.{name}",
         )
     if not all(map(is_number, seen)):
-        if entry.model_fields_set:
+        if entry.model_fields_set - NOTES:
             odd = next(value for value in seen if not is_number(value))
             raise InputError(f"should be a number; the data holds {odd!r}.", f"parameters.{name}")
         if all(isinstance(value, bool) for value in seen):

@@ -11,7 +11,9 @@ from pydantic import ValidationError
 
 from amf.errors import InputError, unknown
 from amf.study import schema
+from amf.study.sample_table import SampleTable
 from amf.study.schema import StudyTables
+from amf.study.table import Table
 from amf.text import read_text
 
 _SLIPS = (
@@ -24,13 +26,13 @@ _SLIPS = (
     (r"^\s*[^\s=\"'\[#][^=\"']*[^\w\s=.\"'-][^=\"']*=", 'Put the name in quotes: "name?" = …'),
     (r"=\s*(?!true|false)[A-Za-z]", "Put text in quotes."),
 )
-_TABLES: dict[str, type[schema.Table]] = {
+_TABLES: dict[str, type[Table]] = {
     "model": schema.ModelTable,
     "data": schema.DataTable,
     "parameters": schema.ParameterEntry,
     "observe": schema.ObserveEntry,
     "properties": schema.PropertyEntry,
-    "sample": schema.SampleTable,
+    "sample": SampleTable,
     "train": schema.TrainTable,
     "invert": schema.InvertTable,
 }

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
+
+from amf.study.sample_table import SampleTable
+from amf.study.table import Positive, Table
 
 FORMAT = 1
-
-Positive = Annotated[int, Field(gt=0)]
 
 
 def _short_for(key: str) -> BeforeValidator:
@@ -24,10 +25,6 @@ def _expand_parameter(given: object) -> object:
     if isinstance(given, tuple) and len(given) == 2:
         return {"min": given[0], "max": given[1]}
     return given
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
 class ModelTable(Table):
@@ -63,6 +60,8 @@ class ParameterEntry(Table):
     scale: Literal["linear", "log"] = "linear"
     step: float | None = None
     choices: Annotated[list[Any], Field(strict=False)] | None = None
+    role: Literal["control", "scenario"] = "control"
+    unit: str | None = None
 
 
 class ObserveEntry(Table):
@@ -74,16 +73,7 @@ class PropertyEntry(Table):
     value: str | None = None
     function: Any = None
     given: str | None = None
-
-
-class SampleTable(Table):
-    method: str = "sobol"
-    points: Positive = 200
-    replications: Positive = 3
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-    levels: dict[str, Annotated[int, Field(ge=2)]] = {}
-    tolerance: dict[str, Annotated[float, Field(gt=0)]] = {}
-    max_replications: Positive = 30
+    unit: str | None = None
 
 
 class TrainTable(Table):
@@ -93,6 +83,10 @@ class TrainTable(Table):
 
 class InvertTable(Table):
     granularity: Positive | None = None
+
+
+NOTES = {"role", "unit"}
+"""Keys that say something about a parameter or a property without changing its values."""
 
 
 class StudyTables(Table):

@@ -1,0 +1,3 @@
+"""Which configuration is best, and which for each scenario."""
+
+COMMANDS = ()

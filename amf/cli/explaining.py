@@ -1,0 +1,3 @@
+"""Where a behaviour lives, and what drives it."""
+
+COMMANDS = ()
