@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class AmfError(Exception):
@@ -34,7 +36,23 @@ class AmfWarning(UserWarning):
     """Something that a modeller should know before trusting a result."""
 
 
+_heard: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A copy of the warnings that are given meanwhile."""
+    heard: list[str] = []
+    token = _heard.set(heard)
+    try:
+        yield heard
+    finally:
+        _heard.reset(token)
+
+
 def warn(message: str) -> None:
+    if (heard := _heard.get()) is not None:
+        heard.append(message)
     warnings.warn(message, AmfWarning, stacklevel=2)
 
 

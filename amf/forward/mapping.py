@@ -41,6 +41,8 @@ class Output:
     """Of the training configurations' means."""
     probability: bool
     quality: Quality
+    held_out: Floats
+    """For some configurations, a row: the observed mean and the held-out prediction."""
     uncertainty: Uncertainty | None = None
     defined_by: str | None = None
     defined_from: float = 0.5

@@ -21,6 +21,7 @@ from amf.space import Floats
 
 _EXAMPLE_RUNS = 400
 _MOST_KEPT_POINTS = 5000
+_MOST_KEPT_PAIRS = 2000
 _SOMETIMES = 0.15
 """A condition that holds in some replications and not others defines its property from here on."""
 
@@ -155,12 +156,15 @@ def _learn_curve(
 
 def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:
     (blend, held_out), y = learnt, samples.y
+    pairs = np.column_stack([y, held_out])[some_of(len(y), _MOST_KEPT_PAIRS)]
     if not len(y):
-        return Output(blend, np.nan, np.nan, samples.probability, Quality(0, np.nan, np.nan, 0.0))
+        nothing = Quality(0, np.nan, np.nan, 0.0)
+        return Output(blend, np.nan, np.nan, samples.probability, nothing, pairs)
     errors = np.abs(held_out - y)
     explained = 1 - float(np.mean(errors**2) / y.var()) if samples.varies else np.nan
     quality = Quality(len(y), float(np.median(errors)), float(errors.mean()), explained)
     values = dataset.values[:, dataset.properties.index(name)]
     examples = some_of(len(values), _EXAMPLE_RUNS)
     uncertainty = learn_uncertainty(samples, held_out, dataset.owner, values, examples)
-    return Output(blend, float(y.min()), float(y.max()), samples.probability, quality, uncertainty)
+    lowest, highest = float(y.min()), float(y.max())
+    return Output(blend, lowest, highest, samples.probability, quality, pairs, uncertainty)

@@ -1,7 +1,8 @@
 """The map stage: from stored runs, or from a table, to the dataset."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from amf.adapter import digest_file
-from amf.errors import AmfError, InputError, counted, warn
+from amf.errors import AmfError, InputError, counted, noting_warnings, warn
 from amf.expression import identifier
 from amf.files import fingerprint, hash_file
 from amf.pipeline.project import FROM_PYTHON, Project, storable
@@ -29,52 +30,63 @@ from amf.workspace import Readings
 
 DATASET_FORMAT = 1
 
+_Source = tuple[str | None, int, Callable[[], Dataset]]
+"""The fingerprint of the runs and the properties, how many runs failed, and the work itself."""
+
 
 def map_runs(project: Project, progress: Progress) -> dict[str, Any]:
     """Does nothing if the dataset is current."""
-    spec, results = project.spec, project.results
-    if spec.tables.data is not None:
-        source = project.live if spec.live is not None else spec.folder / spec.tables.data.path
-        inputs = _inputs(spec, hash_file(source) if isinstance(source, Path) else None)
-        if _is_current(project, inputs):
+    results = project.results
+    source = _from_store if project.spec.tables.data is None else _from_table
+    with noting_warnings() as warnings, source(project, progress) as (inputs, failed, measure):
+        if all(results.is_current(name, inputs) for name in (MEASUREMENTS, DATASET)):
             return {**results.entry(DATASET)["summary"], "redone": False}
-        dataset, failed = dataset_from_table(spec, source, progress), 0
-    else:
-        with project.open_store() as store:
-            runs = project.runs_in_space(store)
-            done = sorted((run for run in runs if run.status == "done"), key=lambda run: run.point)
-            failed = sum(run.status == "failed" for run in runs)
-            _check_runs(project, store, len(done), failed, len(runs) - len(done) - failed)
-            listed = "".join(sorted(f"{run.point}{run.replication}" for run in done))
-            stored = [vars(store.setup), hashlib.sha256(listed.encode()).hexdigest(), failed]
-            inputs = _inputs(spec, stored)
-            if _is_current(project, inputs):
-                return {**results.entry(DATASET)["summary"], "redone": False}
-            dataset = _measure(
-                Measurer(spec), spec.space, _stored(store, done), len(done), progress
-            )
+        dataset = measure()
     summary = {
         "configurations": len(dataset.configurations),
         "runs": len(dataset.values),
         "left_out": failed,
         "properties": dataset.properties,
+        "warnings": warnings,
     }
     project.record_study()
-    content = dataset.content_hash()
-    results.write(
-        MEASUREMENTS, dataset.save, format=dataset_format.FORMAT, inputs=inputs, content=content
-    )
+    entry = {"format": dataset_format.FORMAT, "inputs": inputs, "content": dataset.content_hash()}
+    results.write(MEASUREMENTS, dataset.save, **entry)
     entry = {"format": DATASET_FORMAT, "inputs": inputs, "summary": summary}
     results.write(DATASET, lambda path: _write_dataset(dataset, path), **entry)
     return summary | {"redone": True}
 
 
+@contextmanager
+def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
+    spec = project.spec
+    assert spec.tables.data is not None
+    table = project.live if spec.live is not None else spec.folder / spec.tables.data.path
+    if isinstance(table, Path) and not table.is_file():
+        raise InputError(f"there is no file {table}.", "data.path")
+    inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)
+    yield inputs, 0, lambda: _dataset_from_table(spec, table, progress)
+
+
+@contextmanager
+def _from_store(project: Project, progress: Progress) -> Iterator[_Source]:
+    spec = project.spec
+    with project.open_store() as store:
+        runs = project.runs_in_space(store)
+        done = sorted((run for run in runs if run.status == "done"), key=lambda run: run.point)
+        failed = sum(run.status == "failed" for run in runs)
+        _check_runs(project, store, len(done), failed, len(runs) - len(done) - failed)
+        listed = "".join(sorted(f"{run.point}{run.replication}" for run in done))
+        stored = [vars(store.setup), hashlib.sha256(listed.encode()).hexdigest(), failed]
+
+        def measure() -> Dataset:
+            return _measure(Measurer(spec), spec.space, _stored(store, done), len(done), progress)
+
+        yield _inputs(spec, stored), failed, measure
+
+
 def _write_dataset(dataset: Dataset, path: Path) -> None:
     write_table(path, [dataset.table()])
-
-
-def _is_current(project: Project, inputs: str | None) -> bool:
-    return all(project.results.is_current(name, inputs) for name in (MEASUREMENTS, DATASET))
 
 
 def _inputs(spec: StudySpec, runs: object) -> str | None:
@@ -159,12 +171,12 @@ def table_options(spec: StudySpec) -> TableOptions:
     )
 
 
-def dataset_from_table(spec: StudySpec, source: Any, progress: Progress) -> Dataset:
+def _dataset_from_table(spec: StudySpec, source: Any, progress: Progress) -> Dataset:
     measurer = Measurer(spec)
     observe = {name: observation.value for name, observation in spec.observe.items()}
     table = read_runs(source, list(spec.tables.parameters), observe, table_options(spec))
     measurer.check_names(table.outputs)
-    _warn_of_unused(table, measurer.names_read() or [])
+    _warn_of_unused(table, measurer.needed_of(table.outputs) if measurer.names_read() else [])
     space = space_from_data(spec.tables.parameters, table.parameters)
     return measure_table(measurer, space, table, progress)
 
@@ -180,9 +192,13 @@ def _warn_of_unused(table: RunTable, read: list[str]) -> None:
 def measure_table(
     measurer: Measurer, space: Space, table: RunTable, progress: Progress, bounded: bool = True
 ) -> Dataset:
-    read = measurer.names_read()
-    names = [name for name in table.outputs if read is None or name in read]
+    names = measurer.needed_of(table.outputs)
     kept = table_configurations(space, table, bounded)
+    if (plain := measurer.plain_readings(names)) and (columns := table.single_readings(plain)):
+        values = np.column_stack([columns[name] for name in plain])[list(kept)]
+        dataset = measurer.gathered(space, list(kept.values()), values)
+        measurer.review(dataset)
+        return dataset
     runs = ((kept[row], each) for row, each in enumerate(table.readings(names)) if row in kept)
     return _measure(measurer, space, runs, len(kept), progress)
 

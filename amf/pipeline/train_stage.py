@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from amf.errors import InputError, unknown, warn
+from amf.errors import InputError, counted, unknown, warn
 from amf.files import fingerprint, hash_file, relative_path, stamp
 from amf.forward import storage
 from amf.forward.choices import Choice, read_choice
@@ -17,6 +17,8 @@ from amf.properties.dataset import Dataset
 from amf.results import FORWARD, MEASUREMENTS
 from amf.space import Space
 from amf.study.schema import TrainTable
+
+_FEW_FOR_EACH_PARAMETER = 10
 
 
 def choose_regressors(
@@ -46,10 +48,15 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
     for name in mapping.properties:
         quality = mapping.outputs[name].quality
         if quality.configurations and not quality.predictable:
+            cause = (
+                f"{counted(quality.configurations, 'configuration')} are too few; sample more."
+                if quality.configurations < _FEW_FOR_EACH_PARAMETER * len(mapping.space)
+                else "Either the parameters do not affect it, or noise hides their effect; more "
+                "points or replications would tell."
+            )
             warn(
-                f"{name} cannot be predicted from these runs: the mapping does hardly better than "
-                "always guessing the mean. Either the parameters do not affect it, or noise hides "
-                "their effect; more points or replications would tell."
+                f"{name} cannot be predicted from these runs: on configurations that it has not "
+                f"seen, the mapping does hardly better than guessing the mean. {cause}"
             )
     return mapping
 

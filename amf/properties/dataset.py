@@ -153,10 +153,14 @@ def gather(
     curves: list[Curve],
 ) -> Dataset:
     """A dataset from runs in any order: equal configurations are replications."""
-    numbers = np.stack([p.numbers([each[p.name] for each in configurations]) for p in space], 1)
+    # Replications mostly share one object, and a table can have millions of them.
+    _, one_each, which = np.unique(np.fromiter(map(id, configurations), np.uint64), True, True)
+    listed = [configurations[index] for index in one_each]
+    numbers = np.stack([p.numbers([each[p.name] for each in listed]) for p in space], axis=1)
     _, first, owner = np.unique(numbers + 0.0, axis=0, return_index=True, return_inverse=True)
+    owner = owner[which]
     values = np.where(np.isfinite(values), values, np.nan)
     # Sorting by value too makes every sum, and so every digit, independent of the runs' order.
     order = np.lexsort([*values.T, owner])
-    distinct = [space.parse(configurations[index]) for index in first]
+    distinct = [space.parse(listed[index]) for index in first]
     return Dataset(space, distinct, properties, owner[order], values[order], probabilities, curves)

@@ -11,9 +11,9 @@ from amf.errors import InputError, counted, warn
 from amf.expression import identifier
 from amf.properties.dataset import Dataset, gather
 from amf.properties.language import RunView, check_names, read_names
-from amf.properties.measures import Fit, Measure, UserFunction, make_measure
+from amf.properties.measures import Expression, Fit, Measure, UserFunction, make_measure
 from amf.properties.stability import warn_of_drift, warn_of_two_modes
-from amf.space import Configuration, Space
+from amf.space import Configuration, Floats, Space
 from amf.study.spec import StudySpec
 from amf.workspace import Readings
 
@@ -31,13 +31,14 @@ class Measurer:
                 steps = model.steps if model else None
                 self._measures.append(make_measure(name, entry, spec.folder, steps))
         self.properties = [name for measure in self._measures for name in measure.properties]
+        self._known_aliases: dict[tuple[str, ...], dict[str, str]] = {}
         self._excluded: Counter[str] = Counter()
         self._drifts: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         if model and spec.observe:
             self.check_names(spec.observe)
 
     def check_names(self, observed: Collection[str]) -> None:
-        known = [*observed, *self._identifiers.values(), *self._fixed]
+        known = [*observed, *self._aliases(observed), *self._identifiers.values(), *self._fixed]
         for measure in self._measures:
             with _Blame(measure.name):
                 for tree in measure.trees:
@@ -47,15 +48,49 @@ class Measurer:
         """The names that the properties use; None if a user's function may use any."""
         if any(isinstance(measure, UserFunction) for measure in self._measures):
             return None
+        return self._expression_names()
+
+    def _expression_names(self) -> list[str]:
         trees = [tree for measure in self._measures for tree in measure.trees]
         return list(dict.fromkeys(name for tree in trees for name in read_names(tree)))
+
+    def _aliases(self, observed: Collection[str]) -> dict[str, str]:
+        """Names that the properties spell in another letter case than the model or table does."""
+        key = tuple(observed)
+        if key not in self._known_aliases:
+            taken = {*observed, *self._identifiers.values(), *self._fixed, "step", "steps"}
+            folded = Counter(name.casefold() for name in observed)
+            theirs = {name.casefold(): name for name in observed if folded[name.casefold()] == 1}
+            self._known_aliases[key] = {
+                name: theirs[name.casefold()]
+                for name in self._expression_names()
+                if name not in taken and name.casefold() in theirs
+            }
+        return self._known_aliases[key]
+
+    def needed_of(self, observed: Collection[str]) -> list[str]:
+        read = self.names_read()
+        aliased = self._aliases(observed).values()
+        return [name for name in observed if read is None or name in read or name in aliased]
+
+    def plain_readings(self, observed: Collection[str]) -> list[str] | None:
+        """If every property is just the last reading of an observation, those observations."""
+        names = [
+            self._aliases(observed).get(name, name)
+            for measure in self._measures
+            if isinstance(measure, Expression) and (name := measure.plain_reading())
+        ]
+        return names if len(names) == len(self._measures) and set(names) <= set(observed) else None
 
     def measure(
         self, configuration: Configuration, readings: Readings, note_drift: bool = False
     ) -> list[float]:
         """One run's value of each property."""
         constants = {self._identifiers[name]: value for name, value in configuration.items()}
-        view = RunView(readings, self._fixed | constants)
+        aliased = {
+            ours: readings.series[theirs] for ours, theirs in self._aliases(readings.series).items()
+        }
+        view = RunView(readings._replace(series=readings.series | aliased), self._fixed | constants)
         values: list[float] = []
         for measure in self._measures:
             with _Blame(measure.name):
@@ -82,10 +117,15 @@ class Measurer:
         for index, (configuration, readings) in enumerate(runs):
             configurations.append(configuration)
             values[index] = self.measure(configuration, readings, index % stride == 0)
+        return self.gathered(space, configurations, values[: len(configurations)])
+
+    def gathered(
+        self, space: Space, configurations: list[Configuration], values: Floats
+    ) -> Dataset:
         return gather(
             space,
             configurations,
-            values[: len(configurations)],
+            values,
             self.properties,
             [measure.name for measure in self._measures if measure.probability],
             [measure.curve() for measure in self._measures if isinstance(measure, Fit)],

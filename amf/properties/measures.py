@@ -54,6 +54,15 @@ class Expression(Measure):
             tree, self.probability = tree.args[0], True
         self.trees = [tree]
 
+    def plain_reading(self) -> str | None:
+        """The observation, if the property is just its last reading."""
+        tree = self.trees[0]
+        if self.given is not None or self.probability:
+            return None
+        return name_of(
+            tree.args[0] if isinstance(tree, ast.Call) and function_of(tree) == "last" else tree
+        )
+
     def of(self, view: RunView, readings: Readings, configuration: Configuration) -> list[float]:
         value = view.number(self.trees[0])
         if self.probability and value not in (0, 1) and not math.isnan(value):
