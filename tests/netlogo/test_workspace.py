@@ -91,12 +91,13 @@ def test_observing_leaves_the_random_numbers_alone(tmp_path):
     assert disturbed == values(model, "x")
 
 
-def test_nothing_is_left_of_an_earlier_run(tmp_path):
+def test_nothing_is_left_of_an_earlier_run(tmp_path, netlogo):
+    wrap = "set-topology" if netlogo.version >= (7,) else "__change-topology"
     (tmp_path / "numbers.txt").write_text("1 2 3")
-    code = """
+    code = f"""
     globals [ count-up ]
     to setup file-open "numbers.txt" set count-up count-up + file-read crt 1 end
-    to go set rate rate + 1 resize-world 0 2 0 2 __change-topology false false end
+    to go set rate rate + 1 resize-world 0 2 0 2 {wrap} false false end
     """
     reporter = "(count-up + rate + count turtles + count patches) * [ count neighbors ] of corner"
     code += "to-report corner report patch min-pxcor min-pycor end"

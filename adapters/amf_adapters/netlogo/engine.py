@@ -73,22 +73,21 @@ class Engine:
             return self.workspace.compileReporter(code)
 
     def run(self, routine: Routine) -> None:
-        nvm, world = jpype.JPackage("org").nlogo.nvm, self.world
-        # A job shares its local variables with the context that it is told it comes from.
-        activation = nvm.Activation(routine.procedure, None, routine.variables, 0)
-        origin = nvm.Context(None, world.observer(), 0, activation, self.workspace)
+        nvm, world, procedure = jpype.JPackage("org").nlogo.nvm, self.world, routine.procedure
         owner = self._owner(world.mainRNG())
-        job = nvm.ConcurrentJob(
-            owner, world.observers(), routine.procedure, 0, origin, self.workspace, owner.random()
-        )
+
+        def new_job(origin: Any) -> Any:
+            agents, random = world.observers(), world.mainRNG()
+            return nvm.ConcurrentJob(owner, agents, procedure, 0, origin, self.workspace, random)
+
+        # A job shares its local variables with the context that it is told it comes from.
+        activation = nvm.Activation(procedure, None, routine.variables, 0)
+        job = new_job(nvm.Context(new_job(None), world.observer(), 0, activation, self.workspace))
         with self._running():
             self._jobs.addJob(job, True)
         if job.state != nvm.Job.REMOVED:
             self.alive = False
-            raise NetLogoError(
-                "NetLogo's engine died, most likely for lack of memory. To allow it more, set "
-                "JAVA_TOOL_OPTIONS to -Xmx8g or the like."
-            )
+            raise NetLogoError("NetLogo's engine died. Does an extension not fit this version?")
         if isinstance(job.result, jpype.JException):
             raise NetLogoError(_runtime_message(job.result))
 

@@ -6,7 +6,6 @@ import threading
 from typing import Any
 
 import jpype
-import jpype.config
 
 from amf.errors import InputError
 from amf_adapters.netlogo.installs import Install
@@ -18,6 +17,8 @@ _OPTIONS = (
     "-Dfile.encoding=UTF-8",
     "-Xrs",  # Ctrl-C stays Python's
     "-XX:MaxRAMPercentage=50",  # NetLogo's own limit
+    "-XX:+ExitOnOutOfMemoryError",  # it would strike other threads' runs too, or hang them
+    "-XX:+DisplayVMOutputToStderr",
     "-XX:-UsePerfData",  # a killed JVM would leave a file behind
     "--add-exports=java.base/java.lang=ALL-UNNAMED",
     "--add-exports=java.desktop/sun.awt=ALL-UNNAMED",
@@ -52,8 +53,6 @@ def _start(install: Install) -> None:
         raise InputError(f"this process already runs {holder}. Start a new one.", "model.path")
     java = find_java(install)
     link = pynetlogo.core.PYNETLOGO_HOME + "/java/netlogolink.jar"
-    # Otherwise Python's exit waits for the thread of any workspace that was left open.
-    jpype.config.destroy_jvm = False
     # Java raises and handles segmentation faults of its own; faulthandler would put them back
     # to killing the process when it is switched off, as pytest does at its end.
     faulthandler.disable()
@@ -74,13 +73,22 @@ def _start(install: Install) -> None:
     _running = install
 
 
+def _prepare_thread() -> None:
+    threads = jpype.JClass("java.lang.Thread")
+    # The workspace's own thread inherits this, and so cannot hold up Python's exit.
+    if not threads.currentThread().isDaemon():
+        threads.detach()
+        threads.attachAsDaemon()
+    loader = jpype.JClass("java.lang.ClassLoader").getSystemClassLoader()
+    threads.currentThread().setContextClassLoader(loader)
+
+
 def new_link(install: Install, three_d: bool) -> tuple[Any, Any]:
     """A pynetlogo link, and the empty HeadlessWorkspace behind it. Hold `opening`."""
     import pynetlogo
 
     _start(install)
-    thread = jpype.JClass("java.lang.Thread").currentThread()
-    thread.setContextClassLoader(jpype.JClass("java.lang.ClassLoader").getSystemClassLoader())
+    _prepare_thread()
     try:
         link = pynetlogo.NetLogoLink(
             thd=three_d,

@@ -14,6 +14,7 @@ MOST_OBSERVATIONS = 6
 _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
+_ALIGNMENT = "sqrt ((mean [ dx ] of turtles) ^ 2 + (mean [ dy ] of turtles) ^ 2)"
 _RESERVED = {
     *("steps", "replications", "duration", "auto", "mean", "variance", "std", "min", "max"),
     *("median", "quantile", "last", "first", "at", "time_to", "any", "all", "probability", "fit"),
@@ -100,9 +101,11 @@ def _from_code(model: ModelFile, go: str) -> list[Source]:
             else:
                 reporters[f"mean {name}"] = f"mean filter is-number? [ {name} ] of {kind}"
     if any(word.startswith(("create-", "crt", "cro", "sprout")) for word in outline.words):
-        if {"die", "hatch", "sprout"} & {word.split("-")[0] for word in stepping} or not reporters:
+        if {"die", "hatch", "sprout"} & {word.split("-")[0] for word in stepping}:
             reporters["turtles"] = "count turtles"
         reporters["occupied patches"] = "count patch-set [ patch-here ] of turtles"
+        if "heading" in stepping and not model.three_d:
+            reporters["alignment"] = _ALIGNMENT
     if "pcolor" in changed or not reporters:
         reporters["coloured patches"] = "count patches with [ pcolor != black ]"
     return [Source(*each, "a guess") for each in reporters.items()][:MOST_OBSERVATIONS]
