@@ -50,6 +50,7 @@ def map_runs(project: Project, progress: Progress) -> dict[str, Any]:
         "warnings": warnings,
     }
     project.record_study()
+    entry: dict[str, Any]
     entry = {"format": dataset_format.FORMAT, "inputs": inputs, "content": dataset.content_hash()}
     results.write(MEASUREMENTS, dataset.save, **entry)
     entry = {"format": DATASET_FORMAT, "inputs": inputs, "summary": summary}

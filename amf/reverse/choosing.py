@@ -19,7 +19,7 @@ def reliability(problem: Problem, points: Floats, values: Floats) -> tuple[Float
     for index, target in enumerate(problem.targets):
         output, mean = mapping.outputs[target.name], values[:, index] * problem.spans[index]
         scale = mapping.local_scale(unit, target.name, mean)
-        spread += scale / problem.spans[index]
+        spread += np.nan_to_num(scale) / problem.spans[index]
         if target.truth is not None:
             chance *= mean if target.truth else 1 - mean
             asked = True

@@ -13,6 +13,7 @@ Promising = Callable[[Floats, int], Floats]
 """Given the weight of each output's miss, that many good points to start from."""
 
 _STARTS = 16
+_LARGEST_JUMP = 0.05
 _CONDITION_WEIGHT = 30.0
 """A place where a property has no value is not near anything."""
 
@@ -58,12 +59,13 @@ def loosenings(problem: Problem, promising: Promising) -> list[Loosening]:
     return [loosening for _, loosening in sorted(found)]
 
 
-def jump_at(problem: Problem, point: Floats) -> float | None:
-    """The miss at a point, if a stepwise mapping jumps over the targets just there."""
+def jump_at(problem: Problem, points: Floats) -> float | None:
+    """The usual miss at the closest points, if a stepwise mapping jumps over the targets there."""
     if not (problem.stepwise and problem.view.continuous.any()):
         return None
-    nudges = np.random.default_rng(0).uniform(-0.03, 0.03, (256, len(point)))
-    around = problem.values(np.clip(point + nudges * problem.view.continuous, 0, 1))
+    nudges = np.random.default_rng(0).uniform(-0.03, 0.03, (256, points.shape[1]))
+    around = problem.values(np.clip(points[0] + nudges * problem.view.continuous, 0, 1))
     crossed = ((around.min(axis=0) <= problem.high) & (around.max(axis=0) >= problem.low)).all()
-    miss = float(np.abs(problem.miss(problem.values(point[None, :]))).max())
-    return miss if crossed and miss < 0.05 else None
+    misses = np.abs(problem.miss(problem.values(points))).max(axis=1)
+    misses = misses[misses < _LARGEST_JUMP]
+    return float(np.median(misses)) if crossed and len(misses) else None

@@ -72,22 +72,27 @@ class Geometry:
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         """Solutions spread over the whole set. A finite set repeats itself if it must."""
-        found = np.empty((0, self.points.shape[1]))
+        found = self._by_rejection(count, random)
         for _ in range(12):
-            starts = self.starts(int(1.3 * (count - len(found))) + 32, random)
-            if not self.finite and self.dimension == self.problem.view.continuous.sum() > 0:
-                starts = self._mostly_inside(starts)
-            found = np.concatenate([found, self.solve(starts)])
             if len(found) >= count:
                 return found[:count]
+            starts = self.starts(int(1.3 * (count - len(found))) + 32, random)
+            found = np.concatenate([found, self.solve(starts)])
         found = np.concatenate([found, self.points])
         return found[np.arange(count) % len(found)]
 
-    def _mostly_inside(self, starts: Floats) -> Floats:
-        """Moving outsiders in would crowd a solid set's surface, so that is a last resort."""
-        snapped = self.problem.view.space.snap(starts)
-        inside = self.problem.solves(snapped)
-        return snapped[inside] if inside.mean() > 0.2 else starts
+    def _by_rejection(self, count: int, random: np.random.Generator) -> Floats:
+        """For a solid set, since moving outsiders in would crowd its surface."""
+        view, found, tried = self.problem.view, self.points[:0], 0
+        solid = not self.finite and self.dimension == view.continuous.sum() > 0
+        while solid and len(found) < count and tried < 10_000 + 200 * len(found):
+            batch = min(max(2 * count, tried), 100_000)
+            starts = view.space.snap(self.starts(batch, random))
+            found, tried = (
+                np.concatenate([found, starts[self.problem.solves(starts)]]),
+                tried + batch,
+            )
+        return found
 
     def share(self) -> float:
         """Of the free parameters' space."""

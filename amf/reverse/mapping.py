@@ -147,12 +147,14 @@ def _answer(
         return SolutionSet(problem, shape, method, notes)
     search = promising or _promising(problem, knots)
     points = closest_points(problem, search)
-    if not problem.solves(points[:1])[0] and (miss := jump_at(problem, points[0])):
+    if not problem.solves(points[:1])[0] and (miss := jump_at(problem, points)):
         problem = Problem(problem.view, problem.targets, tolerance=1.1 * miss)
         notes.append(
             "This regressor's predictions jump over the target; the answer is where they do, and "
             f"is off by up to {problem.tolerance:.1%} of the range."
         )
+        if knots is not None and (shape := invert_complex(problem, knots)) is not None:
+            return SolutionSet(problem, shape, method, notes)
     if (shape := cloud_of(problem, points[problem.solves(points)])) is not None:
         return SolutionSet(problem, shape, method, notes)
     levelled = [parameter.name for parameter in problem.view.space if parameter.step]

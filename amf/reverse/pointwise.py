@@ -102,6 +102,8 @@ def invert_by_regression(problem: Problem) -> Geometry | None:
             f"the mapping is not one-to-one: {show_configuration(first)} and "
             f"{show_configuration(second)} behave alike. Use the default method."
         )
-    guess = [Loess().fit(behaviour, axis).predict(problem.low[None, exact]) for axis in points.T]
+    wanted = problem.low[None, exact]
+    near = nearest(wanted, behaviour, 20 * len(view.space))[0]
+    guess = [Loess().fit(behaviour[near], axis).predict(wanted) for axis in points[near].T]
     found = solutions_from(problem, np.clip(np.stack(guess, axis=1), 0, 1))
     return Geometry(problem, found) if len(found) else None
