@@ -12,7 +12,7 @@ from amf.errors import InputError
 from amf.space import Parameter, Space
 from amf.study.writing import study_text
 from amf.workspace import ModelSpec, Observation
-from amf_adapters.python import PythonAdapter, draft, mesa_survey
+from amf_adapters.python import PythonAdapter, draft, mesa_survey, trials
 
 adapter = PythonAdapter()
 
@@ -33,7 +33,9 @@ def run_at(study, folder, corners):
             for name, each in study["parameters"].items()
         )
     )
-    settings = {key: value for key, value in study["model"].items() if key != "allow_nan"}
+    settings = {
+        key: value for key, value in study["model"].items() if key in ("path", "steps", "fixed")
+    }
     observe = {name: Observation(text) for name, text in study["observe"].items()}
     with adapter.open(ModelSpec(folder, observe=observe, **settings)) as workspace:
         workspace.check(space)
@@ -91,7 +93,7 @@ def test_a_model_with_no_defaults_and_only_agents_data(tmp_path, capfd):
     assert capfd.readouterr().out == ""
     assert study["model"]["path"] == "model.py:Market"
     assert study["model"]["fixed"] == {"width": 20, "name": "a"}
-    assert study["parameters"]["give_chance"] == {"min": 0.4, "max": 1}
+    assert study["parameters"]["give_chance"] == {"min": 0.4, "max": 0.9}
     assert study["parameters"]["n"]["type"] == "int"
     assert study["observe"] == {"std_wealth": "std(agents.wealth)"}
     assert study["sample"]["replications"] > 1
@@ -111,6 +113,17 @@ def test_ranges_are_narrowed_until_they_run(tmp_path):
     assert study["properties"] == {"weight_final": "last(weight)"}
     assert study["sample"]["replications"] == 1
     assert len(run_at(study, tmp_path, [0, 1])) == 2
+
+
+def test_an_end_at_which_the_model_never_returns_is_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(trials, "_LEAST_PATIENCE", 0.5)
+    source = """
+        def crowd(people=8):
+            while people > 11:
+                pass
+            return {"room": 11 - people}
+    """
+    assert drafted(tmp_path, source)["parameters"]["people"]["max"] == 10
 
 
 def test_a_model_that_stops_or_lacks_values(tmp_path):

@@ -16,7 +16,7 @@ from amf.adapter import Draft
 from amf.errors import InputError, counted
 from amf.expression import identifier
 from amf.space import Parameter, Space, Value, show
-from amf.workspace import ModelSpec, Observation, Workspace
+from amf.workspace import ModelSpec, Observation
 from amf_adapters.python.arguments import REQUIRED, Argument
 from amf_adapters.python.draft_measures import propose_measures
 from amf_adapters.python.function_workspace import FunctionWorkspace, numeric_outputs
@@ -30,7 +30,7 @@ from amf_adapters.python.ranges import (
     literal_choices,
     propose_ranges,
 )
-from amf_adapters.python.trials import attempt, random_runs, same_readings, working_ranges
+from amf_adapters.python.trials import Trial, random_runs, same_readings, working_ranges
 
 _SECONDS_OF_RUNS = 70  # over two cores, which leaves time to train
 _SECONDS_ON_RANGES = 6
@@ -77,26 +77,26 @@ def _draft(model: ModelSpec, loaded: Loaded) -> Draft:
     ranges = working_ranges(_open(brief, loaded), propose_ranges(arguments), _SECONDS_ON_RANGES)
     space = _vary(draft, ranges, arguments, loaded)
 
-    workspace = _open(model, loaded)
-    attempts, seconds = random_runs(workspace, space, _SECONDS_ON_TRIALS)
+    trial = _open(model, loaded)
+    attempts, seconds = random_runs(trial, space, _SECONDS_ON_TRIALS)
     runs = [run for run in attempts if run is not None]
     if failed := len(attempts) - len(runs):
         draft.notes.append(
             f"{failed} of {counted(len(attempts), 'trial run')} failed. "
             "`amf status` will say why, and where in the ranges."
         )
-    propose_measures(draft, model, runs or [workspace.run({}, 1)])
-    repeats = seconds < 2 and _ignores_seed(workspace, space)
+    propose_measures(draft, model, runs or [trial.at_defaults])
+    repeats = seconds < 2 and _ignores_seed(trial, space)
     _budget(draft, space, seconds, random=not repeats)
     return draft
 
 
-def _open(model: ModelSpec, loaded: Loaded) -> Workspace:
+def _open(model: ModelSpec, loaded: Loaded) -> Trial:
     if not is_mesa_model(loaded.target):
-        return FunctionWorkspace(model, loaded)
+        return Trial(FunctionWorkspace(model, loaded))
     from amf_adapters.python.mesa_workspace import MesaWorkspace
 
-    return MesaWorkspace(model, loaded)
+    return Trial(MesaWorkspace(model, loaded))
 
 
 def _first_run(
@@ -186,9 +186,9 @@ def _vary(
     return Space(tuple(parameters))
 
 
-def _ignores_seed(workspace: Workspace, space: Space) -> bool:
-    first = attempt(workspace, space.centre(), 1)
-    return all(same_readings(first, attempt(workspace, space.centre(), seed)) for seed in (2, 3, 4))
+def _ignores_seed(trial: Trial, space: Space) -> bool:
+    first = trial.attempt(space.centre(), 1)
+    return all(same_readings(first, trial.attempt(space.centre(), seed)) for seed in (2, 3, 4))
 
 
 def _budget(draft: Draft, space: Space, seconds: float, random: bool) -> None:
@@ -198,6 +198,8 @@ def _budget(draft: Draft, space: Space, seconds: float, random: bool) -> None:
     if 0 < (configurations := math.prod(each.level_count for each in space)) < points:
         points = configurations
         replications = min(max(int(affordable / points), 2), 10) if random else 1
+    draft.tables["model"]["timeout"] = 60 * max(math.ceil(seconds), 1)
+    draft.comments["model", "timeout"] = "seconds, after which a run counts as failed"
     draft.tables["sample"] = {"points": points, "replications": replications, "seed": 1}
     draft.comments["sample", "points"] = (
         f"about {max(points * replications * seconds / 2, 1):.0f} s of sampling on two cores"

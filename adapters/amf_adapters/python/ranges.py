@@ -132,7 +132,8 @@ def _range(name: str, argument: Argument) -> Range:
         return Range(name, value, low, min(high, 100) if capped else high, whole=True)
     ends = sorted((_rounded(value / 2), _rounded(value * 1.5))) if value else [0.0, 1.0]
     if 0 < value < 1 or (is_share and value == 1):
-        ends[1] = min(ends[1], 1.0)
+        # Short of 1, where a grid has no room left and many a model searches for it for ever.
+        ends[1] = min(ends[1], max(value, min(_rounded((value + 1) / 2), 0.999)))
     elif (is_share or words & _PERCENTS) and 1 < value <= 100:
         ends[1] = min(ends[1], 100.0)
     return Range(name, float(value), ends[0], ends[1], whole=False)

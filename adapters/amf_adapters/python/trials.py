@@ -1,6 +1,8 @@
 """Trying a model while its study is drafted: which ranges work, and what a run costs."""
 
+import ctypes
 import itertools
+import threading
 import time
 from collections.abc import Mapping
 
@@ -11,6 +13,7 @@ from amf.workspace import Readings, Workspace
 from amf_adapters.python.ranges import Range
 
 MOST_VARIED = 5
+_LEAST_PATIENCE = 3.0  # seconds
 
 
 class Clock:
@@ -25,11 +28,33 @@ class Clock:
         return processor if wall / 20 < processor < wall else wall
 
 
-def attempt(workspace: Workspace, values: Mapping[str, Value], seed: int = 1) -> Readings | None:
-    try:
-        return workspace.run(values, seed)
-    except (Exception, SystemExit):  # the caller only asks whether these values work
-        return None
+class _TooLong(BaseException):
+    """Not an Exception, so that the model does not catch it."""
+
+
+class Trial:
+    """A workspace whose runs may fail, or never end."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        started = time.perf_counter()
+        self.at_defaults = workspace.run({}, 1)
+        self._patience = _LEAST_PATIENCE + 20 * (time.perf_counter() - started)
+
+    def attempt(self, values: Mapping[str, Value], seed: int = 1) -> Readings | None:
+        # Unlike a signal, this works on Windows and outside the main thread.
+        interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
+        target = (ctypes.c_ulong(threading.get_ident()), ctypes.py_object(_TooLong))
+        timer = threading.Timer(self._patience, interrupt, target)
+        try:
+            try:
+                timer.start()
+                return self._workspace.run(values, seed)
+            finally:
+                timer.cancel()
+                timer.join()
+        except (Exception, SystemExit, _TooLong):  # the caller only asks whether these values work
+            return None
 
 
 def same_readings(first: Readings | None, second: Readings | None) -> bool:
@@ -39,7 +64,7 @@ def same_readings(first: Readings | None, second: Readings | None) -> bool:
     return all(np.array_equal(a.values, b.values, equal_nan=True) for a, b in pairs)
 
 
-def working_ranges(workspace: Workspace, proposed: list[Range], seconds: float) -> list[Range]:
+def working_ranges(trial: Trial, proposed: list[Range], seconds: float) -> list[Range]:
     """The first few ranges, narrowed until their ends run. Those with an effect come first."""
     clock = Clock()
     effective: list[Range] = []
@@ -50,18 +75,18 @@ def working_ranges(workspace: Workspace, proposed: list[Range], seconds: float) 
         if clock.seconds() > seconds / 2:
             effective.append(each)
             continue
-        each, at_low = _working_end(workspace, each, "low")
-        each, at_high = _working_end(workspace, each, "high")
+        each, at_low = _working_end(trial, each, "low")
+        each, at_high = _working_end(trial, each, "high")
         if each.low < each.high:
             (idle if same_readings(at_low, at_high) else effective).append(each)
     ranges = (effective + idle)[:MOST_VARIED]
-    return _working_corners(workspace, ranges, clock, seconds)
+    return _working_corners(trial, ranges, clock, seconds)
 
 
-def _working_end(workspace: Workspace, each: Range, end: str) -> tuple[Range, Readings | None]:
+def _working_end(trial: Trial, each: Range, end: str) -> tuple[Range, Readings | None]:
     for _ in range(12):
         value = getattr(each, end)
-        readings = attempt(workspace, {each.name: value})
+        readings = trial.attempt({each.name: value})
         if readings is not None or value == each.default:
             break
         each = each.narrowed(value)
@@ -69,7 +94,7 @@ def _working_end(workspace: Workspace, each: Range, end: str) -> tuple[Range, Re
 
 
 def _working_corners(
-    workspace: Workspace, ranges: list[Range], clock: Clock, seconds: float
+    trial: Trial, ranges: list[Range], clock: Clock, seconds: float
 ) -> list[Range]:
     """Ends that work alone may fail together, as when two shares must sum to less than 1."""
     by_name = {each.name: each for each in ranges}
@@ -77,10 +102,10 @@ def _working_corners(
     for corner in sorted(corners, key=lambda ends: len(set(ends))):
         while clock.seconds() < seconds:
             values = {n: getattr(r, e) for (n, r), e in zip(by_name.items(), corner, strict=True)}
-            if attempt(workspace, values) is not None:
+            if trial.attempt(values) is not None:
                 break
             moved = [name for name, each in by_name.items() if values[name] != each.default]
-            to_blame = [n for n in moved if attempt(workspace, values | {n: by_name[n].default})]
+            to_blame = [n for n in moved if trial.attempt(values | {n: by_name[n].default})]
             if not moved:
                 break
             for name in to_blame or moved:
@@ -88,15 +113,13 @@ def _working_corners(
     return [each for each in by_name.values() if each.low < each.high]
 
 
-def random_runs(
-    workspace: Workspace, space: Space, seconds: float
-) -> tuple[list[Readings | None], float]:
+def random_runs(trial: Trial, space: Space, seconds: float) -> tuple[list[Readings | None], float]:
     """Whole runs at random points, and the seconds that one takes."""
     clock = Clock()
     runs: list[Readings | None] = []
     points = np.random.default_rng(0).random((40, len(space)))
     for seed, values in enumerate(space.configurations(points)):
-        runs.append(attempt(workspace, values, seed))
+        runs.append(trial.attempt(values, seed))
         if clock.seconds() > seconds:
             break
     return runs, clock.seconds() / len(runs)
