@@ -1,0 +1,37 @@
+"""Regions and sensitivity, as users ask for them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from amf.analysis import sensitivity as sobol
+from amf.analysis.regions import find_regions
+from amf.metamodel import MetaModel
+from amf.pipeline.opening import open_checked
+from amf.pipeline.stages import current_dataset
+from amf.pipeline.study import Location, Study
+
+
+def regions(
+    study: Study | Location, condition: str, *, method: str = "tree", clusters: int | None = None
+) -> dict[str, Any]:
+    """Where in a study's sample a condition such as `"burned > 0.9"` holds.
+
+    `study` may also be a study file or a results folder. The answer is that of `amf regions
+    --json`: under "regions", each has its `rule`, `precision`, `coverage` and `support`.
+    """
+    with (study if isinstance(study, Study) else Study.load(study))._stage() as (project, progress):
+        dataset = current_dataset(project, progress)
+    return find_regions(dataset, condition, method, clusters)
+
+
+def sensitivity(
+    meta: MetaModel | Study | Location, properties: Sequence[str] | None = None
+) -> sobol.Indices:
+    """First-order and total Sobol indices: `sensitivity(meta)[property][parameter]["total"]`.
+
+    `meta` may also be a trained study, its file or its results folder.
+    """
+    if not isinstance(meta, MetaModel):
+        meta = open_checked(meta.out if isinstance(meta, Study) else Path(meta))
+    return sobol.sensitivity(meta, [properties] if isinstance(properties, str) else properties)
