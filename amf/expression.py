@@ -3,6 +3,7 @@
 import ast
 import keyword
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
@@ -81,8 +82,10 @@ _LONGEST = 2000
 
 def identifier(name: str) -> str:
     """How a name is written inside a formula: `sheep-gain` as `sheep_gain`, `done?` as `done`."""
-    plain = re.sub(r"\W+", "_", re.sub(r"^\W+|\W+$", "", name))
-    if not plain or plain[0].isdigit():
+    # Python reads a formula in this normal form, in which m² is m2.
+    letters = (c if ("_" + c).isidentifier() else " " for c in unicodedata.normalize("NFKC", name))
+    plain = "_".join("".join(letters).split())
+    if not plain.isidentifier():
         plain = "_" + plain
     return plain + "_" if keyword.iskeyword(plain) else plain
 

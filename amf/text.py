@@ -25,17 +25,24 @@ def marked_encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def decode(content: bytes, name: str) -> str:
-    """The text with plain line ends. A legacy code page is refused: nothing says which it is."""
+def old_encoding(name: str, line: int, byte: int) -> InputError:
+    return InputError(
+        f"line {line} has a character in an old encoding (byte 0x{byte:02x}), and nothing says "
+        "which. Save the file as UTF-8.",
+        file=name,
+    )
+
+
+def decode(content: bytes, name: str, keep_unknown: bool = False) -> str:
+    """The text with plain line ends. A legacy code page is refused, since nothing says which it
+    is; with `keep_unknown`, its characters come through as lone surrogates."""
     try:
-        text = content.decode(marked_encoding(content))
+        text = content.decode(
+            marked_encoding(content), "surrogateescape" if keep_unknown else "strict"
+        )
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line} has a character in an old encoding (byte 0x{content[error.start]:02x}), "
-            "and nothing says which. Save the file as UTF-8.",
-            file=name,
-        ) from None
+        raise old_encoding(name, line, content[error.start]) from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -16,7 +16,7 @@ from amf.space import Floats
 
 _MOST_CENTRES = 200
 _MOST_POINTS = 2000
-_RIDGES = (1.0, 0.15, 0.02)
+_RIDGES = (0.5, 0.1, 0.02)
 
 
 def curve_steps(curve: Curve) -> Floats:

@@ -34,12 +34,15 @@ class NearestNeighbours(Regressor):
     stored = ("k", "points", "values")
     stepwise = slow = True
 
+    def __init__(self, k: int | None = None) -> None:
+        self._given_k = k
+
     def describe(self) -> str:
         return f"kNN (k = {self.k})"
 
     def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
-        self.points, self.values, self.k = x, y, 1
-        if len(y) > 2:
+        self.points, self.values, self.k = x, y, self._given_k or 1
+        if len(y) > 2 and self._given_k is None:
             held_out = _for_every_k(x, y, make_folds(len(y), 10, seed=1), _LARGEST_K)
             self.k = 1 + int(np.argmin(np.mean((held_out - y[:, None]) ** 2, axis=0)))
         return self

@@ -13,12 +13,14 @@ from amf.forward.constant import Constant
 from amf.forward.curve_learner import CurveLearner, curve_error, curve_steps
 from amf.forward.intervals import learn_uncertainty
 from amf.forward.mapping import ForwardMapping, Output, Quality
+from amf.forward.neighbours import NearestNeighbours
 from amf.forward.regressor import some_of
 from amf.forward.samples import Samples
 from amf.forward.selection import Learnt, select
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Floats
 
+_FEW = 15
 _EXAMPLE_RUNS = 400
 _MOST_KEPT_POINTS = 5000
 _MOST_KEPT_PAIRS = 2000
@@ -106,6 +108,8 @@ def _learn_all(
             learnt[name] = Blend([Member(constant)], [1.0]), constant.predict(each.x)
         elif make is not None:
             learnt[name] = _learn_given(name, each, make)
+        elif len(each.y) == dataset.space.size < _FEW and each.replicated.all():
+            learnt[name] = _look_up(dataset, name, each)
         if name in learnt:
             advance()
     chosen = select({name: each for name, each in samples.items() if name not in learnt}, advance)
@@ -128,13 +132,26 @@ def _learn_given(name: str, samples: Samples, make: Factory) -> Learnt:
     return Blend([Member(regressor)], [1.0], 0.0, low, high), held_out
 
 
+def _look_up(dataset: Dataset, name: str, samples: Samples) -> Learnt:
+    """A small space that was run whole has no unseen configuration: each is predicted by its own
+    runs, and judged by predicting it from half of them."""
+    values = dataset.values[:, dataset.properties.index(name)]
+    random, halves = np.random.default_rng(0), []
+    for index in range(len(samples.y)):
+        own = random.permutation(values[(dataset.owner == index) & np.isfinite(values)])
+        halves.append(own[: len(own) // 2].mean())
+    low, high = (0.0, 1.0) if samples.probability else (-np.inf, np.inf)
+    own_mean = NearestNeighbours(k=1).fit(samples.x, samples.y)
+    return Blend([Member(own_mean)], [1.0], 0.0, low, high), np.array(halves)
+
+
 def _learn_curve(
     dataset: Dataset, curve: Curve, samples: Mapping[str, Samples], separate: Mapping[str, Learnt]
 ) -> dict[str, Learnt]:
     """The coefficients learnt together, if that draws better curves; else nothing."""
     first = samples[curve.properties[0]]
     alike = all(np.array_equal(samples[name].known, first.known) for name in curve.properties)
-    if not alike or len(first.y) < 15:
+    if not alike or len(first.y) < _FEW:
         return {}
     by_run = dataset.values[:, [dataset.properties.index(name) for name in curve.properties]]
     whole = np.isfinite(by_run).all(axis=1)
@@ -146,7 +163,8 @@ def _learn_curve(
     learner = CurveLearner(curve, by_run[whole])
     together = learner.fit_and_validate(first.x, observed, first.runs, first.folds)
     one_by_one = np.column_stack([separate[name][1] for name in curve.properties])
-    if curve_error(curve, together, observed) > 0.98 * curve_error(curve, one_by_one, observed):
+    # A tie goes to the curve: one by one, many more choices were made on the same folds.
+    if curve_error(curve, together, observed) > 1.03 * curve_error(curve, one_by_one, observed):
         return {}
     return {
         name: (Blend([Member(learner, column=column)], [1.0]), together[:, column])

@@ -68,7 +68,8 @@ def _logistic(t: Floats, y: Floats) -> list[float]:
         return np.asarray(before + (after - before) * expit(rate * (time - midpoint)) - scaled)
 
     # A run that shows only part of the S leaves the rest undetermined; bounds keep that finite.
-    low, high = np.array([-4, -4, 0.5, -0.5]), np.array([5, 5, 4 * len(t), 2])
+    lowest = max(-least / height, -4) if least >= 0 else -4
+    low, high = np.array([lowest, lowest, 0.5, -0.5]), np.array([5, 5, 4 * len(t), 2])
     guess = np.clip([offset, offset + factor, *grid[best]], low + 1e-6, high - 1e-6)
     before, after, rate, midpoint = least_squares(
         misfit, guess, bounds=(low, high), x_scale="jac"

@@ -90,9 +90,9 @@ def _direct_names(node: ast.expr) -> list[str]:
 def check_names(tree: ast.expr, known: Collection[str]) -> None:
     for name in read_names(tree):
         if name not in known and name not in (*CONSTANTS, "steps", "step"):
-            dashed = next((k for k in known if k.replace("_", "-") in _unspaced(tree)), "")
-            if "_" in dashed:
-                raise InputError(f"write {dashed} with _ here: a - would subtract.")
+            for dashed in known:
+                if "_" in dashed and dashed.replace("_", "-") in _unspaced(tree):
+                    raise InputError(f"write {dashed} with _ here: a - would subtract.")
             raise InputError(unknown("name", name, known))
 
 

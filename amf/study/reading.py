@@ -1,5 +1,6 @@
 """From TOML, or from Python's dictionaries, to checked tables."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from amf.study import schema
 from amf.study.sample_table import SampleTable
 from amf.study.schema import StudyTables
 from amf.study.table import Table
-from amf.text import read_text
+from amf.text import decode, old_encoding, read_bytes
 
 _SLIPS = (
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
@@ -50,11 +51,18 @@ _EXPECTED = {
 def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".nlogo", ".nlogox", ".nlogo3d", ".py", ".csv", ".tsv", ".xlsx"):
         raise InputError(f'is not a study file. Write one with: amf init "{path}"', file=str(path))
-    text = read_text(path)
+    text = decode(read_bytes(path), str(path), keep_unknown=True)
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_syntax(str(error), text), file=str(path)) from None
+    # An old code page does no harm in a comment, but in a name or a value it is anyone's guess.
+    for word in re.findall(
+        r'"[^"\udc80-\udcff]*[\udc80-\udcff]', json.dumps(tables, ensure_ascii=False, default=str)
+    ):
+        start = text.find(word if word in text else word[-1])
+        raise old_encoding(str(path), text.count("\n", 0, start) + 1, ord(word[-1]) - 0xDC00)
+    return tables
 
 
 def _explain_syntax(reason: str, text: str) -> str:
