@@ -48,7 +48,7 @@ def try_model(name: str, runs: int, most_steps: int, pipe: Connection) -> str:
     has_value = False
     with adapter.open(model) as workspace:
         workspace.check(study.space)
-        started = time.perf_counter()
+        started = time.process_time()
         for seed, configuration in enumerate(study.space.configurations(points)):
             pipe.send(("running", table.timeout, show_configuration(configuration)))
             readings = workspace.run(configuration, seed)
@@ -56,7 +56,11 @@ def try_model(name: str, runs: int, most_steps: int, pipe: Connection) -> str:
             has_value |= any(np.isfinite(each.values[-1]) for each in readings.series.values())
     if not has_value:
         raise AmfError(f"no observation has a value: {', '.join(study.observe)}")
-    return f"{(time.perf_counter() - started) / runs:.2f} s a run of {model.steps}/{steps} steps"
+    seconds = (time.process_time() - started) / runs
+    if model.steps != steps:
+        return f"{seconds:.2f} s of CPU a run, for {model.steps} of its {steps} steps"
+    minutes = seconds * study.tables.sample.points * study.tables.sample.replications / 60
+    return f"{seconds:.2f} s of CPU a run, so {minutes:.1f} min for the study"
 
 
 def serve(pipe: Connection, runs: int, most_steps: int) -> None:

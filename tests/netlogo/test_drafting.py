@@ -161,6 +161,15 @@ def test_a_model_that_stops_gets_a_duration(tmp_path, go, stops):
     assert ("duration" in study["properties"]) == stops
 
 
+@pytest.mark.parametrize(
+    ("go", "forever", "steps"),
+    [("tick", True, 200), ("tick", False, 6), ("ask patches [ ]", True, 40)],
+)
+def test_costly_models_get_fewer_steps(tmp_path, go, forever, steps):
+    model = write(tmp_path, f"{SETUP} to go {go} end", button("go", forever), edge=100)
+    assert drafted(model)[0]["model"]["steps"] == steps
+
+
 def test_only_single_numbers_are_observed(tmp_path):
     code = f"""globals [ log mood n ] {SETUP} breed [ ants ant ]
     to go set log lput 1 log set mood "sad" set n n + rate end

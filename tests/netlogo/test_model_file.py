@@ -11,6 +11,7 @@ from amf.workspace import ModelSpec
 from amf_adapters.netlogo.language import literals, on_one_line
 from amf_adapters.netlogo.modelfile import Button, Control, Readout, ValueSet, read_model
 from amf_adapters.netlogo.modelfile.experiments import read_experiment
+from amf_adapters.netlogo.outline import Outline
 from netlogo.writing import (
     ADAPTER,
     SETUP,
@@ -136,6 +137,25 @@ def test_literals_and_comments():
     for text in ("[1", "1]", '"open', "red"):
         with pytest.raises(ValueError, match=r"bracket|not a number"):
             literals(text)
+
+
+@pytest.mark.parametrize(
+    ("setup", "constants"),
+    [
+        ("ca set x 5 crt x", {"x": "5"}),
+        ('defaults set y "a"', {"x": "1", "y": '"a"'}),
+        ("crt x set x 5", {}),
+        ("crt twice defaults", {}),
+        ("set x 2 * x", {}),
+        ("if x > 5 [ set x 5 ]", {}),
+        ("if y [ defaults ]", {}),
+        ("if y [ stop ] set x 5", {}),
+        ("setup", {}),
+    ],
+)
+def test_what_setup_always_overwrites(setup, constants):
+    code = f"to setup {setup} end to defaults set x 1 end to-report twice report 2 * x end"
+    assert Outline([code]).constants_set_by("setup") == constants
 
 
 def test_the_files_of_a_model(tmp_path):

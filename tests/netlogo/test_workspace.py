@@ -108,6 +108,14 @@ def test_nothing_is_left_of_an_earlier_run(tmp_path, netlogo):
     assert first["x"][1][0] == (1 + 1 + 1 + 121) * 8
 
 
+def test_default_shapes_are_not_left_over_either(tmp_path):
+    code = 'breed [ ants ant ] to setup create-ants 1 set-default-shape ants "circle" end to go end'
+    model = write(tmp_path, code)
+    model = replace(model, steps=1, observe=observing(x='[ shape ] of ant 0 = "default"'))
+    with ADAPTER.open(model) as workspace:
+        assert [workspace.run({}, 1).series["x"].values[0] for _ in range(2)] == [1, 1]
+
+
 def test_text_stays_text(tmp_path):
     model = write(tmp_path, f"{SETUP} to go end", input_box("name", ""))
     for text in ('" error "out', "back\\", "new\nline ] ; λ"):
@@ -158,6 +166,11 @@ def test_a_setup_that_overwrites_a_parameter_is_pointed_out(tmp_path):
     model = write(tmp_path, "to setup set rate 5 end to go end", slider("rate"))
     with pytest.warns(AmfWarning, match="setup changes rate"):
         values(model, "rate", {"rate": 2})
+    with (
+        ADAPTER.open(replace(model, observe=observing(x="rate"))) as workspace,
+        pytest.raises(InputError, match="setup sets it to 5"),
+    ):
+        workspace.check(Space((Parameter("rate"),)))
 
 
 @pytest.mark.parametrize(
@@ -174,6 +187,7 @@ def test_a_setup_that_overwrites_a_parameter_is_pointed_out(tmp_path):
         ({"fixed": {"mode": "c"}}, "model.fixed.mode", r'"c".*"a" "b"'),
         ({"fixed": {"rate": "3"}}, "model.fixed.rate", "takes a number"),
         ({"fixed": {"rate": {"a": 1}}}, "model.fixed.rate", "numbers, text"),
+        ({"fixed": {"rate": math.nan}}, "model.fixed.rate", "got nan"),
         ({"fixed": {"on?": 1}}, "model.fixed.on?", "true or false"),
         ({"fixed": {"hidden": 1}}, "model.fixed.hidden", "clear-all"),
         ({"fixed": {"random-seed": 1}}, "model.fixed.random-seed", r"\[sample\]"),

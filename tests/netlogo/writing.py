@@ -51,7 +51,20 @@ def model_text(code, *widgets, experiments="", info="", version="6.2.0", edge=5)
     flags = (-1, -1, 10.0, 1, 10, 1, 1, 1, 0, 1, 1, 1)
     view = _widget("GRAPHICS-WINDOW", *flags, *bounds, 1, 1, 1, "ticks", 30.0)
     interface = "\n\n".join((view, *widgets)) + "\n"
-    sections = (code, interface, info, "", f"NetLogo {version}", "", "", experiments, "", "", "0")
+    shapes = "\n\n".join(f"{name}\ntrue\n0" for name in ("default", "circle"))
+    sections = (
+        code,
+        interface,
+        info,
+        shapes,
+        f"NetLogo {version}",
+        "",
+        "",
+        experiments,
+        "",
+        "",
+        "0",
+    )
     return "".join(f"{section}\n@#$#@#$#@\n".lstrip("\n") for section in sections)
 
 

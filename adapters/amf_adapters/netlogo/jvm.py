@@ -1,6 +1,8 @@
 """The one JVM of this process, and pynetlogo's links into it."""
 
 import faulthandler
+import math
+import numbers
 import os
 import threading
 from typing import Any
@@ -116,7 +118,7 @@ def to_java(value: object) -> Any:
         return jpype.JObject(value, "java.lang.Boolean")
     if isinstance(value, str):
         return jpype.JString(value)
-    if isinstance(value, int | float):
+    if isinstance(value, numbers.Real) and math.isfinite(value):
         return jpype.JObject(float(value), "java.lang.Double")
     if isinstance(value, list | tuple):
         items = jpype.JClass("org.nlogo.api.LogoListBuilder")()

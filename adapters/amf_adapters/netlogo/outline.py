@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from amf_adapters.netlogo.language import block_end, is_string, tokens, unescape
+from amf_adapters.netlogo.language import block_end, is_string, number, tokens, unescape
 
 CLEARS_GLOBALS = frozenset(
     {"clear-all", "ca", "clear-globals", "__clear-all-and-reset-ticks", "import-world"}
 )
+_OPERATORS = {"+", "-", "*", "/", "^", "mod", "=", "!=", "<", ">", "<=", ">=", "and", "or", "xor"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,36 @@ class Outline:
 
     def clears_globals(self, code: str) -> bool:
         return not CLEARS_GLOBALS.isdisjoint(self.reached(code))
+
+    def constants_set_by(self, code: str) -> dict[str, str]:
+        """The variables that some code always sets to a literal before it reads them."""
+        constants: dict[str, str] = {}
+        read: set[str] = set()
+        words, index = tokens(code), 0
+        while index < len(words):
+            word, end = words[index], index
+            if word == "set" and _is_literal(words[index + 2 : index + 4]):
+                if words[index + 1] not in read:
+                    constants.setdefault(words[index + 1], words[index + 2])
+                end += 2
+            elif self.is_command(word) and word not in read:
+                read.add(word)
+                words[index + 1 : index + 1] = self.procedures[word].body
+            else:
+                end = block_end(words, index) if word in ("[", "(") else index
+                passed = words[index : end + 1]
+                read.update(self.reached(" ".join(passed)))
+                if "stop" in passed or not read.isdisjoint(("run", "runresult")):
+                    break
+            index = end + 1
+        return constants
+
+
+def _is_literal(words: list[str]) -> bool:
+    """Whether the expression that starts with these two words is only the first."""
+    if not words or (len(words) > 1 and words[1] in _OPERATORS):
+        return False
+    return is_string(words[0]) or words[0] in ("true", "false") or number(words[0]) is not None
 
 
 def assigned(words: list[str]) -> set[str]:

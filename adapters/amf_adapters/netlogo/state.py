@@ -18,11 +18,12 @@ class State:
         self._controls = {control.name.lower(): control for control in model.controls}
         self._globals = model.outline.declared["globals"]
         self._cleared = model.outline.clears_globals(setup)
+        self._constants = model.outline.constants_set_by(setup)
         self._saved = {name: self._world.getObserverVariableByName(name) for name in self._controls}
         self._dimensions = self._world.getDimensions()
         self._wrapping = self._world.wrappingAllowedInX(), self._world.wrappingAllowedInY()
         self._patch_size = self._world.patchSize()
-        self._clear = engine.commands("clear-all reset-timer", "model.path")
+        self._clear = engine.commands("clear-all reset-perspective reset-timer", "model.path")
         self.names = [control.name for control in model.controls]
 
     def check(self, name: str, values: list[Any], key: str) -> None:
@@ -33,6 +34,14 @@ class State:
                 self._check_value(name, value)
         except InputError as error:
             raise InputError(error.message, key) from None
+
+    def check_varied(self, name: str, key: str) -> None:
+        if name.lower() in self._constants:
+            raise InputError(
+                f"setup sets it to {self._constants[name.lower()]} before anything reads it, so "
+                "varying it would change nothing. Take that line out of the model.",
+                key,
+            )
 
     def _check_name(self, name: str) -> None:
         if name.lower() in self._controls or self._world.isDimensionVariable(name):
@@ -92,6 +101,8 @@ class State:
             workspace.setDimensions(dimensions, self._patch_size)
         if (world.wrappingAllowedInX(), world.wrappingAllowedInY()) != self._wrapping:
             workspace.changeTopology(*self._wrapping)
+        world.turtleBreedShapes().setUpBreedShapes(True, world.program().breeds())
+        world.linkBreedShapes().setUpBreedShapes(True, world.program().linkBreeds())
         workspace.fileManager().handleModelChange()  # closes files; back to the model's folder
         for name, held in self._saved.items():
             self._set(name, held)

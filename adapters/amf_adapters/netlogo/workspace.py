@@ -66,7 +66,9 @@ class NetLogoWorkspace(Workspace):
             if seen.setdefault(name.lower(), key) != key:
                 raise InputError(f"is the same variable as {seen[name.lower()]}. Keep one.", key)
         for parameter in space:
-            self._state.check(parameter.name, _examples(parameter), f"parameters.{parameter.name}")
+            key = f"parameters.{parameter.name}"
+            self._state.check(parameter.name, _examples(parameter), key)
+            self._state.check_varied(parameter.name, key)
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         if not self._engine.alive:

@@ -6,7 +6,7 @@ from typing import Any
 from amf.adapter import Draft
 from amf.errors import InputError
 from amf_adapters.netlogo.drafting import experiment as taken_over
-from amf_adapters.netlogo.drafting.buttons import go_commands, setup_commands
+from amf_adapters.netlogo.drafting.buttons import commands_of, go_commands, setup_commands
 from amf_adapters.netlogo.drafting.observations import add_observations, from_widgets
 from amf_adapters.netlogo.drafting.parameters import add_parameters
 from amf_adapters.netlogo.language import block_end, on_one_line, tokens
@@ -15,6 +15,7 @@ from amf_adapters.netlogo.modelfile.experiments import experiment_names, read_ex
 from amf_adapters.netlogo.outline import assigned
 
 _STEPS, _STEPS_IF_IT_STOPS, _FEWEST_STEPS = 200, 1000, 20
+_STEPS_BY_HAND = 6
 _PATCH_VISITS_A_RUN = 2_000_000
 _TIMEOUT = 60
 _TABLES = ("model.fixed", "parameters", "observe", "properties")
@@ -112,7 +113,11 @@ def _outside_asks(words: list[str]) -> list[str]:
 
 
 def _steps(model: ModelFile, go: str, stops: bool) -> int:
-    """Fewer where each step goes over all of a large world."""
+    """Fewer where each step goes over all of a large world, or is meant to be clicked: such
+    models, fractals above all, often double their work each step."""
+    repeats = [button.forever for button in model.buttons if commands_of(button) == go]
+    if repeats and not any(repeats) and not stops:
+        return _STEPS_BY_HAND
     steps = _STEPS_IF_IT_STOPS if stops else _STEPS
     if {"patches", "diffuse", "diffuse4"} & set(model.outline.reached(go)):
         affordable = _PATCH_VISITS_A_RUN // model.patch_count
