@@ -113,6 +113,7 @@ def main() -> int:
             verdict, detail = "crashes", "its process ended"
         if verdict in ("times out", "crashes"):
             worker.kill()
+            worker.join()
             worker = None
         counts[verdict] += 1
         print(f"{verdict:13}{name.rpartition('/')[2]}: {detail}", flush=True)

@@ -250,3 +250,5 @@ def test_an_experiment_that_varies_nothing_keeps_its_constants(tmp_path):
     study, _ = drafted(with_experiment(tmp_path, enumerated("a", 4)), "e")
     assert study["model"]["fixed"] == {"a": 4}
     assert list(study["parameters"]) == ["b"]
+    study, _ = drafted(with_experiment(tmp_path, enumerated("a", 4) + enumerated("b", 4)), "e")
+    assert list(study["parameters"]) == ["a", "b"]

@@ -39,7 +39,7 @@ def add_variables(draft: Draft, model: ModelFile, experiment: Experiment, setup:
         draft.comments["sample", "points"] = "every combination of the experiment's values"
     else:
         draft.notes.append(
-            "The experiment varies nothing, so the model's other widgets are varied."
+            "The experiment varies nothing, so some of the model's widgets are varied."
         )
     draft.tables["sample"]["replications"] = max(replications, 1)
     if experiment.sub_experiments:

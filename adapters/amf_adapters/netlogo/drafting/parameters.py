@@ -31,25 +31,27 @@ Entry = dict[str, Any]
 
 
 def add_parameters(draft: Draft, model: ModelFile, reached: list[str]) -> None:
-    """`reached` is all the code that a run executes. What the draft fixes already stays fixed."""
+    """`reached` is all the code that a run executes. What an experiment has fixed stays so, unless
+    that leaves nothing to vary."""
     fixed = draft.tables["model.fixed"]
-    taken = {name.lower() for name in fixed}
-    free = [control for control in model.controls if control.name.lower() not in taken]
-    entries = {control.name: _entry(control, model, reached) for control in free}
-    varied = _chosen([each for each in free if entries[each.name]], reached)
-    for control in free:
+    entries = {control.name: _entry(control, model, reached) for control in model.controls}
+    possible = [control for control in model.controls if entries[control.name]]
+    free = [control for control in possible if control.name not in fixed]
+    varied = _chosen(free, reached) or _chosen(possible, reached)
+    for control in model.controls:
         entry = entries[control.name]
         if control in varied:
+            fixed.pop(control.name, None)
             draft.tables["parameters"][control.name] = entry
             units = f" {control.units}" if control.units else ""
             remark = f"{control.kind}, saved at {show(control.value)}{units}"
             draft.comments["parameters", control.name] = remark
         else:
-            fixed[control.name] = control.value
+            fixed.setdefault(control.name, control.value)
             draft.comments["model.fixed", control.name] = _alternatives(control, entry)
     if not varied:
         _vary_the_world(draft, model)
-    elif len(varied) < sum(map(bool, entries.values())):
+    elif len(varied) < len(possible):
         draft.notes.append(
             f"{len(varied)} of the model's {len(model.controls)} settings are varied. To vary "
             "another, move it from [model.fixed] to [parameters], with the range beside it."
