@@ -1,0 +1,160 @@
+"""A search guided by a forward mapping that is learnt again after every batch.
+
+It runs where the expected improvement (Jones, Schonlau and Welch 1998), times the chance of
+meeting the constraints (Gardner et al. 2014), is greatest.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+from threadpoolctl import ThreadpoolController
+
+from amf.analysis.optimising.belief import Belief, Outlook
+from amf.analysis.optimising.goal import Goal
+from amf.analysis.optimising.moves import nudged, scattered
+from amf.analysis.optimising.optimizer import Indices, Optimizer
+from amf.forward.regressor import some_of
+from amf.properties.dataset import Dataset
+from amf.space import Floats, Space
+from amf.study.sample_table import SampleTable
+
+_CANDIDATES = 400
+_LEADS = 8
+_MOST_REMEMBERED = 400
+_SAFE = np.log(0.9)
+"""The winner should meet the constraints again when it is measured afresh."""
+_THREADS = ThreadpoolController()
+
+
+class Guided(Optimizer):
+    def __init__(
+        self,
+        space: Space,
+        settings: SampleTable,
+        goal: Goal,
+        batch: int | None = None,
+        sample: Dataset | None = None,
+    ) -> None:
+        """With the `sample` that the study's mapping was trained on, it starts from that."""
+        super().__init__(space, settings, goal, batch)
+        self._sample = sample
+        self._free_axes = [space.index(name) for name in self.free.names]
+        self._held = space.to_unit([space.centre() | goal.fixed])
+        self._cost = Belief()
+        self._bounds = [Belief() for _ in goal.constraints]
+
+    def propose(self) -> Floats:
+        # More threads only wait for each other, and change the digits that resuming relies on.
+        with _THREADS.limit(limits=1):
+            if self._fit():
+                return self._promising()
+        opening = min(max(2 * len(self.free) + 2, self.budget // 5), 10 * len(self.free))
+        return scattered(self.free, self.batch if self.tried else opening, self.random)
+
+    def learn(self, proposed: Indices, costs: Floats) -> None:
+        """The record is all that it needs."""
+
+    def winner(self) -> int:
+        """Judged with its neighbours' runs, so that one lucky run does not decide."""
+        with _THREADS.limit(limits=1):
+            if not self._fit():
+                return super().winner()
+            cost, chance = self._outlook(self.points)
+        violations = self.goal.violations(self.means)
+        safe = np.isfinite(violations) & (chance >= _SAFE)
+        if not safe.any():
+            met = violations == 0
+            return int(np.where(met, chance, -np.inf).argmax()) if met.any() else super().winner()
+        return int(np.where(safe, cost.mean, np.inf).argmin())
+
+    def _whole(self, points: Floats) -> Floats:
+        unit = np.repeat(self._held, len(points), axis=0)
+        unit[:, self._free_axes] = points
+        return unit
+
+    def _evidence(self) -> tuple[Floats, dict[str, Floats], Floats]:
+        unit, means = self._whole(self.points), self.means
+        runs = np.full(len(unit), float(self.settings.replications))
+        if (sample := self._sample) is not None:
+            unit, runs = np.vstack([unit, sample.unit]), np.append(runs, sample.replications)
+            columns = dict(zip(sample.properties, sample.means.T, strict=True))
+            means = {name: np.append(own, columns[name]) for name, own in means.items()}
+        if len(unit) <= _MOST_REMEMBERED:
+            return unit, means, runs
+        best, rest = np.split(np.argsort(self.goal.costs(means)), [_MOST_REMEMBERED // 2])
+        kept = np.append(best, rest[some_of(len(rest), _MOST_REMEMBERED // 2)])
+        return unit[kept], {name: each[kept] for name, each in means.items()}, runs[kept]
+
+    def _fit(self) -> bool:
+        """Whether there is enough to learn from."""
+        unit, means, runs = self._evidence()
+        known = np.isfinite(self.goal.violations(means))
+        if known.sum() < 3:
+            return False
+        x, costs = self.space.features(unit), self.goal.sign * means[self.goal.name]
+        # A place where runs fail, or the property has no value, is as bad as the worst.
+        costs = _tamed(np.where(known, costs, costs[known].max()))
+        self._cost.fit(x, costs, runs, len(self.tried))
+        for belief, target in zip(self._bounds, self.goal.constraints, strict=True):
+            belief.fit(x[known], means[target.name][known], runs[known], len(self.tried))
+        self._seen = self.free.snap(np.clip(unit[:, self._free_axes], 0, 1))
+        return True
+
+    def _outlook(self, points: Floats) -> tuple[Outlook, Floats]:
+        """The cost, and the logarithm of the chance that the constraints are met."""
+        x = self.space.features(self._whole(points))
+        chance = np.zeros(len(points))
+        for belief, target in zip(self._bounds, self.goal.constraints, strict=True):
+            bound = belief.at(x)
+            low, high = ((end - bound.mean) / bound.error for end in (target.low, target.high))
+            near, far = log_ndtr(np.minimum(high, -low)), log_ndtr(np.minimum(low, -high))
+            chance += near + np.log(np.maximum(-np.expm1(far - near), 1e-300))
+        return self._cost.at(x), chance
+
+    def _promising(self) -> Floats:
+        cost, chance = self._outlook(self._seen)
+        likely = chance >= np.log(0.5)
+        to_beat = float(cost.mean[likely].min()) if likely.any() else None
+        leads = self._seen[np.lexsort((np.where(likely, cost.mean, -chance), ~likely))[:_LEADS]]
+        points = np.vstack([scattered(self.free, _CANDIDATES, self.random), self._around(leads)])
+        for _ in range(2):
+            best = np.argsort(-_merit(*self._outlook(points), to_beat))
+            points = np.vstack([points[best[:_CANDIDATES]], self._around(points[best[:_LEADS]])])
+        points = np.unique(points, axis=0)
+        cost, chance = self._outlook(points)
+        tried = {row.tobytes() for row in np.round(self.points, 9)}
+        untried = np.array([row.tobytes() not in tried for row in np.round(points, 9)])
+        chosen = []
+        for place in range(min(self.batch, max(untried.sum(), 1))):
+            merit, safe = _merit(cost, chance, to_beat), untried & (chance >= _SAFE)
+            # The winner is one of the points that were run, so some runs go to the likely best.
+            if (len(self.tried) + place + 1) % self.usual_batch == 0 and safe.any():
+                merit = np.where(safe, -cost.mean, -np.inf)
+            chosen.append(int(np.where(untried, merit, -np.inf).argmax()))
+            untried[chosen[-1]] = False
+            cost.suppose_run(chosen[-1], self.settings.replications)
+            if to_beat is not None and chance[chosen[-1]] >= np.log(0.5):
+                to_beat = min(to_beat, cost.mean[chosen[-1]])
+        return points[chosen]
+
+    def _around(self, leads: Floats) -> Floats:
+        starts = leads[self.random.integers(len(leads), size=_CANDIDATES)]
+        sizes = 10 ** self.random.uniform(-2.3, -0.6, _CANDIDATES)
+        return nudged(self.free, starts, sizes, self.random, min(1, 5 / len(self.free)))
+
+
+def _merit(cost: Outlook, chance: Floats, to_beat: float | None) -> Floats:
+    """As a logarithm. Until something is likely to meet the constraints, only they count."""
+    if to_beat is None:
+        return chance
+    lead = (to_beat - cost.mean) / cost.error
+    gain = cost.error * (lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi))
+    return np.asarray(np.log(np.maximum(gain, 1e-300)) + chance)
+
+
+def _tamed(costs: Floats) -> Floats:
+    """The worse half on a logarithmic scale: how dreadful a place is should not shape the fit."""
+    middle = np.median(costs)
+    scale = middle - costs.min() or 1.0
+    return np.asarray(
+        np.minimum(costs, middle) + scale * np.log1p(np.maximum(costs - middle, 0) / scale)
+    )

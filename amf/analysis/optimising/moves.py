@@ -1,0 +1,38 @@
+"""Random points and random steps in a space of mixed parameters."""
+
+import numpy as np
+
+from amf.space import Floats, Space
+
+
+def scattered(space: Space, count: int, random: np.random.Generator) -> Floats:
+    """A Latin hypercube."""
+    strata = np.argsort(random.random((count, len(space))), axis=0)
+    return space.snap((strata + random.random(strata.shape)) / count)
+
+
+def nudged(
+    space: Space,
+    points: Floats,
+    size: Floats | float,
+    random: np.random.Generator,
+    share: float = 1.0,
+) -> Floats:
+    """Normal steps of `size`, one for all or one a point, along about that share of the axes.
+
+    However small the steps, a parameter with levels still changes now and then.
+    """
+    steps = random.normal(size=points.shape) * np.reshape(size, (-1, 1))
+    for axis, parameter in enumerate(space):
+        if parameter.continuous:
+            continue
+        jumps = random.random(len(points)) < 0.5 / len(space)
+        level, count = parameter.level_at(points[:, axis]), parameter.level_count
+        if parameter.categorical:
+            steps[:, axis] = 0
+            other = (level + random.integers(1, count, len(points))) % count
+        else:
+            other = np.clip(level + random.choice([-1, 1], len(points)), 0, count - 1)
+        steps[jumps, axis] += (parameter.level_position(other) - points[:, axis])[jumps]
+    moving = random.random(points.shape) < share
+    return space.snap(np.clip(points + steps * moving, 0, 1))

@@ -1,0 +1,1 @@
+"""Which configuration for which scenario, after Restivo and Reis."""

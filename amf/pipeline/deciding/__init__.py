@@ -1,0 +1,1 @@
+"""Optimising, making a policy and controlling, from a study to the answer."""
