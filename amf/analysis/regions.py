@@ -115,17 +115,12 @@ def _centre(space: Space, unit: Floats) -> Configuration:
 
 
 def _rule(space: Space, box: Box) -> Rule:
-    rule, start = {}, 0
-    for parameter in space:
-        own = slice(start, start := start + parameter.width)
-        part = Box(box.low[own], box.high[own])
+    rule = {}
+    for parameter, part in zip(space, box.by_parameter(space), strict=True):
         if not np.isfinite(part).any():
             continue
         if parameter.categorical:
-            positions = parameter.level_positions()
-            rule[parameter.name] = parameter.values(
-                positions[part.holds(parameter.features(positions))]
-            )
+            rule[parameter.name] = parameter.values(part.choices(parameter))
         else:
             rule[parameter.name] = _bounds(parameter, np.clip([part.low[0], part.high[0]], 0, 1))
     return rule

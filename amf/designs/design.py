@@ -18,6 +18,8 @@ class Design(ABC):
 
     adaptive: ClassVar[bool] = False
     """Whether what it is told changes what it asks."""
+    keys: ClassVar[frozenset[str]] = frozenset()
+    """The keys of `[sample]` that it reads, beyond those that all designs share."""
 
     def __init__(self, space: Space, settings: SampleTable) -> None:
         self.space = space
@@ -34,6 +36,13 @@ class Design(ABC):
 
         A design that is not adaptive is told no properties.
         """
+
+    def replications(self, configuration: Configuration) -> int:
+        """How many runs in all a configuration of the last batch is to have.
+
+        A design may ask for a configuration again in a later batch if it raises this.
+        """
+        return self.settings.replications
 
 
 class OneBatchDesign(Design):

@@ -11,6 +11,8 @@ from amf.study.sample_table import SampleTable
 
 
 class Grid(OneBatchDesign):
+    keys = frozenset({"levels"})
+
     def __init__(self, space: Space, settings: SampleTable) -> None:
         super().__init__(space, settings)
         try:
@@ -35,10 +37,10 @@ class Grid(OneBatchDesign):
         self.counts = counts
 
     def ask(self) -> list[Configuration]:
-        return self.shuffled(mesh([_positions(p, self.counts[p.name]) for p in self.space]))
+        return self.shuffled(mesh([even_positions(p, self.counts[p.name]) for p in self.space]))
 
 
-def _positions(parameter: Parameter, count: int) -> Floats:
+def even_positions(parameter: Parameter, count: int) -> Floats:
     if parameter.continuous:
         return np.linspace(0, 1, count)
     if count == parameter.level_count:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.space import Floats
+from amf.space import Floats, Parameter, Space
 
 Truths = NDArray[np.bool_]
 
@@ -26,6 +26,15 @@ class Box(NamedTuple):
     def bounded(self, column: int, low: float, high: float) -> "Box":
         own = np.arange(len(self.low)) == column
         return Box(np.where(own, low, self.low), np.where(own, high, self.high))
+
+    def by_parameter(self, space: Space) -> list["Box"]:
+        starts = np.cumsum([parameter.width for parameter in space])[:-1]
+        return list(map(Box, np.split(self.low, starts), np.split(self.high, starts)))
+
+    def choices(self, parameter: Parameter) -> Floats:
+        """For one parameter's part of a box, the positions of the choices that it admits."""
+        positions = parameter.level_positions()
+        return positions[self.holds(parameter.features(positions))]
 
 
 class Leaf(NamedTuple):

@@ -15,6 +15,7 @@ from amf.forward.intervals import Uncertainty
 from amf.forward.local_scale import LocalScale
 from amf.forward.loess import Loess
 from amf.forward.mapping import ForwardMapping, Output, Quality
+from amf.forward.multilinear import Multilinear
 from amf.forward.neighbours import NearestNeighbours
 from amf.forward.network import Networks
 from amf.forward.regressor import Regressor
@@ -27,7 +28,7 @@ FORMAT = 1
 
 _CLASSES: list[type[Regressor]] = [
     *(BoostedTrees, Constant, CurveLearner, Foreign, Formula),
-    *(GaussianProcess, Loess, NearestNeighbours, Networks),
+    *(GaussianProcess, Loess, Multilinear, NearestNeighbours, Networks),
 ]
 KINDS = {kind.kind: kind for kind in _CLASSES}
 

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from amf.designs import make_design
+from amf.designs.adaptive import AdaptiveDesign, Measured
 from amf.errors import InputError, counted, warn
+from amf.pipeline.cells import store_cells
 from amf.pipeline.project import Project
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
@@ -20,7 +22,7 @@ from amf.sampling.recorder import Recorder
 from amf.sampling.runs import Executor, Job, Outcome, Task, point_key, run_seed
 from amf.sampling.sampler import Sampler, Shard, check_tolerances
 from amf.sampling.series_codec import decode_series
-from amf.space import Configuration, show_configuration
+from amf.space import Configuration, Space, show_configuration
 from amf.workspace import Readings
 
 
@@ -60,7 +62,7 @@ def sample(
     setup, settings = project.current_setup, spec.tables.sample
     measurer = Measurer(spec)
     check_tolerances(settings, measurer)
-    design = make_design(spec.space, settings)
+    design = make_design(spec.space, settings, _measured(measurer, spec.space))
     before = project.stored_setup
 
     def begin() -> None:
@@ -75,16 +77,29 @@ def sample(
     with recorder, where.executor(project) as executor:
         if not (project.results / RUNS).exists():
             executor.start(settings.points * settings.replications // shard.count)
-        Sampler(design, measurer, executor, recorder, progress, shard, retry_failed).run()
+        try:
+            Sampler(design, measurer, executor, recorder, progress, shard, retry_failed).run()
+        except KeyboardInterrupt:
+            if recorder.done:  # the map so far is a result too
+                store_cells(project, design)
+            raise
         statuses = [run.status for run in project.runs_in_space(recorder.store)]
         if statuses:
             project.record_study(setup)
+            store_cells(project, design)
+    found = {"design": design.summary()} if isinstance(design, AdaptiveDesign) else {}
     return {
+        **found,
         "runs": count_statuses(statuses),
         "new": recorder.done + recorder.failed,
         "seconds": time.monotonic() - started,
         "results": str(project.results.folder),
     }
+
+
+def _measured(measurer: Measurer, space: Space) -> Measured:
+    blank = measurer.gathered(space, [space.centre()], np.zeros((1, len(measurer.properties))))
+    return Measured(blank.properties, blank.probabilities)
 
 
 def count_statuses(statuses: list[str]) -> dict[str, int]:

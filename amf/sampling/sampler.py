@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amf.designs.adaptive import mean_of_known
 from amf.designs.design import Design
 from amf.errors import InputError, unknown
 from amf.progress import Progress
@@ -64,6 +65,8 @@ class Sampler:
             raise InputError("an adaptive design cannot be cut into shards.", "sample.method")
         self._known = {key: run.status for key, run in self.recorder.runs().items()}
         self._finished = 0
+        self._counts: dict[str, int] = {}
+        """For each point, how many runs it has been given."""
         while not self.design.done:
             batch = self.design.ask()
             own = self.shard.share(batch)
@@ -80,11 +83,12 @@ class Sampler:
 
     def _first_tasks(self, batch: Sequence[Configuration]) -> list[Task]:
         """Every point once before any is repeated, so that half a sample covers the whole space."""
-        points = [point_key(configuration) for configuration in batch]
+        wanted = [(each, point_key(each), self.design.replications(each)) for each in batch]
         return [
             self._task(configuration, point, replication)
-            for replication in range(self.design.settings.replications)
-            for configuration, point in zip(batch, points, strict=True)
+            for replication in range(max((count for *_, count in wanted), default=0))
+            for configuration, point, count in wanted
+            if replication < count
         ]
 
     def _lacking(self, tasks: list[Task]) -> list[Task]:
@@ -92,11 +96,13 @@ class Sampler:
         return [t for t in tasks if self._known.get((t.point, t.replication)) not in settled]
 
     def _complete(self, tasks: list[Task], planned: list[Task] | None = None) -> None:
+        for task in tasks:
+            self._counts[task.point] = max(self._counts.get(task.point, 0), task.replication + 1)
         tasks = self._lacking(tasks)
         self.recorder.plan(tasks if planned is None else self._lacking(planned))
         if not tasks:
             return
-        total, written = self._finished + len(tasks), time.monotonic()
+        total, written = self._finished + len(tasks) + self._still_to_ask(), time.monotonic()
         self.progress("Sampling", self._finished, total)
         with ExitStack() as on_leaving:
             on_leaving.callback(self.recorder.write)  # Ctrl-C loses nothing that has finished
@@ -109,6 +115,13 @@ class Sampler:
                     written = time.monotonic()
         self.progress("Sampling", self._finished, total)
         self.recorder.check_some_succeeded()
+        self._known |= {(task.point, task.replication): "done" for task in tasks}
+
+    def _still_to_ask(self) -> int:
+        """The runs that an adaptive design may yet ask for, so that progress is of the whole."""
+        settings = self.design.settings
+        budget = settings.points * settings.replications if self.design.adaptive else 0
+        return max(budget - sum(self._counts.values()), 0)
 
     def _measuring(self) -> Callable[[Configuration, int], Floats]:
         """A function that gives the properties of a point's first replications, a row each."""
@@ -150,8 +163,9 @@ class Sampler:
 
     def _means(self, batch: Sequence[Configuration]) -> dict[str, Floats]:
         measure = self._measuring()
-        rows = [measure(each, self.design.settings.replications) for each in batch]
-        means = np.array([np.ma.masked_invalid(row).mean(axis=0).filled(np.nan) for row in rows])
+        rows = (measure(each, self._counts[point_key(each)]) for each in batch)
+        means = np.array([mean_of_known(row, axis=0) for row in rows])
+        means = means.reshape(len(batch), len(self.measurer.properties))
         return dict(zip(self.measurer.properties, means.T, strict=True))
 
 

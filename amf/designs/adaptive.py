@@ -1,0 +1,130 @@
+"""What the adaptive designs share. Each is one generator, which reads like its paper's algorithm."""
+
+from abc import abstractmethod
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from amf.designs.design import Design
+from amf.errors import InputError
+from amf.space import Configuration, Floats, Space, find_name
+from amf.study.sample_table import SampleTable
+
+Key = bytes
+Steps = Generator[list[Key], None, None]
+"""Yields the points to run, and goes on once their values are known."""
+
+
+class Measured(NamedTuple):
+    """The names of a study's properties, and of those that are probabilities."""
+
+    properties: Sequence[str] = ()
+    probabilities: Sequence[str] = ()
+
+
+def keys_of(unit: Floats) -> list[Key]:
+    """The same for positions that differ only by rounding errors."""
+    rounded = np.ascontiguousarray(np.round(unit, 10) + 0.0).reshape(-1, unit.shape[-1])
+    keys: list[Key] = rounded.view(f"V{rounded.itemsize * unit.shape[-1]}").ravel().tolist()
+    return keys
+
+
+class AdaptiveDesign(Design):
+    adaptive = True
+
+    def __init__(self, space: Space, settings: SampleTable, measured: Measured) -> None:
+        super().__init__(space, settings)
+        self.measured = measured
+        self.random = np.random.default_rng(settings.seed)
+        self.watched = self.prepare()
+        """The properties that it looks at: the columns of every row of values."""
+        self.known: dict[Key, Floats] = {}
+        self._steps: Iterator[list[Key]] = self.explore()
+        self._asked: list[Key] | None = None
+
+    @abstractmethod
+    def prepare(self) -> list[str]:
+        """Refuses settings that do not suit the space, and gives the properties to watch."""
+
+    @abstractmethod
+    def explore(self) -> Steps: ...
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """What it found, as JSON, with a sentence or two under "text"."""
+
+    def ask(self) -> list[Configuration]:
+        if self._asked is None:
+            self._advance()
+        return self.space.configurations(self.positions(self._asked or []))
+
+    def tell(self, batch: Sequence[Configuration], means: Mapping[str, Floats]) -> None:
+        values = np.column_stack([means[name] for name in self.watched])
+        values = np.where(np.isfinite(values), values, np.nan)
+        self.known.update(zip(self._asked or [], values, strict=True))
+        self._advance()
+
+    def _advance(self) -> None:
+        self._asked = next(self._steps, [])
+        self.done = not self._asked
+
+    @property
+    def left(self) -> int:
+        """How many more configurations the budget allows."""
+        return min(self.settings.points, self.space.size or self.settings.points) - len(self.known)
+
+    def unknown(self, unit: Floats) -> list[Key]:
+        return [key for key in dict.fromkeys(keys_of(unit)) if key not in self.known]
+
+    def measure(self, unit: Floats) -> Steps:
+        """Asks for those of the points that are new, as far as the budget goes."""
+        if new := self.unknown(unit)[: self.left]:
+            yield new
+
+    def scattered(self, count: int) -> Floats:
+        return self.space.snap(self.random.random((count, len(self.space))))
+
+    def positions(self, keys: Sequence[Key]) -> Floats:
+        return np.frombuffer(b"".join(keys)).reshape(-1, len(self.space))
+
+    def values_at(self, unit: Floats) -> Floats:
+        """Shaped like the points, with properties in place of parameters; NaN if not known."""
+        missing = np.full(len(self.watched), np.nan)
+        rows = np.array([self.known.get(key, missing) for key in keys_of(unit)])
+        return rows.reshape(*unit.shape[:-1], len(self.watched))
+
+    def so_far(self) -> tuple[Floats, Floats]:
+        """Every known point and its values, in the order of asking."""
+        values = np.array(list(self.known.values())).reshape(-1, len(self.watched))
+        return self.positions(list(self.known)), values
+
+    def spans(self) -> Floats:
+        """The range of each property so far, or 1 where it has none."""
+        values = self.so_far()[1]
+        span = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
+        return np.where(span > 0, span, 1.0)
+
+    def property_named(self, name: str, key: str) -> str:
+        try:
+            return find_name("property", name, self.measured.properties)
+        except InputError as error:
+            raise InputError(error.message, f"sample.{key}") from None
+
+    def indicators(self) -> list[str]:
+        given = self.settings.indicators or self.measured.properties
+        return list(dict.fromkeys(self.property_named(name, "indicators") for name in given))
+
+    def first_count(self, usual: int) -> int:
+        """How many points to scatter before anything is known."""
+        settings = self.settings
+        if (settings.first_points or 0) > settings.points:
+            raise InputError(f"is above points ({settings.points:,}).", "sample.first_points")
+        return settings.first_points or usual
+
+
+def mean_of_known(values: Floats, axis: int) -> Floats:
+    """NaN where there are none, without a warning."""
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.where(known, values, 0).sum(axis=axis) / known.sum(axis=axis))

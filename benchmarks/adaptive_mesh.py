@@ -1,0 +1,95 @@
+"""The experiment of Klein, Bourjot and Chevrier (2005): meshes on Population, beside the full grid.
+
+    python benchmarks/adaptive_mesh.py [--seeds 5] [--segments 16] [--test-points 1000]
+
+An error is the mean absolute miss over the mean value, at random points that lie in explored
+meshes; of several indicators, the worst counts. The full grid is judged at the same points, so
+only its corners around them are run.
+"""
+
+import argparse
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from adaptive_support import Simulate, bundled, drive, in_units, read_map, spread
+
+from amf.forward.multilinear import corner_weights
+from amf.space import Floats, mesh
+from models.population.model import Worlds
+
+NAMES = ["population_mean", "population_std", "extinct"]
+STEPS, AFTER = 100, 50
+TRUE_RUNS = 60
+CASES = {
+    **{name: {"indicators": [name]} for name in NAMES},
+    "all three": {"indicators": NAMES},
+    "population_mean, edges only": {"indicators": NAMES[:1], "check_centre": False},
+}
+
+
+def indicators(rows: Floats, runs: int, random: np.random.Generator) -> Floats:
+    found = []
+    for some in np.array_split(rows.repeat(runs, axis=0), len(rows) * runs // 400 + 1):
+        worlds, sizes = Worlds(some, random), []
+        for step in range(1, STEPS + 1):
+            worlds.step()
+            if step > AFTER:
+                sizes.append(worlds.populations())
+        found.append(np.column_stack([np.mean(sizes, 0), np.std(sizes, 0), sizes[-1] == 0]))
+    return np.asarray(np.concatenate(found).reshape(len(rows), runs, -1).mean(axis=1))
+
+
+def simulator(seed: int) -> Simulate:
+    """Remembers its points, so that the designs of one seed share their runs."""
+    random, known = np.random.default_rng(seed), {}
+
+    def simulate(rows: Floats, counts: Sequence[int]) -> Floats:
+        points = list(map(tuple, rows.tolist()))
+        if new := [point for point in dict.fromkeys(points) if point not in known]:
+            known.update(zip(new, indicators(np.array(new), counts[0], random), strict=True))
+        return np.array([known[point] for point in points])
+
+    return simulate
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--segments", type=int, default=16, choices=[2, 4, 8, 16])
+    parser.add_argument("--test-points", type=int, default=1000)
+    given = parser.parse_args()
+    space, paper = bundled("population/mesh.toml")
+    full, random = (given.segments + 1) ** 4, np.random.default_rng(0)
+    paper |= {"points": full, "least_size": 1 / given.segments, "validation_points": 0}
+    unit = random.random((given.test_points, 4))
+    truth = indicators(in_units(space, unit), TRUE_RUNS, random)
+    cell, share = np.divmod(unit * given.segments, 1)
+    around = (cell[:, None] + mesh([np.arange(2.0)] * 4)).reshape(-1, 4) / given.segments
+    results = defaultdict(list)
+    for seed in range(1, given.seeds + 1):
+        simulate = simulator(seed)
+        corners = simulate(in_units(space, around), [paper["replications"]])
+        by_grid = np.einsum("nc,ncp->np", corner_weights(share), corners.reshape(len(unit), 16, -1))
+        for case, settings in CASES.items():
+            design = drive(space, NAMES, simulate, **paper | settings | {"seed": seed})
+            _, by_mesh, states = read_map(design, unit)
+            inside = states == "explored"
+            own = np.ix_(inside, [NAMES.index(name) for name in design.watched])
+            missed, by_full = (
+                np.abs(each - truth[own]).mean(axis=0) for each in (by_mesh[inside], by_grid[own])
+            )
+            level, span = truth[own].mean(axis=0), np.ptp(truth, axis=0)[own[1][0]]
+            errors = [np.max(each) for each in (missed / level, by_full / level, missed / span)]
+            explored = design.summary()["shares"]["explored"]
+            results[case].append([1 - len(design.known) / full, explored, *errors])
+        print(f"seed {seed} is done", file=sys.stderr, flush=True)
+    heads = ["points saved", "space explored", "error", "full grid's error", "error of range"]
+    print(" " * 30 + "".join(f"{head:26}" for head in heads))
+    for case, rows in results.items():
+        print(f"{case:30}" + "".join(f"{spread(each, '.1%'):26}" for each in np.transpose(rows)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""Designs on plain functions, with no model and no store."""
+
+import numpy as np
+import pandas as pd
+
+from amf.designs import make_design
+from amf.designs.adaptive import Measured
+from amf.space import Parameter, Space
+from amf.study.sample_table import SampleTable
+
+
+def cube(dimensions):
+    return Space(tuple(Parameter(name) for name in "abcdefghijkl"[:dimensions]))
+
+
+def made(space, properties=("y",), **settings):
+    return make_design(space, SampleTable(**settings), Measured(properties))
+
+
+def drive(space, function, properties=("y",), **settings):
+    """The finished design, and a table of all that it asked for, with the runs that it wanted."""
+    design, asked = made(space, properties, **settings), []
+    while not design.done:
+        batch = design.ask()
+        assert batch
+        frame = pd.DataFrame(batch).assign(runs=[design.replications(each) for each in batch])
+        values = np.asarray(function(frame), dtype=float).reshape(len(properties), len(batch))
+        design.tell(batch, dict(zip(properties, values, strict=True)))
+        asked.append(frame.assign(batch=len(asked)))
+    return design, pd.concat(asked, ignore_index=True)
