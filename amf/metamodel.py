@@ -39,6 +39,11 @@ class MetaModel:
     def __repr__(self) -> str:
         return f"<MetaModel {', '.join(self.parameters)} -> {', '.join(self.properties)}>"
 
+    def _repr_html_(self) -> str:
+        from amf.reverse.display import mapping_html
+
+        return mapping_html(self._forward)
+
     @property
     def parameters(self) -> list[str]:
         return list(self._forward.space.names)

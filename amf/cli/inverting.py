@@ -8,12 +8,12 @@ import typer
 
 from amf.cli.layout import cell, percent, table
 from amf.cli.shell import Answer, Json, Out, Scheduler, StudyPath, Workers, assignments, working_on
-from amf.errors import counted
+from amf.cli.viewing import Parameters, save_figure
+from amf.errors import InputError, counted
 
 if TYPE_CHECKING:
     from amf.reverse.solutions import SolutionSet, Suggestion
 
-_SHAPES = {0: "isolated point", 1: "curve", 2: "surface"}
 _MOST_SIDE_BY_SIDE = 8
 
 
@@ -43,6 +43,10 @@ def invert(
     verify: Annotated[
         int | None, typer.Option(metavar="N", help="Run each suggestion N times on the model.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the set as .png, .svg or .pdf.")
+    ] = None,
+    parameters: Parameters = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -52,13 +56,22 @@ def invert(
     from amf.pipeline.opening import open_checked
 
     wanted, fixed, anchor = assignments(targets), assignments(fix), assignments(near)
-    solutions = open_checked(study, out).invert(
-        wanted, fixed, method=method, granularity=granularity
-    )
+    if plot is not None:
+        from amf.pipeline.plotting import check_figure_file
+
+        check_figure_file(plot)
+    elif parameters:
+        raise InputError("--parameter chooses the axes of --plot. To hold one, use --fix.")
+    meta = open_checked(study, out)
+    solutions = meta.invert(wanted, fixed, method=method, granularity=granularity)
     document = solution_document(solutions, solutions.suggest(count, anchor or None))
+    drawn = []
+    if plot is not None:
+        drawn.append(save_figure(plot, meta, solutions, parameters=parameters or ()))
+        document["plot"] = str(plot)
     if verify is not None:
         add_observed(document, study, out, verify, workers, scheduler)
-    return Answer(document, solution_lines(document))
+    return Answer(document, [*solution_lines(document), *drawn])
 
 
 def solution_document(solutions: "SolutionSet", suggestions: list["Suggestion"]) -> dict[str, Any]:
@@ -99,29 +112,22 @@ def add_observed(
 
 
 def solution_lines(document: dict[str, Any]) -> Iterator[str]:
+    from amf.reverse.display import loosening_in_words, shape_in_words
+
     asked = ", ".join(f"{name}={target}" for name, target in document["wanted"].items())
     if not document["feasible"]:
         yield f"No configuration is predicted to give {asked}. This comes closest:"
         yield from _side_by_side([document["closest"]], document)
-        yield from _loosening_lines(document["loosen"])
+        yield loosening_in_words(document["loosen"])
     else:
-        yield f"{asked}: {_shape(document)}."
+        dimension, parts, share = document["dimension"], document["components"], document["share"]
+        shape = shape_in_words(dimension, parts, share, len(document["configurations"]))
+        yield f"{asked}: {shape}."
         if len(document["configurations"]) > 1 or document["dimension"]:
             yield from table([[name, _extent(ends)] for name, ends in document["bounds"].items()])
         yield "Suggestions:" if len(document["configurations"]) > 1 else "Suggestion:"
         yield from _side_by_side(document["configurations"], document)
     yield from (f"Note: {note}" for note in document["notes"])
-
-
-def _shape(document: dict[str, Any]) -> str:
-    parts, share = document["components"], document["share"]
-    if share:
-        return f"the solutions fill {percent(share)} of the space, in {counted(parts, 'part')}"
-    shape = _SHAPES.get(document["dimension"], f"{document['dimension']}-dimensional surface")
-    if document["dimension"] == 0 and len(document["configurations"]) > parts:
-        shape = "row"
-        return f"the solutions are separate points, in {counted(parts, shape)}"
-    return f"the solutions form {counted(parts, shape)}"
 
 
 def _extent(ends: list[Any]) -> str:
@@ -145,11 +151,3 @@ def _side_by_side(shown: list[dict[str, Any]], document: dict[str, Any]) -> list
     if shown[0]["chance"] is not None:
         rows.append(["chance for one run", "", *(percent(each["chance"]) for each in shown)])
     return table(rows if len(shown) <= _MOST_SIDE_BY_SIDE else list(zip(*rows, strict=True)))
-
-
-def _loosening_lines(loosen: dict[str, float]) -> Iterator[str]:
-    if not loosen:
-        yield "Loosening one target alone is not enough."
-        return
-    options = ", or ".join(f"{name} to admit {cell(value)}" for name, value in loosen.items())
-    yield f"For a solution, loosen {options}."

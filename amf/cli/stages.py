@@ -26,7 +26,7 @@ def run(
     out: Out = None,
     as_json: Json = False,
 ) -> Answer:
-    """Sample, map, train and invert, doing only what is stale."""
+    """Sample, map, train, invert and report, doing only what is stale."""
     from amf.pipeline.stages import run_all
 
     with working_on(study, out, points) as (project, progress):
@@ -39,6 +39,7 @@ def run(
         "Now ask:",
         f"  amf predict {where} " + " ".join(quoted(f"{n}={cell(v)}") for n, v in centre.items()),
         f"  amf invert {where} {quoted(name + '=' + cell(sum(quality['range']) / 2, 3))}",
+        f"  amf explore {where}",
     ]
     return Answer(report, [*pipeline_lines(report), *hints])
 
@@ -49,6 +50,8 @@ def pipeline_lines(report: dict[str, Any]) -> Iterator[str]:
     yield _map_line(report["map"])
     yield from _train_lines(report["train"])
     yield f"Results are in {report['results']}."
+    if report["report"]["path"] is not None:
+        yield f"The report is {report['report']['path']}."
 
 
 def sample(

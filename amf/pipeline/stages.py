@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amf.errors import InputError
+from amf.errors import InputError, warn
 from amf.metamodel import MetaModel, open_metamodel
 from amf.pipeline.map_stage import map_runs
 from amf.pipeline.project import Project
@@ -73,4 +73,18 @@ def run_all(
         report["sample"] = sample_checked(project, workers, scheduler, retry_failed, progress)
     meta, trained = train_current(project, None, progress)
     reverse = meta._reverse_mapping()
-    return meta, report | trained | {"invert": {"granularity": reverse.granularity}}
+    report |= trained | {"invert": {"granularity": reverse.granularity}}
+    return meta, report | {"report": _report_if_possible(project, meta)}
+
+
+def _report_if_possible(project: Project, meta: MetaModel) -> dict[str, Any]:
+    """Whatever is wrong with the page, the mappings are good and the user should have them."""
+    try:
+        from amf.pipeline.report_stage import write_report
+        from amf.pipeline.viewing import subject_of
+
+        return write_report(subject_of(meta, project))
+    except Exception as error:
+        cause = str(error).rstrip(".")
+        warn(f"all is done but the report: {cause}. amf report tries it again.")
+        return {"path": None, "redone": False, "error": cause}

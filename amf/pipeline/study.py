@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from amf.errors import InputError
-from amf.metamodel import MetaModel
+from amf.metamodel import MetaModel, open_metamodel
 from amf.pipeline.project import FROM_PYTHON, Project
 from amf.progress import Progress, shown_progress
 from amf.results import Results
@@ -89,7 +89,7 @@ class Study:
         scheduler: Any = None,
         retry_failed: bool = False,
     ) -> MetaModel:
-        """Samples, maps, trains and builds the reverse mapping."""
+        """Samples, maps, trains, builds the reverse mapping and writes the report."""
         from amf.pipeline.stages import run_all
 
         with self._stage(points) as (project, progress):
@@ -150,6 +150,15 @@ class Study:
             return evaluate(
                 project, Path(test) if isinstance(test, str | PathLike) else test, {}, progress
             )
+
+    def report(self, path: Location | None = None) -> Path:
+        """Writes the page on the trained meta-model, by default into the results folder."""
+        from amf.pipeline.report_stage import write_report
+        from amf.pipeline.viewing import subject_of
+
+        with self._stage() as (project, _):
+            subject = subject_of(open_metamodel(project.results), project)
+            return Path(write_report(subject, None if path is None else Path(path))["path"])
 
     def status(self) -> dict[str, Any]:
         """The stored runs and their failures, as `amf status --json` gives them."""

@@ -1,0 +1,102 @@
+"""Axes in the model's own names and units."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amf.space import Floats, Parameter, show
+
+_MARGIN = 0.04
+_MOST_NAMED_LEVELS = 8
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    low: float
+    high: float
+    log: bool = False
+    ticks: dict[float, str] = field(default_factory=dict)
+    """If there are none, whoever draws the axis chooses them."""
+
+    @property
+    def middle(self) -> float:
+        return math.sqrt(self.low * self.high) if self.log else (self.low + self.high) / 2
+
+    @property
+    def ends(self) -> Floats:
+        return np.array([self.low, self.high])
+
+    def levels(self, most: int = 12) -> Floats:
+        """Round values at even steps that enclose the axis."""
+        rough = (self.high - self.low) / most
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = next(power * each for each in (1, 2, 5, 10) if power * each >= rough * (1 - 1e-9))
+        first, last = math.floor(self.low / step + 1e-9), math.ceil(self.high / step - 1e-9)
+        return np.arange(first, last + 1, dtype=float) * step
+
+
+def axis_around(title: str, *values: Floats, log: bool = False, margin: float = _MARGIN) -> Axis:
+    known = np.concatenate([np.ravel(each) for each in values])
+    known = known[np.isfinite(known)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    if log and high > low > 0:
+        room = (high / low) ** margin
+        return Axis(title, low / room, high * room, True, _log_ticks(low / room, high * room))
+    flat = high - low <= 1e-9 * max(abs(low), abs(high))
+    room = (abs(high) or 1.0) / 10 if flat else margin * (high - low)
+    return Axis(title, low - room, high + room)
+
+
+def _log_ticks(low: float, high: float) -> dict[float, str]:
+    decades = math.log10(high / low)
+    multiples = (1,) if decades > 3.5 else (1, 3) if decades > 1.8 else (1, 2, 5)
+    powers = range(
+        math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1, 1 + int(decades / 6)
+    )
+    ticks = [m * 10.0**p for p in powers for m in multiples if low <= m * 10.0**p <= high]
+    return {tick: show(tick) for tick in ticks} if len(ticks) > 1 else {}
+
+
+def parameter_axis(parameter: Parameter, title: str, margin: float = _MARGIN) -> Axis:
+    """A categorical parameter's choices stand at 0, 1, 2 …"""
+    if parameter.categorical:
+        names = {float(index): show(choice) for index, choice in enumerate(parameter.choices)}
+        return Axis(title, -0.5, len(names) - 0.5, ticks=names)
+    if has_few_levels(parameter):
+        low, high = parameter.from_unit(np.array([0.0, 1.0])).tolist()
+        levels = parameter.from_unit(parameter.level_positions()).tolist()
+        return Axis(title, low, high, parameter.log, {level: show(level) for level in levels})
+    ends = np.array([parameter.low, parameter.high], dtype=float)
+    return axis_around(title, ends, log=parameter.log, margin=margin)
+
+
+def has_few_levels(parameter: Parameter) -> bool:
+    return parameter.categorical or 0 < parameter.level_count <= _MOST_NAMED_LEVELS
+
+
+def sweep(parameter: Parameter, count: int) -> Floats:
+    """About `count` positions in the unit cube, from the least value to the greatest."""
+    if parameter.categorical or 0 < parameter.level_count <= count:
+        return parameter.level_positions()
+    return np.unique(parameter.snap(np.linspace(0, 1, count)))
+
+
+def scattered(parameter: Parameter, unit: Floats, seed: int) -> Floats:
+    """Places on the axis. Dots on one of a few levels are shaken apart, so that all show."""
+    if has_few_levels(parameter):
+        shake = np.random.default_rng(seed).uniform(-0.3, 0.3, len(unit))
+        unit = parameter.level_position(parameter.level_at(unit) + shake)
+    return parameter.from_unit(unit)
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """Lines that break after a space, a hyphen or an underscore."""
+    lines = [""]
+    for word in re.findall(rf"[^ _-]{{1,{width}}}[ _-]*|[ _-]+", " ".join(text.split())):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return ["".join(c if c.isprintable() else "?" for c in line.rstrip()) for line in lines]

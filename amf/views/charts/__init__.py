@@ -1,0 +1,24 @@
+"""The figures, by the names that users ask for them with."""
+
+from collections.abc import Callable
+
+from amf.views.chart import Chart
+from amf.views.charts.accuracy import accuracy_chart
+from amf.views.charts.curves import curves_chart
+from amf.views.charts.maps import map_chart
+from amf.views.charts.regions import regions_chart
+from amf.views.charts.response import response_chart
+from amf.views.charts.sample import cells_chart, sample_chart
+from amf.views.charts.sensitivity import sensitivity_chart
+from amf.views.subject import Focus, Subject
+
+FIGURES: dict[str, Callable[[Subject, Focus], Chart]] = {
+    "accuracy": accuracy_chart,
+    "response": response_chart,
+    "map": map_chart,
+    "curves": curves_chart,
+    "sensitivity": sensitivity_chart,
+    "regions": regions_chart,
+    "sample": sample_chart,
+    "cells": cells_chart,
+}

@@ -1,0 +1,113 @@
+"""Fitted curves over their runs."""
+
+import ast
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from amf.errors import InputError
+from amf.expression import parse
+from amf.properties.dataset import Curve, Dataset
+from amf.space import Configuration, Floats, show
+from amf.views.axes import Axis, axis_around
+from amf.views.chart import BLACK, BLUE, GREY, Chart, Ink, Line, Mark, Panel, joined, remark
+from amf.views.subject import Focus, Subject
+from amf.workspace import Series
+
+_EXAMPLES = 4
+_MOST_RUNS = 5
+_MOST_READINGS = 1000
+_NAMED_PARAMETERS = 4
+
+
+def curves_chart(subject: Subject, focus: Focus) -> Chart:
+    """At the focus if it holds any parameter, or else at sampled configurations that differ."""
+    shown = set(focus.properties or subject.forward.properties)
+    curves = [curve for curve in subject.forward.curves if shown & set(curve.properties)]
+    if not curves:
+        raise InputError('there is no fitted curve to show. A property "fit(x, sine)" gives one.')
+    panels = []
+    for curve in curves:
+        dataset = None if focus.at else subject.dataset
+        examples = _examples(dataset, curve) if dataset else []
+        examples = examples or [(subject.anchor(focus), np.empty((0, 0)))]
+        found = subject.runs_of(curve, [configuration for configuration, _ in examples])
+        own = [
+            curve_panel(subject, curve, configuration, runs, _heading(configuration), fits)
+            for (configuration, fits), runs in zip(examples, found, strict=True)
+        ]
+        y = _height(subject, curve, [mark for panel in own for mark in panel.marks])
+        panels += [replace(panel, y=y) for panel in own]
+    periodic = any(curve.periodic for curve in curves)
+    note = "A cycle's phase is mostly chance: judge its height and its period." * periodic
+    return Chart(panels, note, 2 if periodic else _EXAMPLES)
+
+
+def curve_panel(
+    subject: Subject,
+    curve: Curve,
+    at: Configuration,
+    runs: Sequence[Series],
+    title: str,
+    fits: Floats | None = None,
+) -> Panel:
+    """`fits` has a row of coefficients for each run, in any order."""
+    predicted = subject.forward.predict(subject.space.to_unit([at]))
+    steps = curve.steps(601 if curve.periodic else 101)
+    values = curve.evaluate(np.array([predicted[name] for name in curve.properties]).T, steps)[0]
+    # Cycles that are out of step with each other would hide their shape.
+    most = 1 if curve.periodic else _MOST_RUNS
+    runs = [_thinned(run) for run in runs[:most]]
+    across, up = joined([run.steps for run in runs]), joined([run.values for run in runs])
+    marks: list[Mark] = [Line(across, up, Ink(GREY, 0.5, 1.5), "a run")]
+    if fits is not None and len(fits):
+        own = [_fit_of(curve, fits, run) for run in runs] or fits[:most]
+        fitted = curve.evaluate(np.array(own), steps)
+        ink = Ink(BLACK, 0.9, 1, "dashed")
+        marks.append(Line(joined([steps] * len(own)), joined(fitted), ink, "fitted to a run"))
+    marks.append(Line(steps, values, Ink(BLUE), "predicted"))
+    x, y = axis_around("step", steps, margin=0.01), _height(subject, curve, marks)
+    if not np.isfinite(values).any():
+        marks.append(remark(x, y, "no curve is predicted here"))
+    return Panel(x, y, marks, title)
+
+
+def _fit_of(curve: Curve, fits: Floats, run: Series) -> Floats:
+    misses = np.sum((curve.evaluate(fits, run.steps) - run.values) ** 2, axis=1)
+    return np.asarray(fits[np.nan_to_num(misses, nan=np.inf).argmin()])
+
+
+def _height(subject: Subject, curve: Curve, marks: list[Mark]) -> Axis:
+    heights = (mark.y for mark in marks if isinstance(mark, Line))
+    return axis_around(_observed_name(subject, curve), *heights)
+
+
+def _thinned(run: Series) -> Series:
+    stride = len(run.steps) // _MOST_READINGS + 1
+    return Series(run.steps[::stride], run.values[::stride])
+
+
+def _observed_name(subject: Subject, curve: Curve) -> str:
+    entry = subject.study.get("properties", {}).get(curve.name)
+    call = parse(entry["value"] if isinstance(entry, dict) else entry) if entry else None
+    name = ast.unparse(call.args[0]) if isinstance(call, ast.Call) else curve.name
+    return f"{name} ({unit})" if (unit := subject.unit(curve.name)) else name
+
+
+def _examples(dataset: Dataset, curve: Curve) -> list[tuple[Configuration, Floats]]:
+    """From low curves to high ones, without the very extremes; each with its runs' coefficients."""
+    columns = [dataset.properties.index(name) for name in curve.properties]
+    heights = curve.evaluate(dataset.means[:, columns], curve.steps(25)).mean(axis=1)
+    order = np.argsort(heights)[: np.count_nonzero(~np.isnan(heights))]
+    ranks = (np.linspace(0.15, 0.95, _EXAMPLES) * len(order)).astype(int)
+    rows = order[np.unique(ranks)] if len(order) else order
+    return [
+        (dataset.configurations[row], dataset.values[dataset.owner == row][:, columns])
+        for row in rows
+    ]
+
+
+def _heading(configuration: Configuration) -> str:
+    values = [f"{name}={show(value, 3)}" for name, value in configuration.items()]
+    return ", ".join(values[:_NAMED_PARAMETERS] + ["…"] * (len(values) > _NAMED_PARAMETERS))

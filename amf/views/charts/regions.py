@@ -1,0 +1,83 @@
+"""Where a behaviour lives: the rules' boxes over the configurations."""
+
+from typing import Any
+
+import numpy as np
+
+from amf.analysis.regions import find_regions
+from amf.designs.condition import Condition
+from amf.errors import InputError
+from amf.expression import identifier
+from amf.properties.dataset import Dataset
+from amf.space import Parameter, show
+from amf.views.chart import BLACK, GREY, ORANGE, Chart, Ink, Line, Mark, Panel, boxes
+from amf.views.charts.sample import dots, pair_panel
+from amf.views.subject import Focus, Subject
+
+_HIGH = 0.75
+
+
+def regions_chart(subject: Subject, focus: Focus) -> Chart:
+    return chart_of_regions(subject, focus, regions_of(subject, focus))
+
+
+def regions_of(subject: Subject, focus: Focus) -> list[dict[str, Any]]:
+    """For the condition of the focus, or else for each property's high values."""
+    dataset = subject.dataset
+    if dataset is None:
+        raise InputError("regions are found in the dataset, and this mapping comes without one.")
+    if focus.where is not None:
+        return [find_regions(dataset, focus.where)]
+    return [find_regions(dataset, _high(dataset, name)) for name in subject.shown(focus)]
+
+
+def _high(dataset: Dataset, name: str) -> str:
+    spelt = ".".join(map(identifier, name.split(".")))
+    if name in dataset.probabilities:
+        return f"{spelt} >= 0.5"
+    means = dataset.means[:, dataset.properties.index(name)]
+    means = means[np.isfinite(means)]
+    if not len(means):
+        raise InputError(f"{name} had no value in any run, so nothing is known of it.")
+    exact = float(np.quantile(means, _HIGH))
+    # The fewest digits that still part the configurations about there.
+    for digits in range(2, 17):
+        limit = float(f"{exact:.{digits}g}")
+        if abs(np.mean(means >= limit) - np.mean(means >= exact)) < 0.05:
+            break
+    return f"{spelt} {'>' if limit <= means.min() else '>='} {show(limit, 16)}"
+
+
+def chart_of_regions(subject: Subject, focus: Focus, found: list[dict[str, Any]]) -> Chart:
+    note = "A box shows only those limits of its rule that lie on these axes." * (
+        len(subject.space) > 2
+    )
+    return Chart([_panel(subject, focus, each) for each in found], note)
+
+
+def _panel(subject: Subject, focus: Focus, found: dict[str, Any]) -> Panel:
+    dataset, rules = subject.dataset, [region["rule"] for region in found["regions"]]
+    assert dataset is not None
+    test = Condition(found["condition"], dataset.properties, dataset.probabilities)
+    matches = test.holds(dict(zip(dataset.properties, dataset.means.T, strict=True))) == 1
+    pair = subject.leading(test.properties, 2, focus)
+    marks: list[Mark] = [
+        dots(subject, pair, dataset.unit[~matches], Ink(GREY, 0.45, 4), "does not match"),
+        dots(subject, pair, dataset.unit[matches], Ink(ORANGE, 1, 6), "matches"),
+    ]
+    for rule in (rule for rule in rules if any(parameter.name in rule for parameter in pair)):
+        sides = [_stretches(parameter, rule) for parameter in pair] + [[(0.03, 0.97)]]
+        corners = np.array([(*across, *up) for across in sides[0] for up in sides[1]])
+        frames = boxes(corners[:, :2], corners[:, 2:], Ink(BLACK))
+        marks.append(Line(frames.x, frames.y, Ink(BLACK, 1, 1.3), "a rule"))
+    return pair_panel(subject, pair, marks, found["condition"])
+
+
+def _stretches(parameter: Parameter, rule: dict[str, list[Any]]) -> list[tuple[float, float]]:
+    if not parameter.categorical:
+        low, high = rule.get(parameter.name, (parameter.low, parameter.high))
+        half = (parameter.step or 0) * 0.4
+        return [(low - half, high + half)]
+    if parameter.name not in rule:
+        return [(-0.4, parameter.level_count - 0.6)]
+    return [(index - 0.4, index + 0.4) for index in parameter.numbers(rule[parameter.name])]

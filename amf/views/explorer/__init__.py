@@ -1,0 +1,1 @@
+"""The explorer: a local page with sliders, and the server that answers it."""

@@ -1,0 +1,36 @@
+"""What the report and the explorer share: templates, and the files that a page needs."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from amf.errors import AmfError, counted
+from amf.progress import duration
+from amf.reverse.display import percent
+from amf.space import show
+
+STATIC = Path(__file__).parent / "static"
+
+
+def plotly_script() -> Path:
+    """The copy in the installed package, found without importing that."""
+    found = importlib.util.find_spec("plotly")
+    if found is None or found.origin is None:
+        raise AmfError("plotly is not installed; pip install plotly mends that.")
+    return Path(found.origin).parent / "package_data" / "plotly.min.js"
+
+
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"show": show, "percent": percent, "counted": counted}
+    environment.filters["duration"] = duration
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(template).render(values)

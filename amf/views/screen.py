@@ -1,0 +1,208 @@
+"""A chart as the JSON that plotly.js draws: a plot for each panel, which the page lays out.
+
+Plain dictionaries are enough, and spare the time that importing plotly's classes takes.
+"""
+
+import html
+import math
+from typing import Any
+
+import numpy as np
+
+from amf.space import Floats
+from amf.views.axes import Axis, wrapped
+from amf.views.chart import (
+    BLACK,
+    GREY,
+    RULE,
+    SHADES,
+    Area,
+    Chart,
+    Dots,
+    Field,
+    Ink,
+    Labels,
+    Line,
+    Mark,
+    Panel,
+    Shapes,
+    edges,
+)
+
+Json = dict[str, Any]
+
+_COLOURS = [[index / (len(SHADES) - 1), shade] for index, shade in enumerate(SHADES)]
+_UPRIGHT = Axis("", -0.1, 1.1)
+_MARGINS = Axis("", -1, 1)
+_SIDES = {"top": (0, 10), "bottom": (0, -11), "right": (4, 0), "centre": (0, 0)}
+
+
+def chart_json(chart: Chart) -> Json:
+    columns = min(chart.columns, len(chart.panels))
+    return {
+        "panels": [_panel(panel) for panel in chart.panels],
+        "columns": columns,
+        "key": [_key(label, mark) for label, mark in chart.key.items()],
+        "note": chart.note,
+    }
+
+
+def _key(label: str, mark: Mark) -> Json:
+    kind = "line" if isinstance(mark, Line) else "dot" if isinstance(mark, Dots) else "fill"
+    return {"label": label, "kind": f"{kind} {mark.ink.form}", "colour": _colour(mark.ink)}
+
+
+def _text(text: str, width: int) -> str:
+    """Plotly reads tags, and %{…} as a placeholder."""
+    lines = (html.escape(line, quote=False) for line in wrapped(text, width))
+    return "<br>".join(lines).replace("%", "&#37;")
+
+
+def _colour(ink: Ink) -> str:
+    red, green, blue = bytes.fromhex(ink.colour[1:])
+    return f"rgba({red},{green},{blue},{ink.opacity})"
+
+
+def _numbers(values: Floats, axis: Axis) -> list[Any]:
+    """With no more digits than the axis can show, and null for NaN."""
+    places = 4 - math.floor(math.log10(axis.low if axis.log else axis.high - axis.low))
+    rounded = np.round(np.asarray(values, dtype=float), min(places, 300))
+    return list(np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist())
+
+
+def _panel(panel: Panel) -> Json:
+    drawn = [mark for mark in panel.marks if not isinstance(mark, Labels)]
+    fields = [mark for mark in panel.marks if isinstance(mark, Field)]
+    tick_letters = max((70 if panel.wide else 30) // max(len(panel.x.ticks), 1), 9)
+    layout: Json = {
+        "margin": _margins(panel, tick_letters),
+        "xaxis": _axis(panel.x, tick_letters) | {"tickangle": 0},
+        "yaxis": _axis(panel.y, 22) if panel.y else {"range": [-0.1, 1.1], "visible": False},
+        "annotations": [
+            each for m in panel.marks if isinstance(m, Labels) for each in _annotations(panel, m)
+        ],
+        "plot_bgcolor": fields[0].ink.colour if fields else "#fff",
+    }
+    if panel.wide:
+        layout["xaxis"] |= {"showgrid": False, "showline": False, "ticks": ""}
+    if fields:
+        layout["xaxis"]["showgrid"] = layout["yaxis"]["showgrid"] = False
+    traces = [_trace(panel, mark) for mark in drawn]
+    described = " against ".join(axis.title for axis in (panel.y, panel.x) if axis and axis.title)
+    return {
+        "title": panel.title,
+        "described": described,
+        "wide": panel.wide,
+        "data": traces,
+        "layout": layout,
+    }
+
+
+def _margins(panel: Panel, tick_letters: int) -> Json:
+    """In pixels. Plotly can measure them itself, but draws several times over to do so."""
+
+    def lines(axis: Axis | None) -> int:
+        return len(wrapped(axis.title, 30)) if axis and axis.title else 0
+
+    below = max((len(wrapped(text, tick_letters)) for text in panel.x.ticks.values()), default=1)
+    left = 0
+    if panel.y is not None:
+        rough = [f"{each:g}" for each in panel.y.levels(6)] if panel.y.high < 1e4 else ["-100k"]
+        texts = [line for text in panel.y.ticks.values() for line in wrapped(text, 22)]
+        left = round(6.6 * max(4, *map(len, texts or rough)))
+    return {
+        "l": 10 + left + 18 * lines(panel.y),
+        "r": 16 if panel.scale is None else 60,
+        "t": 8,
+        "b": 10 + 14 * below + 19 * lines(panel.x),
+    }
+
+
+def _axis(axis: Axis, tick_letters: int) -> Json:
+    described = {
+        "title": {"text": _text(axis.title, 30), "standoff": 8, "font": {"size": 12}},
+        "type": "log" if axis.log else "linear",
+        "range": (np.log10(axis.ends) if axis.log else axis.ends).tolist(),
+        "ticklabeloverflow": "allow",
+        "gridcolor": RULE,
+        "linecolor": GREY,
+        "showline": True,
+        "zeroline": False,
+        "ticks": "outside",
+        "ticklen": 3,
+        "exponentformat": "SI" if axis.high > 1 else "e",
+    }
+    if axis.ticks:
+        texts = [_text(text, tick_letters) for text in axis.ticks.values()]
+        described |= {"tickvals": list(axis.ticks), "ticktext": texts}
+    return described
+
+
+def _annotations(panel: Panel, labels: Labels) -> list[Json]:
+    across, up = _SIDES[labels.side]
+    x = np.log10(labels.x) if panel.x.log else labels.x
+    y = np.log10(labels.y) if panel.y and panel.y.log else labels.y
+    style = {"xshift": across, "yshift": up, "showarrow": False}
+    font = {"font": {"color": labels.ink.colour}, "xanchor": "left" if across else "center"}
+    return [
+        {"x": at_x, "y": at_y, "text": _text(text, 30), **style, **font}
+        for text, at_x, at_y in zip(labels.texts, x.tolist(), y.tolist(), strict=True)
+    ]
+
+
+def _trace(panel: Panel, mark: Mark) -> Json:
+    ink, y_axis = mark.ink, panel.y or _UPRIGHT
+    trace: Json = {"x": _numbers(mark.x, panel.x), "y": _numbers(mark.y, y_axis)}
+    hover = f"{_text(panel.x.title, 60)}: %{{x}}"
+    hover += f"<br>{_text(y_axis.title, 60)}: %{{y}}" if panel.y else ""
+    trace["hovertemplate"] = f"{hover}<extra></extra>"
+    unhovered = {"hoverinfo": "skip", "hovertemplate": None}
+    match mark:
+        case Line():
+            dash = "dash" if ink.form == "dashed" else "solid"
+            trace |= {
+                "mode": "lines",
+                "line": {"color": _colour(ink), "width": ink.size, "dash": dash},
+            }
+            return trace | (unhovered if panel.wide or len(mark.x) <= 2 else {})
+        case Dots():
+            trace |= {"mode": "markers", "marker": _marker(panel, mark), "customdata": mark.picks}
+            bare = {"hoverinfo": "none", "hovertemplate": None} if panel.wide else {}
+            return trace | bare | {"cliponaxis": panel.scale is None}
+        case Shapes():
+            outline = {"color": GREY, "width": 0.5 * mark.outlined}
+            trace |= {"mode": "lines", "fill": "toself", "fillcolor": _colour(ink), "line": outline}
+            return trace | unhovered
+        case Area():
+            trace |= {"type": "contour", "z": _numbers(mark.margin, _MARGINS), "line": {"width": 0}}
+            # Plotly shades the side on which the constraint does not hold.
+            trace["contours"] = {"type": "constraint", "operation": "<", "value": 0}
+            return trace | unhovered | {"fillcolor": _colour(ink)}
+    assert isinstance(mark, Field)
+    value = f"<br>{_text(panel.title, 60)}: %{{z}}<extra></extra>"
+    return trace | _field(panel, mark) | {"hovertemplate": hover + value, "hoverongaps": False}
+
+
+def _marker(panel: Panel, dots: Dots) -> Json:
+    ink = dots.ink
+    if dots.shades is not None and panel.scale is not None:
+        scale = {"colorscale": _COLOURS, "cmin": panel.scale.low, "cmax": panel.scale.high}
+        outline = {"line": {"color": BLACK, "width": 0.7}, "size": ink.size + 1}
+        return {"color": _numbers(dots.shades, panel.scale), **scale, **outline}
+    symbol = {"cross": "x-thin", "ring": "circle-open"}.get(ink.form, "circle")
+    line = {"color": _colour(ink), "width": 0 if ink.form == "plain" else 2}
+    return {"color": _colour(ink), "size": ink.size, "symbol": symbol, "line": line}
+
+
+def _field(panel: Panel, field: Field) -> Json:
+    scale = panel.scale
+    assert scale is not None and panel.y is not None
+    bar = {"thickness": 10, "outlinewidth": 0, "ypad": 0, "xpad": 4, "exponentformat": "SI"}
+    shared: Json = {"z": _numbers(field.z, scale), "colorscale": _COLOURS, "colorbar": bar}
+    shared |= {"zmin": scale.low, "zmax": scale.high}
+    if not field.smooth:
+        x, y = edges(field.x, panel.x), edges(field.y, panel.y)
+        return shared | {"type": "heatmap", "x": _numbers(x, panel.x), "y": _numbers(y, panel.y)}
+    levels = scale.levels().tolist()
+    contours = {"start": levels[1], "end": levels[-2], "size": levels[1] - levels[0]}
+    return shared | {"type": "contour", "contours": contours | {"showlines": False}}

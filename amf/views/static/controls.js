@@ -1,0 +1,230 @@
+// The sliders: one for each parameter, and one for each property.
+"use strict";
+
+const NOTCHES = 1000;
+const MODES = ["any", "exactly", "between", "at least", "at most"];
+const DOUBTS = {
+  rough: "rough",
+  unpredictable: "cannot be predicted",
+  constant: "never varies",
+  empty: "never had a value",
+};
+
+function digits(value, count = 4) {
+  if (value === null) return "–";
+  const kept = Math.abs(value) >= 10 ** count ? Math.round(value) : Number(value.toPrecision(count));
+  return Math.abs(kept) < 1e-4 && kept ? kept.toExponential() : String(kept);
+}
+
+function within(value, low, high) {
+  return Math.min(Math.max(value, low), high);
+}
+
+// To the digits that a stretch of this size calls for.
+function rounded(value, size) {
+  const places = 2 - Math.floor(Math.log10(size));
+  return Number((Math.round(value * 10 ** places) / 10 ** places).toPrecision(14));
+}
+
+function input(type, label, settings = {}) {
+  const made = Object.assign(document.createElement("input"), { type }, settings);
+  made.setAttribute("aria-label", label);
+  return made;
+}
+
+function select(label, texts) {
+  const made = element("select");
+  made.append(...texts.map((text, index) => new Option(text, index)));
+  made.setAttribute("aria-label", label);
+  return made;
+}
+
+function line(...parts) {
+  const made = element("div", "line");
+  made.append(...parts);
+  return made;
+}
+
+function nameOf({ name, unit }) {
+  const made = element("span", "name", `${name} `);
+  made.append(element("span", "unit", unit && `(${unit})`));
+  return made;
+}
+
+class ParameterControl {
+  constructor(parameter, onMove, onHold) {
+    Object.assign(this, parameter);
+    this.root = element("div", "control parameter");
+    this.hold = input("checkbox", `hold ${this.name}`, { onchange: onHold });
+    const hold = element("label", "hold");
+    hold.title = "Keep this value while solutions are sought";
+    hold.append(this.hold, "hold");
+    const move = (value) => {
+      this.set(value);
+      onMove(this);
+    };
+    if (this.choices.length) {
+      this.menu = select(this.name, this.choices.map(String));
+      this.menu.onchange = () => move(this.choices[this.menu.value]);
+      this.root.append(line(nameOf(this), this.menu, hold));
+      return;
+    }
+    this.levels = this.step ? Math.floor((this.high - this.low) / this.step + 1e-9) : 0;
+    this.notches = this.levels && !this.log ? this.levels : NOTCHES;
+    this.slider = input("range", `${this.name} slider`, { min: 0, max: this.notches });
+    this.slider.oninput = () => move(this.valueAt(this.slider.valueAsNumber / this.notches));
+    this.box = input("number", this.name, { step: this.step ?? "any", min: this.low, max: this.high });
+    this.box.onchange = () => move(this.box.value ? this.allowed(this.box.valueAsNumber) : this.value);
+    this.root.append(line(nameOf(this), this.box, hold), this.slider);
+  }
+
+  allowed(value) {
+    if (!this.step) return within(value, this.low, this.high);
+    const level = within(Math.round((value - this.low) / this.step), 0, this.levels);
+    return within(Number((this.low + level * this.step).toPrecision(14)), this.low, this.high);
+  }
+
+  valueAt(share) {
+    const { low, high } = this;
+    const exact = this.log ? low * (high / low) ** share : low + share * (high - low);
+    const size = this.log ? Math.min(exact, high - low) : high - low;
+    return this.allowed(this.step || share % 1 === 0 ? exact : rounded(exact, size / 10));
+  }
+
+  set(value) {
+    this.value = value;
+    if (this.menu) {
+      this.menu.value = this.choices.indexOf(value);
+      return;
+    }
+    const scale = this.log ? Math.log : Number;
+    const share = (scale(value) - scale(this.low)) / (scale(this.high) - scale(this.low));
+    this.slider.value = Math.round(share * this.notches);
+    this.slider.setAttribute("aria-valuetext", value);
+    this.box.value = value;
+  }
+}
+
+// Shows the prediction. Its slider follows that until it is moved, and is a target from then on.
+class PropertyControl {
+  constructor(property, onWant) {
+    Object.assign(this, property);
+    this.root = element("div", "control property");
+    this.value = element("output");
+    this.interval = element("span", "interval");
+    this.menu = select(`wanted ${this.name}`, MODES);
+    this.ends = [this.low, this.high];
+    this.gauge = element("div", "gauge");
+    this.parts = {};
+    for (const part of ["track", "of-run", "of-mean", "wanted", "mean", "runs"]) {
+      this.parts[part] = this.gauge.appendChild(element("div", part));
+    }
+    const want = (end, value) => {
+      if (this.mode === "any") this.menu.value = MODES.indexOf("exactly");
+      this.ends[end] = value;
+      if (this.mode === "between" && this.ends[0] > this.ends[1]) this.ends[1 - end] = value;
+      this.showTarget();
+      onWant();
+    };
+    const labels = [`${this.name} target`, `${this.name} upper end`];
+    this.sliders = labels.map((label, end) => {
+      const slider = input("range", `${label} slider`, { min: 0, max: NOTCHES });
+      slider.oninput = () => want(end, this.valueAt(slider.valueAsNumber / NOTCHES));
+      return this.gauge.appendChild(slider);
+    });
+    this.boxes = labels.map((label, end) => {
+      const box = input("number", label, { step: "any" });
+      box.onchange = () => want(end, box.value ? box.valueAsNumber : this.ends[end]);
+      return box;
+    });
+    this.menu.onchange = () => {
+      const [start] = this.ends;
+      const above = this.valueAt(Math.min(this.shareOf(start) + 0.1, 1));
+      if (this.mode === "between") this.ends = [start, Math.max(above, start)];
+      this.showTarget();
+      onWant();
+    };
+    const name = nameOf(this);
+    name.title = this.definition;
+    if (DOUBTS[this.grade]) name.append(" ", element("span", `grade ${this.grade}`, DOUBTS[this.grade]));
+    this.root.append(line(name, this.value));
+    this.varies = this.grade !== "constant" && this.grade !== "empty";
+    if (this.varies) this.root.append(this.gauge, line(this.interval, this.menu, ...this.boxes));
+    this.showTarget();
+  }
+
+  get mode() {
+    return MODES[this.menu.value];
+  }
+
+  // The least and the greatest wanted value, with null for an open end; undefined for any.
+  get target() {
+    const [first, second] = this.ends;
+    const targets = {
+      exactly: [first, first],
+      between: [first, second],
+      "at least": [first, null],
+      "at most": [null, first],
+    };
+    return targets[this.mode];
+  }
+
+  clear() {
+    this.menu.value = 0;
+    this.showTarget();
+  }
+
+  shareOf(value) {
+    return within((value - this.low) / (this.high - this.low), 0, 1) ** (1 / this.power);
+  }
+
+  valueAt(share) {
+    const above = share ** this.power * (this.high - this.low);
+    const size = this.power > 1 && above ? above : (this.high - this.low) / 2;
+    return rounded(this.low + above, size);
+  }
+
+  stretch(part, low, high) {
+    const { style } = this.parts[part];
+    this.parts[part].hidden = low === null || high === null;
+    style.left = `${100 * this.shareOf(low)}%`;
+    style.width = `${100 * (this.shareOf(high) - this.shareOf(low))}%`;
+  }
+
+  showTarget() {
+    const { target, mode } = this;
+    this.gauge.classList.toggle("asked", mode !== "any");
+    this.gauge.classList.toggle("two", mode === "between");
+    this.sliders[1].hidden = this.boxes[1].hidden = mode !== "between";
+    this.boxes[0].hidden = mode === "any";
+    this.ends.forEach((value, end) => {
+      this.sliders[end].value = NOTCHES * this.shareOf(value);
+      this.sliders[end].setAttribute("aria-valuetext", value);
+      this.boxes[end].value = value;
+    });
+    this.stretch("wanted", target ? (target[0] ?? this.low) : null, target?.[1] ?? this.high);
+  }
+
+  showPrediction(predicted) {
+    const { mean, low, high, run_low: runLow, run_high: runHigh } = predicted;
+    const shown = (value, count) => digits(this.probability ? Number(value.toFixed(2)) : value, count);
+    this.value.textContent = mean === null ? "no value here" : shown(mean, 4);
+    this.interval.textContent = low === null ? "" : `${shown(low, 3)} to ${shown(high, 3)}`;
+    this.stretch("mean", mean, mean);
+    this.stretch("of-mean", low, high);
+    this.stretch("of-run", this.probability ? null : runLow, runHigh);
+    if (this.mode === "any" && mean !== null && this.varies) {
+      this.ends[0] = this.valueAt(this.shareOf(mean));
+      this.showTarget();
+    }
+  }
+
+  showRuns(values) {
+    const dots = values.map((value) => {
+      const dot = element("i");
+      dot.style.left = `${100 * this.shareOf(value)}%`;
+      return dot;
+    });
+    this.parts.runs.replaceChildren(...dots);
+  }
+}

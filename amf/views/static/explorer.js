@@ -1,0 +1,245 @@
+// Ties the sliders to the server's answers. Lists go by position, so that any name is safe.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const study = JSON.parse(byId("study").textContent);
+const IDLE = "Move a slider under Behaviour, or choose a range there, to see every configuration that gives it.";
+const HERE = { colour: "#1f2933", label: "this configuration", kind: "dot ring" };
+
+let prediction = null;
+let solutions = null;
+let axes = [];
+let follow = false;
+let checked = null;
+
+const parameters = study.parameters.map((each) => new ParameterControl(each, parameterMoved, holdChanged));
+const properties = study.properties.map((each) => new PropertyControl(each, targetMoved));
+
+const byName = (controls, read) => Object.fromEntries(controls.map((each) => [each.name, read(each)]));
+const configuration = () => byName(parameters, (each) => each.value);
+const wanted = () => properties.filter((each) => each.target);
+
+async function ask(path, question) {
+  const request = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const response = await fetch(path, { ...request, body: JSON.stringify(question) }).catch(() => {
+    throw new Error("The explorer has stopped. Start amf explore again.");
+  });
+  const answer = await response.json().catch(() => ({ error: "That failed; the terminal says why." }));
+  if (answer.error) throw new Error(answer.error);
+  byId("problem").hidden = true;
+  return answer;
+}
+
+function showProblem(error) {
+  Object.assign(byId("problem"), { textContent: error.message, hidden: false });
+}
+
+// A dragged slider asks faster than answers come: one is under way, and only the newest waits.
+let working = 0;
+function newestOnly(work) {
+  let busy = false;
+  let again = false;
+  return async () => {
+    again = true;
+    if (busy) return;
+    busy = true;
+    document.body.setAttribute("aria-busy", ++working > 0);
+    while (again) {
+      again = false;
+      await work().catch(showProblem);
+    }
+    busy = false;
+    document.body.setAttribute("aria-busy", --working > 0);
+  };
+}
+
+function showNotes(id, notes) {
+  byId(id).replaceChildren(...notes.map((note) => element("li", "", note)));
+}
+
+function showChart(id, chart) {
+  const plots = layOut(byId(id), chart);
+  plots.forEach((plot, index) => drawPanel(plot, chart.panels[index]));
+  return plots;
+}
+
+const predict = newestOnly(async () => {
+  const question = { parameters: configuration(), shown: properties[byId("shown").value].name };
+  prediction = await ask("predict", question);
+  properties.forEach((each, index) => each.showPrediction(prediction.properties[index]));
+  showNotes("prediction-notes", prediction.outside.map((name) => `${name} lies outside what was sampled, so this is an extrapolation.`));
+  showCode();
+  if (checked?.at !== JSON.stringify(question.parameters)) showRuns(null);
+  // The numbers are on the screen before the slower plots are drawn.
+  await new Promise((resolve) => setTimeout(resolve));
+  drawPredictions();
+});
+
+const drawPredictions = newestOnly(async () => {
+  await new Promise((resolve) => setTimeout(resolve, 20));
+  showChart("response", prediction.response);
+  byId("fitted").hidden = !prediction.curves;
+  if (prediction.curves) showChart("curves", checked?.curves ?? prediction.curves);
+  markConfiguration();
+});
+
+const invert = newestOnly(async () => {
+  if (!wanted().length) return showSolutions(null);
+  const held = parameters.filter((each) => each.hold.checked);
+  const moves = follow;
+  follow = false;
+  const answer = await ask("invert", {
+    targets: byName(wanted(), (each) => each.target),
+    fixed: byName(held, (each) => each.value),
+    axes: axes.map((index) => parameters[index]).filter((each) => !held.includes(each)).map((each) => each.name),
+    near: configuration(),
+  });
+  if (!wanted().length) return;
+  if (moves) pick(answer.picked);
+  showSolutions(answer);
+});
+
+function showSolutions(answer) {
+  solutions = answer;
+  const summary = byId("summary");
+  summary.textContent = answer ? answer.summary : IDLE;
+  summary.className = !answer ? "idle" : answer.feasible ? "" : "impossible";
+  if (answer?.feasible && answer.points.length > 1) summary.append(" Click one to pick it.");
+  showNotes("solution-notes", answer?.notes ?? []);
+  byId("clear").hidden = !answer;
+  byId("solution-chart").hidden = !answer?.chart;
+  byId("axes").hidden = !(answer?.free.length > 1);
+  if (!answer?.chart) return;
+  // Axes that were chosen for one set stay, or the picture would jump about during a drag.
+  if (answer.feasible && answer.axes.length === 2) axes = answer.axes;
+  ["across", "up"].forEach((id, side) => {
+    byId(id).replaceChildren(...answer.free.map((index) => new Option(parameters[index].name, index)));
+    byId(id).value = answer.axes[side];
+  });
+  answer.chart.key.push(HERE);
+  answer.chart.panels.forEach((panel, index) => panel.data.push(hereTrace(panel, index)));
+  for (const plot of showChart("solution-chart", answer.chart)) {
+    plot.removeAllListeners("plotly_click");
+    plot.on("plotly_click", ({ points }) => {
+      const dot = points.find((each) => each.customdata !== undefined);
+      if (dot) pick(solutions.points[dot.customdata]);
+    });
+  }
+}
+
+// Where the parameter sliders stand, in one panel of the solutions.
+function hereTrace(panel, index) {
+  const { free, axes: shown } = solutions;
+  const marker = { color: HERE.colour, size: panel.wide ? 8 : 13, symbol: "circle-open", line: { width: 2 } };
+  const trace = { mode: "lines+markers", marker, line: { color: HERE.colour }, hoverinfo: "skip" };
+  if (!prediction) return { ...trace, x: [], y: [] };
+  if (panel.wide) {
+    return { ...trace, x: [...free.keys()], y: free.map((each) => prediction.heights[each]) };
+  }
+  const [x, y] = shown.map((each) => prediction.places[each]);
+  const property = prediction.properties[properties.indexOf(wanted()[index])];
+  return { ...trace, x: [x], y: [y ?? property?.mean] };
+}
+
+function markConfiguration() {
+  if (!solutions?.chart) return;
+  byId("solution-chart").querySelectorAll(".plot").forEach((plot, index) => {
+    const { x, y } = hereTrace(solutions.chart.panels[index], index);
+    Plotly.restyle(plot, { x: [x], y: [y] }, plot.data.length - 1);
+  });
+}
+
+function pick(values) {
+  parameters.forEach((each, index) => each.hold.checked || each.set(values[index]));
+  predict();
+}
+
+function parameterMoved(parameter) {
+  predict();
+  if (parameter.hold.checked) targetMoved();
+}
+
+function holdChanged() {
+  invert();
+}
+
+function targetMoved() {
+  follow = true;
+  invert();
+}
+
+function showCode() {
+  byId("code").textContent = prediction?.code[byId("language").value] ?? "";
+  byId("copy").textContent = "Copy";
+}
+
+function showRuns(answer) {
+  if (!answer && !checked) return;
+  checked = answer;
+  byId("comparison").hidden = !answer?.done;
+  byId("run-state").textContent = "";
+  showNotes("run-notes", answer?.notes ?? []);
+  properties.forEach((each, index) => each.showRuns(answer?.observed[index] ?? []));
+  byId("comparison").tBodies[0].replaceChildren(...(answer?.observed ?? []).map(comparisonRow));
+}
+
+function comparisonRow(values, index) {
+  const { mean, run_low: low, run_high: high } = prediction.properties[index];
+  const observed = values.length ? values.reduce((sum, each) => sum + each) / values.length : null;
+  const inside = values.filter((each) => each >= low && each <= high).length;
+  const judged = values.length && low !== null && !properties[index].probability;
+  const cells = [digits(mean), digits(observed), judged ? `${inside} of ${values.length}` : "–"];
+  const row = element("tr");
+  row.append(element("th", "", properties[index].name), ...cells.map((text) => element("td", "number", text)));
+  return row;
+}
+
+async function run() {
+  const question = { parameters: configuration(), runs: within(Math.round(byId("runs").value), 1, 100) };
+  const at = JSON.stringify(question.parameters);
+  byId("run").disabled = true;
+  byId("run-state").textContent = "Running…";
+  try {
+    const answer = await ask("run", question);
+    if (at === JSON.stringify(configuration())) {
+      showRuns({ ...answer, at });
+      drawPredictions();
+    } else {
+      byId("run-state").textContent = "The sliders moved meanwhile. Run again to check them where they are.";
+    }
+  } catch (error) {
+    byId("run-state").textContent = error.message;
+  }
+  byId("run").disabled = false;
+}
+
+["across", "up"].forEach((id, side) => {
+  byId(id).onchange = () => {
+    const chosen = Number(byId(id).value);
+    axes = [...solutions.axes];
+    if (axes[1 - side] === chosen) axes.reverse();
+    axes[side] = chosen;
+    invert();
+  };
+});
+byId("clear").onclick = () => {
+  properties.forEach((each) => each.clear());
+  axes = [];
+  invert();
+  predict();
+};
+byId("copy").onclick = async () => {
+  getSelection().selectAllChildren(byId("code"));
+  const copied = await navigator.clipboard.writeText(byId("code").textContent).then(() => true, () => false);
+  byId("copy").textContent = copied ? "Copied" : "Press Ctrl-C";
+};
+byId("language").onchange = showCode;
+byId("language").value = study.language;
+byId("shown").append(...properties.map((each, index) => new Option(each.name, index)));
+byId("shown").onchange = predict;
+if (!study.obstacle) byId("run").onclick = run;
+
+byId("parameters").append(...parameters.map((each) => each.root));
+byId("properties").append(...properties.map((each) => each.root));
+showSolutions(null);
+pick(study.start);
