@@ -56,12 +56,12 @@ def explore(
     from amf.pipeline.sample_stage import Where
     from amf.pipeline.viewing import open_subject
     from amf.views.explorer.answers import Explorer
-    from amf.views.explorer.server import address_of, listen, make_app, serve
+    from amf.views.explorer.server import address_of, listen, serve
 
     subject = open_subject(study, out)
     trials = ModelTrials(subject, study, out, Where(workers))
     with listen(port) as listener, closing(trials):
-        app, url = make_app(Explorer(subject, trials)), address_of(listener)
+        explorer, url = Explorer(subject, trials), address_of(listener)
         words = f"The explorer is at {url} until you press Ctrl-C."
         document = json.dumps({"url": url, "warnings": subject.warnings})
         with suppress(KeyboardInterrupt):  # the usual way to stop
@@ -69,7 +69,7 @@ def explore(
             print(document if announce_json else words, file=sys.__stdout__, flush=True)
             if browser:
                 _browse(url)
-            serve(app, listener, trials.close)
+            serve(explorer, listener)
     return Answer({}, [])
 
 

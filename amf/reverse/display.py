@@ -32,8 +32,8 @@ def shape_in_words(dimension: int, parts: int, share: float, known: int) -> str:
         return f"the solutions fill {percent(share)} of the space, in {counted(parts, 'part')}"
     if dimension == 0 and known > parts:
         return f"the solutions are separate points, in {counted(parts, 'row')}"
-    shape = _SHAPES.get(dimension, f"{dimension}-dimensional surface")
-    return f"the solutions form {counted(parts, shape)}"
+    size = "" if dimension in _SHAPES else f" of {dimension} dimensions"
+    return f"the solutions form {counted(parts, _SHAPES.get(dimension, 'surface'))}{size}"
 
 
 def loosening_in_words(loosen: dict[str, float]) -> str:

@@ -93,9 +93,9 @@ def scattered(parameter: Parameter, unit: Floats, seed: int) -> Floats:
 
 
 def wrapped(text: str, width: int) -> list[str]:
-    """Lines that break after a space, a hyphen or an underscore."""
-    lines = [""]
-    for word in re.findall(rf"[^ _-]{{1,{width}}}[ _-]*|[ _-]+", " ".join(text.split())):
+    """Lines that break after a space, a hyphen or an underscore, but not within a unit."""
+    lines, words = [""], rf"\([^()]{{1,{width}}}\) ?|[^ _-]{{1,{width}}}[ _-]*|[ _-]+"
+    for word in re.findall(words, " ".join(text.split())):
         if lines[-1] and len(lines[-1] + word.rstrip()) > width:
             lines.append("")
         lines[-1] += word

@@ -17,6 +17,8 @@ BLUE, ORANGE, RED, GREY, BLACK = "#0072b2", "#e69f00", "#d55e00", "#6b7480", "#1
 RULE, BLANK = "#e6e9ed", "#e4e1dc"
 SHADES = ("#f3f8fc", "#bcdcf0", "#6db3dd", "#1f7fba", "#0a3d66")
 """From low to high. Lightness alone carries the value, so it survives a print in grey."""
+UPRIGHT = Axis("", -0.1, 1.1)
+"""Stands in for a panel's missing y axis."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -22,6 +23,7 @@ from amf.views.chart import (
     GREY,
     RULE,
     SHADES,
+    UPRIGHT,
     Area,
     Chart,
     Dots,
@@ -64,7 +66,7 @@ def draw(chart: Chart) -> Figure:
     note = textwrap.fill(chart.note, int(width * 15))
     heading = max(len(wrapped(panel.title, 34)) for panel in chart.panels)
     height = rows * (max(0.74 * side, 2.1) + 0.16 * heading) + 0.35 + 0.2 * len(note.splitlines())
-    figure = _Figure((width, height), layout="constrained")
+    figure = _Figure((width, height), layout=ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06))
     grid = figure.add_gridspec(rows, columns, width_ratios=widths)
     for index, panel in enumerate(chart.panels):
         axes = figure.add_subplot(grid[divmod(index, columns)])
@@ -102,7 +104,7 @@ def _text(text: str, width: int) -> str:
 
 def _draw_panel(axes: Axes, panel: Panel, letters: int) -> None:
     _set_axis(axes, "x", panel.x, letters, max(letters // max(len(panel.x.ticks), 1), 8))
-    _set_axis(axes, "y", panel.y or Axis("", -0.1, 1.1), 30, 24)
+    _set_axis(axes, "y", panel.y or UPRIGHT, 30 if letters > 40 else 24, 24)
     for order, mark in enumerate(panel.marks):
         _draw_mark(axes, panel, mark, 2 + order / 100)
     axes.set_title(_text(panel.title, letters), fontsize=_TEXT, loc="left", color=BLACK)
@@ -171,6 +173,7 @@ def _draw_mark(axes: Axes, panel: Panel, mark: Mark, order: float) -> None:
         case Labels():
             across, up, offset = _SIDES[mark.side]
             style: dict[str, Any] = {"ha": across, "va": up, "color": ink.colour, "zorder": 3}
+            style["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
             for text, *place in zip(mark.texts, x, y, strict=True):
                 at = (place[0], place[1])
                 axes.annotate(_text(text, 30), at, offset, "data", "offset points", size=8, **style)

@@ -16,6 +16,7 @@ from amf.views.chart import (
     GREY,
     RULE,
     SHADES,
+    UPRIGHT,
     Area,
     Chart,
     Dots,
@@ -32,9 +33,8 @@ from amf.views.chart import (
 Json = dict[str, Any]
 
 _COLOURS = [[index / (len(SHADES) - 1), shade] for index, shade in enumerate(SHADES)]
-_UPRIGHT = Axis("", -0.1, 1.1)
 _MARGINS = Axis("", -1, 1)
-_SIDES = {"top": (0, 10), "bottom": (0, -11), "right": (4, 0), "centre": (0, 0)}
+_SIDES = {"top": (0, 10), "bottom": (0, -11), "right": (6, 0), "centre": (0, 0)}
 
 
 def chart_json(chart: Chart) -> Json:
@@ -77,7 +77,9 @@ def _panel(panel: Panel) -> Json:
     layout: Json = {
         "margin": _margins(panel, tick_letters),
         "xaxis": _axis(panel.x, tick_letters) | {"tickangle": 0},
-        "yaxis": _axis(panel.y, 22) if panel.y else {"range": [-0.1, 1.1], "visible": False},
+        "yaxis": _axis(panel.y, 22)
+        if panel.y
+        else {"range": UPRIGHT.ends.tolist(), "visible": False},
         "annotations": [
             each for m in panel.marks if isinstance(m, Labels) for each in _annotations(panel, m)
         ],
@@ -142,7 +144,7 @@ def _annotations(panel: Panel, labels: Labels) -> list[Json]:
     across, up = _SIDES[labels.side]
     x = np.log10(labels.x) if panel.x.log else labels.x
     y = np.log10(labels.y) if panel.y and panel.y.log else labels.y
-    style = {"xshift": across, "yshift": up, "showarrow": False}
+    style = {"xshift": across, "yshift": up, "showarrow": False, "bgcolor": "#ffffffcc"}
     font = {"font": {"color": labels.ink.colour}, "xanchor": "left" if across else "center"}
     return [
         {"x": at_x, "y": at_y, "text": _text(text, 30), **style, **font}
@@ -151,7 +153,7 @@ def _annotations(panel: Panel, labels: Labels) -> list[Json]:
 
 
 def _trace(panel: Panel, mark: Mark) -> Json:
-    ink, y_axis = mark.ink, panel.y or _UPRIGHT
+    ink, y_axis = mark.ink, panel.y or UPRIGHT
     trace: Json = {"x": _numbers(mark.x, panel.x), "y": _numbers(mark.y, y_axis)}
     hover = f"{_text(panel.x.title, 60)}: %{{x}}"
     hover += f"<br>{_text(y_axis.title, 60)}: %{{y}}" if panel.y else ""

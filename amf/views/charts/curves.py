@@ -8,6 +8,7 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.expression import parse
+from amf.forward.regressor import some_of
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Configuration, Floats, show
 from amf.views.axes import Axis, axis_around
@@ -71,6 +72,16 @@ def curve_panel(
     if not np.isfinite(values).any():
         marks.append(remark(x, y, "no curve is predicted here"))
     return Panel(x, y, marks, title)
+
+
+def usual_heights(subject: Subject, curve: Curve) -> Floats:
+    """The span of the curves that are predicted for most of the sampled configurations."""
+    sampled = subject.forward.sampled
+    predicted = subject.forward.predict(sampled[some_of(len(sampled), 200)])
+    coefficients = np.column_stack([predicted[name] for name in curve.properties])
+    values = curve.evaluate(coefficients, curve.steps(25))
+    values = values[np.isfinite(values)]
+    return np.quantile(values, [0.02, 0.98]) if len(values) else values
 
 
 def _fit_of(curve: Curve, fits: Floats, run: Series) -> Floats:

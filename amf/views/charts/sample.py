@@ -11,13 +11,19 @@ from amf.forward.regressor import some_of
 from amf.space import Floats, Parameter
 from amf.text import read_bytes
 from amf.views.axes import scattered
-from amf.views.chart import BLACK, BLUE, GREY, ORANGE, RED, Chart, Dots, Ink, Mark, Panel, boxes
+from amf.views.chart import BLACK, BLANK, BLUE, GREY, RED, Chart, Dots, Ink, Mark, Panel, boxes
 from amf.views.subject import CELLS, Focus, Subject, held_at
 
 _CELLS_FORMAT = 1
 _MOST_DOTS = 2000
-_MOST_CELLS = 4000
-_STATE_INKS = (Ink(BLUE, 0.5), Ink(ORANGE, 0.55), Ink(GREY, 0.12), Ink(BLUE, 0.18), Ink(BLACK, 0.6))
+_MOST_CELLS = 10_000
+_STATES = {
+    "divisible": (Ink(BLUE, 0.1), "a cell"),
+    "smallest": (Ink(BLUE, 0.6), "a cell of the least size"),
+    "explored": (Ink(BLUE, 0.25), "explored: interpolation describes it"),
+    "unexploitable": (Ink(RED, 0.75), "unexploitable: too sharp or noisy"),
+    "unfinished": (Ink(BLANK), "unfinished"),
+}
 
 
 def sample_chart(subject: Subject, focus: Focus) -> Chart:
@@ -57,10 +63,10 @@ def has_cells(subject: Subject) -> bool:
 def cells_chart(subject: Subject, focus: Focus) -> Chart:
     """With more than two parameters, the cells that a plane cuts."""
     names, low, high, states = _read_cells(subject)
-    among = Focus(parameters=focus.parameters or names[:2] * (len(names) <= 2), at=focus.at)
-    pair = subject.leading(subject.varying, 2, among)[: len(names)]
-    if strangers := [parameter.name for parameter in pair if parameter.name not in names]:
-        raise InputError(f"the cells do not divide {strangers[0]}; choose from {', '.join(names)}.")
+    ordered = [parameter.name for parameter in subject.space if not parameter.categorical]
+    if not focus.parameters and len(ordered) <= 2:  # cells are not cut along choices
+        focus = Focus(parameters=ordered, at=focus.at)
+    pair = subject.leading(subject.varying, 2, focus)
     anchor, cut = subject.anchor(focus), np.ones(len(states), dtype=bool)
     held = {name: anchor[name] for name in names if subject.space[name] not in pair}
     for name, value in held.items():
@@ -68,7 +74,10 @@ def cells_chart(subject: Subject, focus: Focus) -> Chart:
         # A value on a border belongs to one of the two cells.
         below = (place < high[:, axis]) | (place == low[:, axis]) | (place >= high[:, axis].max())
         cut &= (low[:, axis] <= place) & (place <= high[:, axis]) & below
-    cut &= np.cumsum(cut) <= _MOST_CELLS
+    note = held_at(held, "The cells at")
+    if cut.sum() > _MOST_CELLS:
+        note += f" Only {_MOST_CELLS:,} of {cut.sum():,} cells are drawn."
+        cut &= np.cumsum(cut) <= _MOST_CELLS
     sides = [
         np.column_stack([ends[:, names.index(p.name)] for ends in (low, high)])
         + np.array([-0.5, 0.5]) * p.categorical
@@ -76,12 +85,15 @@ def cells_chart(subject: Subject, focus: Focus) -> Chart:
     ]
     sides.append(np.tile([0.0, 1.0], (len(states), 1)))
     marks: list[Mark] = []
-    for index, state in enumerate(sorted(set(states))):
-        own, ink = cut & (np.array(states) == state), _STATE_INKS[index % len(_STATE_INKS)]
-        marks.append(boxes(sides[0][own], sides[1][own], ink, state, outlined=True))
+    for state in sorted(set(states)):
+        own, (ink, label) = (
+            cut & (np.array(states) == state),
+            _STATES.get(state, (Ink(GREY), state)),
+        )
+        marks.append(boxes(sides[0][own], sides[1][own], ink, label, outlined=True))
     if not held:
         marks.append(dots(subject, pair, subject.forward.sampled, Ink(BLACK, 0.7, 3), "sampled"))
-    return Chart([pair_panel(subject, pair, marks)], held_at(held, "The cells at"))
+    return Chart([pair_panel(subject, pair, marks)], note.strip())
 
 
 def _read_cells(subject: Subject) -> tuple[list[str], Floats, Floats, list[str]]:
@@ -93,6 +105,8 @@ def _read_cells(subject: Subject) -> tuple[list[str], Floats, Floats, list[str]]
         stored: dict[str, Any] = json.loads(read_bytes(path))
         check_format(path, stored.get("format"), _CELLS_FORMAT)
         names, cells = list(stored["parameters"]), stored["cells"]
+        if names != subject.space.names:
+            raise ValueError(names)
         low, high = (
             np.column_stack(
                 [subject.space[n].numbers([c[end][a] for c in cells]) for a, n in enumerate(names)]

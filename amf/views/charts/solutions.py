@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from amf.errors import InputError
+from amf.reverse.descent import solutions_from
 from amf.reverse.solutions import SolutionSet
-from amf.space import Floats, Parameter, show
+from amf.space import Configuration, Floats, Parameter, show
 from amf.views.axes import Axis, axis_around, has_few_levels, scattered
 from amf.views.chart import (
     GREY,
@@ -33,7 +34,7 @@ _LINES = 70
 _CLOSEST = Ink(RED, 1, 11, "cross")
 
 
-def spread_of(solutions: SolutionSet) -> Floats:
+def _spread_of(solutions: SolutionSet) -> Floats:
     """Points of the whole unit cube that stand for the set; if it is empty, the closest one."""
     view, shape = solutions._problem.view, solutions._shape
     if shape is None:
@@ -46,7 +47,7 @@ def spread_of(solutions: SolutionSet) -> Floats:
 class SolutionView:
     def __init__(self, subject: Subject, solutions: SolutionSet) -> None:
         self._subject, self.solutions = subject, solutions
-        self.unit = spread_of(solutions)
+        self.unit = _spread_of(solutions)
         self.free = list(solutions._problem.view.space)
         self._fixed = solutions._problem.view.fixed
         self._anchor = subject.space.centre() | self._fixed
@@ -59,7 +60,7 @@ class SolutionView:
         else:
             panels = [self._on_pair(self.pair(focus), pickable)]
             panels += [self._parallel()] * (pickable or len(self.free) > 2)
-        asked = ", ".join(f"{each.name}={each}" for each in self.solutions._problem.targets)
+        asked = ", ".join(_wanted(name, *ends) for name, ends in self.solutions.targets.items())
         start = "Solutions for" if self.solutions else "No configuration is predicted to give"
         return Chart(panels, f"{start} {asked}. {held_at(self._fixed)}".strip())
 
@@ -83,6 +84,16 @@ class SolutionView:
         shares = counts[counts > 0] / counts.sum()
         evenness = np.exp(-np.sum(shares * np.log(shares))) / counts.size
         return float(evenness + sum(parameter.categorical for parameter in pair))
+
+    def nearest(self, configuration: Configuration) -> Floats:
+        """Quick and not exact: the nearest dot, or where a descent from the configuration ends."""
+        space, problem = self._subject.space, self.solutions._problem
+        here, points = space.to_unit([configuration | self._fixed]), self.unit
+        if self.solutions and self.free:
+            moved = solutions_from(problem, here[:, problem.view.free])
+            points = np.vstack([points, problem.view.whole(moved)])
+        gaps = np.linalg.norm(space.features(points) - space.features(here), axis=1)
+        return points[[gaps.argmin()]]
 
     def _column(self, parameter: Parameter) -> Floats:
         return self.unit[:, self._subject.space.index(parameter.name)]
@@ -130,7 +141,7 @@ class SolutionView:
             margin = np.minimum(values - problem.low, problem.high - values).min(axis=1)
             if np.count_nonzero(margin > 0) > 20:
                 margin = np.clip(margin, -1, 1).reshape(len(up), len(across))
-                area = Area(across, up, Ink(ORANGE, 0.7), "solutions", margin=margin)
+                area = Area(across, up, Ink(ORANGE, 0.92), "solutions", margin=margin)
                 # Without dots, a part that is thinner than the grid would go unseen.
                 kept = pickable or solutions.components > 1
                 marks = [area, *[replace(dots, ink=Ink(ORANGE, 1, 3), label="")] * kept]
@@ -154,6 +165,12 @@ class SolutionView:
             marks += _scale_of(parameter, place)
         room = 0.6 if self.free[-1].categorical else 0.35
         return Panel(Axis("", -0.35, count - 1 + room, ticks=names), None, marks, wide=True)
+
+
+def _wanted(name: str, low: float, high: float) -> str:
+    if low == high or np.isinf(high):
+        return f"{name} {'=' if low == high else '≥'} {show(low)}"
+    return f"{name} ≤ {show(high)}" if np.isinf(low) else f"{name} from {show(low)} to {show(high)}"
 
 
 def height(parameter: Parameter, unit: Floats) -> Floats:

@@ -1,18 +1,21 @@
 """The explorer's questions and their answers, as JSON. Nothing here knows of HTTP."""
 
 import math
-from dataclasses import asdict
+import threading
+from contextlib import suppress
+from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from amf.errors import InputError, counted
+from amf.errors import AmfError, InputError, counted
 from amf.files import plain
 from amf.reverse.display import loosening_in_words, shape_in_words
 from amf.space import Configuration, Floats, Parameter, Value
+from amf.views.axes import axis_around
 from amf.views.chart import Chart
-from amf.views.charts.curves import curve_panel
+from amf.views.charts.curves import curve_panel, usual_heights
 from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView, height
 from amf.views.explorer.snippets import netlogo_commands, python_arguments
@@ -47,22 +50,32 @@ class Run(_Question):
 
 class Explorer:
     def __init__(self, subject: Subject, trials: Trials) -> None:
-        self._subject, self._trials = subject, trials
+        self._subject, self.trials = subject, trials
+        self._inverting = threading.Lock()  # the reverse mapping keeps caches
+        self._heights = {c.name: usual_heights(subject, c) for c in subject.forward.curves}
+
+    def prepare(self) -> None:
+        """Does now what the first target would have to wait for."""
+        subject = self._subject
+        with self._inverting, suppress(AmfError):  # which that target then meets, and shows
+            subject.meta._reverse_mapping().prepare()
+            for name in subject.varying[:1]:  # a first query loads parts of scipy
+                subject.meta.invert({name: np.median(subject.forward.outputs[name].held_out[:, 1])})
 
     def describe(self) -> Json:
         """What the page builds its controls from."""
         subject = self._subject
-        model = subject.study.get("model", {})
-        in_python = ":" in (path := model.get("path") or ":") and not path.startswith("library:")
-        in_python &= ".nlogo" not in path and not any("-" in name for name in subject.space.names)
+        path = subject.study.get("model", {}).get("path") or ""
+        in_netlogo = ".nlogo" in path.lower() or path.startswith("library:")
+        in_netlogo |= any(name.endswith("?") or "-" in name for name in subject.space.names)
         described = {
             "name": subject.name,
             "source": source_of(subject),
             "parameters": [asdict(p) | {"unit": subject.unit(p.name)} for p in subject.space],
             "properties": [self._describe_property(name) for name in subject.forward.properties],
-            "start": list(self._tidy(subject.space.centre()).values()),
-            "language": "python" if in_python else "netlogo",
-            "obstacle": self._trials.obstacle,
+            "start": self._listed(np.full((1, len(subject.space)), 0.5))[0],
+            "language": "netlogo" if in_netlogo else "python",
+            "obstacle": self.trials.obstacle,
             "warnings": subject.warnings,
         }
         return dict(plain(described))
@@ -82,9 +95,11 @@ class Explorer:
             "probability": output.probability,
         }
 
-    def _tidy(self, configuration: Configuration) -> Configuration:
-        space = self._subject.space
-        return {name: _rounded(space[name], value) for name, value in configuration.items()}
+    def _listed(self, unit: Floats) -> list[list[Value]]:
+        """For each point, the parameters' values."""
+        columns = zip(self._subject.space, unit.T, strict=True)
+        values = ([_rounded(p, value) for value in p.values(at)] for p, at in columns)
+        return [list(row) for row in zip(*values, strict=True)]
 
     def _configuration(self, given: dict[str, Value]) -> Configuration:
         return self._subject.space.parse(self._subject.focus([], [], given).at)
@@ -114,15 +129,22 @@ class Explorer:
         panels = []
         for curve in self._subject.forward.curves:
             runs = [trial.series[curve.name] for trial in trials if curve.name in trial.series]
-            panels.append(curve_panel(self._subject, curve, configuration, runs, curve.name))
+            panel = curve_panel(self._subject, curve, configuration, runs, curve.name)
+            assert panel.y is not None
+            # An axis that followed the curve would hide how the sliders change it.
+            y = axis_around(panel.y.title, panel.y.ends, self._heights[curve.name], margin=0)
+            panels.append(replace(panel, y=y))
         return chart_json(Chart(panels)) if panels else None
 
     def invert(self, question: Invert) -> Json:
+        with self._inverting:
+            return self._invert(question)
+
+    def _invert(self, question: Invert) -> Json:
         subject = self._subject
         solutions = subject.meta.invert(question.targets, question.fixed)
         view, space = SolutionView(subject, solutions), subject.space
         focus = subject.focus([], question.axes, {})
-        points = [list(self._tidy(each).values()) for each in space.configurations(view.unit)]
         if solutions:
             dimension, distinct = solutions.dimension or 0, len(np.unique(view.unit, axis=0))
             words = shape_in_words(dimension, solutions.components, 0, distinct)
@@ -132,29 +154,24 @@ class Explorer:
         else:
             summary = "No configuration is predicted to do this; the sliders show the closest. "
             summary += loosening_in_words(solutions.loosen)
-        picked = points[self._nearest(view.unit, self._configuration(question.near))]
+        picked = view.nearest(self._configuration(question.near))
         chart = view.chart(focus, pickable=True) if view.free else None
         return {
             "feasible": solutions.feasible,
             "summary": summary,
             "notes": solutions.notes,
-            "points": points,
-            "picked": picked,
+            "points": self._listed(view.unit),
+            "picked": self._listed(picked)[0],
             "free": [space.index(parameter.name) for parameter in view.free],
             "axes": [space.index(parameter.name) for parameter in view.pair(focus)],
             "chart": chart and chart_json(Chart(chart.panels, columns=2)),
         }
 
-    def _nearest(self, points: Floats, configuration: Configuration) -> int:
-        space = self._subject.space
-        gaps = space.features(points) - space.features(space.to_unit([configuration]))
-        return int(np.linalg.norm(gaps, axis=1).argmin())
-
     def run(self, question: Run) -> Json:
-        if self._trials.obstacle:
-            raise InputError(self._trials.obstacle)
+        if self.trials.obstacle:
+            raise InputError(self.trials.obstacle)
         configuration = self._configuration(question.parameters)
-        trials = self._trials.run(configuration, question.runs)
+        trials = self.trials.run(configuration, question.runs)
         errors = [trial.error for trial in trials if trial.error]
         failed = f"{len(errors)} of {counted(len(trials), 'run')} failed: " + "".join(errors[:1])
         observed = [

@@ -4,7 +4,6 @@ import re
 import socket
 import threading
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import uvicorn
@@ -72,7 +71,7 @@ def _guarded(app: ASGIApp) -> ASGIApp:
 
 
 def _answering(
-    form: type[BaseModel], answer: Callable[[Any], Any], turn: AbstractContextManager[Any]
+    form: type[BaseModel], answer: Callable[[Any], Any]
 ) -> Callable[[Request], Awaitable[Response]]:
     def respond(body: bytes) -> Response:
         try:
@@ -81,8 +80,7 @@ def _answering(
             first = error.errors()[0]
             return _error(": ".join([*map(str, first["loc"]), first["msg"]]), 400)
         try:
-            with turn:
-                return JSONResponse(answer(question))
+            return JSONResponse(answer(question))
         except AmfError as error:
             return _error(str(error), 400 if isinstance(error, InputError) else 500)
 
@@ -92,7 +90,7 @@ def _answering(
     return endpoint
 
 
-def make_app(explorer: Explorer) -> Starlette:
+def _app(explorer: Explorer) -> Starlette:
     page = render("explorer.html", study=explorer.describe()).encode(errors="replace")
     files = {path.name: path for path in (*STATIC.iterdir(), plotly_script())}
 
@@ -102,13 +100,12 @@ def make_app(explorer: Explorer) -> Starlette:
         # Windows' registry may call a script plain text, which a browser then refuses.
         return FileResponse(path, media_type=_KINDS.get(path.suffix))
 
-    inverting = threading.Lock()  # the reverse mapping keeps caches
     routes = [
         Route("/", lambda request: HTMLResponse(page)),
         Route("/static/{name}", static),
-        Route("/predict", _answering(Predict, explorer.predict, nullcontext()), methods=["POST"]),
-        Route("/invert", _answering(Invert, explorer.invert, inverting), methods=["POST"]),
-        Route("/run", _answering(Run, explorer.run, nullcontext()), methods=["POST"]),
+        Route("/predict", _answering(Predict, explorer.predict), methods=["POST"]),
+        Route("/invert", _answering(Invert, explorer.invert), methods=["POST"]),
+        Route("/run", _answering(Run, explorer.run), methods=["POST"]),
     ]
     return Starlette(routes=routes, middleware=[Middleware(_guarded)])
 
@@ -131,14 +128,16 @@ def address_of(listener: socket.socket) -> str:
     return f"http://{_LOOPBACK}:{listener.getsockname()[1]}/"
 
 
-def serve(app: Starlette, listener: socket.socket, on_stop: Callable[[], None]) -> None:
-    """Until it is interrupted. `on_stop` ends whatever a request is still waiting for."""
+def serve(explorer: Explorer, listener: socket.socket) -> None:
+    """Until it is interrupted."""
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            await run_in_threadpool(on_stop)
+            await run_in_threadpool(explorer.trials.close)  # or a request could wait on a run
             await super().shutdown(sockets)
 
+    app = _app(explorer)
+    threading.Thread(target=explorer.prepare, daemon=True).start()
     config = uvicorn.Config(
         app, log_level="warning", lifespan="off", ws="none", proxy_headers=False
     )

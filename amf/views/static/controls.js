@@ -111,6 +111,7 @@ class PropertyControl {
     Object.assign(this, property);
     this.root = element("div", "control property");
     this.value = element("output");
+    this.missed = Object.assign(element("span", "missed", "off target"), { hidden: true });
     this.interval = element("span", "interval");
     this.menu = select(`wanted ${this.name}`, MODES);
     this.ends = [this.low, this.high];
@@ -147,10 +148,17 @@ class PropertyControl {
     const name = nameOf(this);
     name.title = this.definition;
     if (DOUBTS[this.grade]) name.append(" ", element("span", `grade ${this.grade}`, DOUBTS[this.grade]));
-    this.root.append(line(name, this.value));
+    this.root.append(line(name, this.missed, this.value));
     this.varies = this.grade !== "constant" && this.grade !== "empty";
-    if (this.varies) this.root.append(this.gauge, line(this.interval, this.menu, ...this.boxes));
+    if (this.varies) this.root.append(this.gauge, this.scale(), line(this.interval, this.menu, ...this.boxes));
     this.showTarget();
+  }
+
+  // The scale need not be even, so its middle is marked too.
+  scale() {
+    const made = element("div", "scale");
+    made.append(...[0, 0.5, 1].map((share) => element("span", "", digits(this.valueAt(share), 3))));
+    return made;
   }
 
   get mode() {
@@ -210,6 +218,10 @@ class PropertyControl {
     const shown = (value, count) => digits(this.probability ? Number(value.toFixed(2)) : value, count);
     this.value.textContent = mean === null ? "no value here" : shown(mean, 4);
     this.interval.textContent = low === null ? "" : `${shown(low, 3)} to ${shown(high, 3)}`;
+    const [least, most] = this.target ?? [null, null];
+    const slack = 0.002 * (this.high - this.low);
+    const met = mean !== null && mean + slack >= (least ?? mean) && mean - slack <= (most ?? mean);
+    this.missed.hidden = met || !this.target;
     this.stretch("mean", mean, mean);
     this.stretch("of-mean", low, high);
     this.stretch("of-run", this.probability ? null : runLow, runHigh);

@@ -9,6 +9,7 @@ const HERE = { colour: "#1f2933", label: "this configuration", kind: "dot ring" 
 let prediction = null;
 let solutions = null;
 let axes = [];
+let axesFor = null;
 let follow = false;
 let checked = null;
 
@@ -84,7 +85,13 @@ const drawPredictions = newestOnly(async () => {
 });
 
 const invert = newestOnly(async () => {
-  if (!wanted().length) return showSolutions(null);
+  if (!wanted().length) {
+    showSolutions(null);
+    return predict();
+  }
+  // Axes that the server chose stay during a drag, but not when other properties are asked for.
+  const asked = JSON.stringify(wanted().map((each) => each.name));
+  if (axesFor !== "any" && axesFor !== asked) [axes, axesFor] = [[], asked];
   const held = parameters.filter((each) => each.hold.checked);
   const moves = follow;
   follow = false;
@@ -110,7 +117,6 @@ function showSolutions(answer) {
   byId("solution-chart").hidden = !answer?.chart;
   byId("axes").hidden = !(answer?.free.length > 1);
   if (!answer?.chart) return;
-  // Axes that were chosen for one set stay, or the picture would jump about during a drag.
   if (answer.feasible && answer.axes.length === 2) axes = answer.axes;
   ["across", "up"].forEach((id, side) => {
     byId(id).replaceChildren(...answer.free.map((index) => new Option(parameters[index].name, index)));
@@ -219,14 +225,13 @@ async function run() {
     axes = [...solutions.axes];
     if (axes[1 - side] === chosen) axes.reverse();
     axes[side] = chosen;
+    axesFor = "any";
     invert();
   };
 });
 byId("clear").onclick = () => {
   properties.forEach((each) => each.clear());
-  axes = [];
   invert();
-  predict();
 };
 byId("copy").onclick = async () => {
   getSelection().selectAllChildren(byId("code"));

@@ -1,0 +1,116 @@
+"""The report as a stage: when it is made, and from how little."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import amf
+from amf.pipeline import report_stage
+from amf.pipeline.report_stage import write_report
+from amf.pipeline.viewing import open_subject
+from amf.results import Results
+from support import amf_json
+
+pytestmark = pytest.mark.filterwarnings("ignore::amf.AmfWarning")
+
+
+def charts_in(path):
+    return json.loads(re.search(r'id="charts">(.*?)</script>', path.read_text("utf-8"))[1])
+
+
+def labels(chart):
+    return [entry["label"] for entry in chart["key"]]
+
+
+def test_a_run_leaves_a_current_report_that_names_no_folder(study):
+    path = study.with_suffix(".amf") / "report.html"
+    assert amf_json("report", study) == {"path": str(path), "redone": False, "warnings": []}
+    assert Results(path.parent).entry("report.html")["format"] == report_stage.FORMAT
+    assert str(study.parent.parent) not in path.read_text("utf-8")
+
+
+def test_it_is_made_again_when_what_it_shows_changes(copied, monkeypatch):
+    made = []
+    monkeypatch.setattr(report_stage, "report_page", lambda subject: made.append(1) or "page")
+
+    def redone():
+        made.clear()
+        amf.Study.load(copied, progress=False).run(workers=1)
+        return bool(made)
+
+    assert not redone()
+    copied.write_text(copied.read_text("utf-8").replace("per day", "per week"), "utf-8")
+    assert redone()
+    assert not redone()
+    (copied.with_suffix(".amf") / "report.html").unlink()
+    assert redone()
+    monkeypatch.setattr(report_stage, "FORMAT", report_stage.FORMAT + 1)
+    assert redone()
+
+
+def test_a_report_that_cannot_be_written_does_not_cost_the_run(copied):
+    path = copied.with_suffix(".amf") / "report.html"
+    path.unlink()
+    path.mkdir()
+    Results(path.parent).record({"report.html": {}})
+    with pytest.warns(amf.AmfWarning, match=r"all is done but the report.*cannot be written"):
+        meta = amf.Study.load(copied, progress=False).run(workers=1)
+    assert meta.properties
+
+
+def test_a_report_cannot_take_the_place_of_another_kind_of_file(study):
+    with pytest.raises(amf.InputError, match=r"ends in \.html"):
+        amf.Study.load(study).report(study)
+
+
+def test_a_folder_without_its_model_and_runs_still_has_its_curves(study, tmp_path):
+    sent = shutil.copytree(study.with_suffix(".amf"), tmp_path / "sent.amf")
+    assert "a run" in labels(charts_in(sent / "report.html")["curves"])
+    (sent / "runs.sqlite").unlink()
+    assert write_report(open_subject(sent))["redone"]
+    assert labels(charts_in(sent / "report.html")["curves"]) == ["fitted to a run", "predicted"]
+
+
+def test_a_mapping_alone_has_a_report(bowl, tmp_path):
+    bowl.save(tmp_path / "bowl.amf")
+    write_report(open_subject(tmp_path / "bowl.amf"), tmp_path / "bowl.html")
+    shown = ["accuracy", "response", "map", "sensitivity", "sample"]
+    assert list(charts_in(tmp_path / "bowl.html")) == shown
+
+
+def test_a_table_of_one_parameter_shows_its_runs(tmp_path):
+    rows = [(run, run / 4, step, run / 4 * step) for run in range(12) for step in range(5)]
+    study = amf.Study(
+        data={"path": pd.DataFrame(rows, columns=["run", "k", "step", "Size"])},
+        parameters={"k": {}},
+        properties={"line": "fit(size, linear)", "never": {"value": "k", "given": "k < 0"}},
+        train={"regressor": "gp"},
+        out=tmp_path / "table.amf",
+        progress=False,
+    )
+    study.run()
+    charts = charts_in(study.report())
+    assert "map" not in charts
+    assert "a run" in labels(charts["response"])
+    run, fitted, _ = charts["curves"]["panels"][-1]["data"]
+    assert run["y"][:5] == pytest.approx(11 / 4 * np.arange(5), abs=0.01)
+    assert fitted["y"][-2] == pytest.approx(11, abs=0.01)
+    assert "Never had a value" in study.report().read_text("utf-8")
+
+
+def test_predicting_imports_no_views(study):
+    code = (
+        "import sys, amf, amf.cli, amf.pipeline.opening\n"
+        "amf.load(sys.argv[1])._repr_html_()\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-P", "-c", code, study], text=True).split()
+    heavy = ("amf.views", "jinja2", "matplotlib", "plotly", "starlette", "uvicorn")
+    assert "amf.metamodel" in loaded
+    assert [name for name in loaded if name.startswith(heavy)] == []
