@@ -1,6 +1,6 @@
 """The experiment of Klein, Bourjot and Chevrier (2005): meshes on Population, beside the full grid.
 
-    python benchmarks/adaptive_mesh.py [--seeds 5] [--segments 16] [--test-points 1000]
+    python benchmarks/adaptive_mesh.py [--seeds 5] [--segments 16] [--test-points 600] [--pool 16]
 
 An error is the mean absolute miss over the mean value, at random points that lie in explored
 meshes; of several indicators, the worst counts. The full grid is judged at the same points, so
@@ -11,6 +11,7 @@ import argparse
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from adaptive_support import Simulate, bundled, drive, in_units, read_map, spread
@@ -21,15 +22,15 @@ from models.population.model import Worlds
 
 NAMES = ["population_mean", "population_std", "extinct"]
 STEPS, AFTER = 100, 50
-TRUE_RUNS = 60
+TRUE_RUNS = 50
 CASES = {
     **{name: {"indicators": [name]} for name in NAMES},
     "all three": {"indicators": NAMES},
-    "population_mean, edges only": {"indicators": NAMES[:1], "check_centre": False},
 }
 
 
 def indicators(rows: Floats, runs: int, random: np.random.Generator) -> Floats:
+    """By point, run and indicator."""
     found = []
     for some in np.array_split(rows.repeat(runs, axis=0), len(rows) * runs // 400 + 1):
         worlds, sizes = Worlds(some, random), []
@@ -38,38 +39,41 @@ def indicators(rows: Floats, runs: int, random: np.random.Generator) -> Floats:
             if step > AFTER:
                 sizes.append(worlds.populations())
         found.append(np.column_stack([np.mean(sizes, 0), np.std(sizes, 0), sizes[-1] == 0]))
-    return np.asarray(np.concatenate(found).reshape(len(rows), runs, -1).mean(axis=1))
+    return np.concatenate(found).reshape(len(rows), runs, -1)
 
 
-def simulator(seed: int) -> Simulate:
-    """Remembers its points, so that the designs of one seed share their runs."""
-    random, known = np.random.default_rng(seed), {}
+def simulators(seeds: int, runs: int, pool: int) -> list[Simulate]:
+    """To save time a point has a pool of runs, from which each seed draws its own."""
+    random, known = np.random.default_rng(1), {}
 
-    def simulate(rows: Floats, counts: Sequence[int]) -> Floats:
+    def simulate(seed: int, rows: Floats, counts: Sequence[int]) -> Floats:
         points = list(map(tuple, rows.tolist()))
         if new := [point for point in dict.fromkeys(points) if point not in known]:
-            known.update(zip(new, indicators(np.array(new), counts[0], random), strict=True))
-        return np.array([known[point] for point in points])
+            drawn = random.random((len(new), seeds, pool)).argsort(axis=2) < runs
+            known.update(
+                zip(new, drawn @ indicators(np.array(new), pool, random) / runs, strict=True)
+            )
+        return np.array([known[point][seed] for point in points])
 
-    return simulate
+    return [partial(simulate, seed) for seed in range(seeds)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--segments", type=int, default=16, choices=[2, 4, 8, 16])
-    parser.add_argument("--test-points", type=int, default=1000)
+    parser.add_argument("--test-points", type=int, default=600)
+    parser.add_argument("--pool", type=int, default=16, choices=range(10, 101), metavar="RUNS")
     given = parser.parse_args()
     space, paper = bundled("population/mesh.toml")
     full, random = (given.segments + 1) ** 4, np.random.default_rng(0)
     paper |= {"points": full, "least_size": 1 / given.segments, "validation_points": 0}
     unit = random.random((given.test_points, 4))
-    truth = indicators(in_units(space, unit), TRUE_RUNS, random)
+    truth = indicators(in_units(space, unit), TRUE_RUNS, random).mean(axis=1)
     cell, share = np.divmod(unit * given.segments, 1)
     around = (cell[:, None] + mesh([np.arange(2.0)] * 4)).reshape(-1, 4) / given.segments
     results = defaultdict(list)
-    for seed in range(1, given.seeds + 1):
-        simulate = simulator(seed)
+    for seed, simulate in enumerate(simulators(given.seeds, paper["replications"], given.pool), 1):
         corners = simulate(in_units(space, around), [paper["replications"]])
         by_grid = np.einsum("nc,ncp->np", corner_weights(share), corners.reshape(len(unit), 16, -1))
         for case, settings in CASES.items():

@@ -28,6 +28,7 @@ _SURE_ROUNDS = 2
 class _View(NamedTuple):
     """One property at the probes."""
 
+    column: int
     doubt: Doubt
     mean: Floats
     error: Floats
@@ -111,10 +112,13 @@ class Active(AdaptiveDesign):
         again = known[[index for index, _ in Counter(beside.tolist()).most_common(_MOST_REPEATED)]]
         candidates = np.concatenate([probes[drawn], again])
         x = self.space.features(candidates)
-        prospects = [
-            Prospects(view.doubt, x, np.pad((w * view.size / chances)[drawn], (0, len(again))))
-            for w, view in zip(weights, seen, strict=True)
-        ]
+        prospects = []
+        for weight, view in zip(weights, seen, strict=True):
+            worth = np.pad((weight * view.size / chances)[drawn], (0, len(again)))
+            fruitful = np.append(
+                view.defined[drawn], np.isfinite(self.values_at(again)[:, view.column])
+            )
+            prospects.append(Prospects(view.doubt, x, worth, fruitful))
         return self._greedily(keys_of(candidates), prospects, count)
 
     def _greedily(self, keys: list[Key], prospects: list[Prospects], count: int) -> list[Key]:
@@ -136,14 +140,16 @@ class Active(AdaptiveDesign):
             return None
         helpings = np.array([self._helpings[key] for key in self.known], dtype=float)
         doubt.fit(x[defined], y[defined], helpings[defined])
-        # Where runs fail or give no value, more of them would never lessen the doubt.
-        near = np.ones(len(at)) if defined.all() else defined[nearest(at, x, 1)[:, 0]]
         mean, error, size = doubt.at(at)
-        error = np.where(
-            near, error, np.minimum(error, np.median(error[near > 0]) if near.any() else 0)
-        )
+        near = defined[nearest(at, x, 1)[:, 0]]
+        if near.any() and not near.all():
+            # Where runs fail or give no value, the doubt would grow without end.
+            shrink = np.where(near, 1, np.median(error[near]) / error).clip(max=1)
+            error, size = error * shrink, size * shrink**2
         span = float(np.ptp(y[defined]))
-        return _View(doubt, mean, error + 1e-12 * span, size, np.maximum(near, _BARREN), span)
+        return _View(
+            column, doubt, mean, error + 1e-12 * span, size, np.maximum(near, _BARREN), span
+        )
 
     def _near_targets(self, views: list[_View]) -> tuple[list[Floats], float]:
         """The worth of each property's variance at each probe, and the share of the space that is

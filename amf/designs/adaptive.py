@@ -1,4 +1,4 @@
-"""What the adaptive designs share. Each is one generator, which reads like its paper's algorithm."""
+"""What the adaptive designs share. Each is a generator that reads like its paper's algorithm."""
 
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence

@@ -66,12 +66,14 @@ class Doubt:
 class Prospects:
     """What running each of some points would take off a weighted sum of their variances."""
 
-    def __init__(self, doubt: Doubt, x: Floats, weights: Floats) -> None:
-        self._covariance, self._noise, self._weights = doubt.covariance(x), doubt.noise, weights
+    def __init__(self, doubt: Doubt, x: Floats, weights: Floats, fruitful: Floats) -> None:
+        """`fruitful` is the chance that a run at each point gives a value at all."""
+        self._covariance, self._noise = doubt.covariance(x), doubt.noise
+        self._weights, self._fruitful = weights, fruitful
 
     def gains(self) -> Floats:
         spread = np.maximum(np.diag(self._covariance), 0) + self._noise
-        return np.asarray(self._weights @ self._covariance**2 / spread)
+        return np.asarray(self._weights @ self._covariance**2 * self._fruitful / spread)
 
     def suppose_run(self, index: int) -> None:
         """The variance does not depend on the outcome, so a whole batch can be planned at once."""

@@ -75,11 +75,13 @@ class Mesh(CellDesign):
         misfit = _worst(np.where(nowhere, 0, twist) / scale)
         if not self.settings.check_centre:
             return misfit
-        divisible = self.can_halve(meshes, self._least_size).any(axis=1)
-        smallest = (misfit < self.settings.delta) & ~divisible
+        # Levels do not halve evenly, so with them a mesh has no neighbours of its own size.
+        even = all(self.space.parameters[axis].continuous for axis in self.axes)
+        centred = self.can_halve(meshes, self._least_size).any(axis=1) | (not even)
+        smallest = (misfit < self.settings.delta) & ~centred
         bend = self._bend(meshes[smallest]) / scale[smallest]
         misfit[smallest] = np.maximum(misfit[smallest], _worst(bend))
-        doubted = np.flatnonzero((misfit < self.settings.delta) & divisible)
+        doubted = np.flatnonzero((misfit < self.settings.delta) & centred)
         centres = self.middles(meshes[doubted])
         if new := self.unknown(centres)[: max(self.left - self._reserved, 0)]:
             yield new
@@ -93,15 +95,13 @@ class Mesh(CellDesign):
         return misfit
 
     def _bend(self, meshes: Floats) -> Floats:
-        """For the smallest meshes, whose centres are never run: how far a parabola through the
+        """For the smallest meshes, whose centres lie off the full grid: how far a parabola through the
         neighbours' corners would lie off. The straighter side counts, as a jump is on one only."""
         total = np.zeros((len(meshes), len(self.watched)))
         if not len(meshes):
             return total
         own = self.values_at(self.corners(meshes))
         for place, axis in enumerate(self.axes):
-            if not self.space.parameters[axis].continuous:
-                continue
             bends = []
             for direction in (-1, 1):
                 beside = meshes.copy()

@@ -1,4 +1,4 @@
-"""`amf init`: a first study for a model or a table."""
+"""`amf init`: a first study for a model, a table or a SampTool file."""
 
 import os
 import tomllib
@@ -7,6 +7,7 @@ from pathlib import Path
 from amf.adapter import Draft, find_adapter
 from amf.errors import InputError
 from amf.files import relative_path, replacing
+from amf.pipeline.samptool import draft_samptool, is_samptool_file
 from amf.study.spec import StudySpec
 from amf.study.writing import study_text
 from amf.tables import TABLE_SUFFIXES, TableOptions, draft_study
@@ -22,7 +23,9 @@ def write_draft(
     if not folder.is_dir():
         raise InputError("there is no such folder.", file=str(output.parent))
     try:
-        if Path(source).suffix.lower() in TABLE_SUFFIXES:
+        if is_samptool_file(Path(source)):
+            draft = draft_samptool(Path(source), folder)
+        elif Path(source).suffix.lower() in TABLE_SUFFIXES:
             draft = draft_study(Path(source), folder, options)
         else:
             draft = _draft_model(source, folder, experiment)

@@ -1,4 +1,4 @@
-"""A study's `[sample]` table. Each design says which of the keys beyond the common ones it reads."""
+"""A study's `[sample]` table. A design's `keys` are those that it reads beyond the common ones."""
 
 from typing import Annotated, Any, Literal
 

@@ -1,0 +1,157 @@
+"""How many runs `active` needs to find a solution set as well as a Sobol design does.
+
+    python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5] [--points 200]
+
+Both samples are learnt by the same regressor. The error is the share of the space that the learnt
+mapping puts on the wrong side of the target. A smaller budget is the start of a larger one.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from adaptive_support import bundled, drive, in_units, spread
+from numpy.typing import NDArray
+from scipy.stats import qmc
+
+from amf.forward.choices import read_choice
+from amf.forward.training import train
+from amf.properties.dataset import gather
+from amf.space import Floats, Parameter, Space
+from models.wolf_sheep.model import WolfSheep
+
+SHARES = {"sobol": (1 / 2, 1), "active": (1 / 4, 3 / 8, 1 / 2)}
+STEPS = 500
+DISPUTED_RUNS = 7
+
+
+@dataclass(frozen=True)
+class Problem:
+    space: Space
+    run: Callable[[Floats, np.random.Generator], Floats]
+    target: float
+    replications: int
+    test_points: int
+    exact: Callable[[Floats], Floats] | None = None
+
+
+def branin(rows: Floats) -> Floats:
+    x, y = rows.T
+    valley = y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6
+    return np.asarray(valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10)
+
+
+def ishigami(rows: Floats) -> Floats:
+    a, b, c = rows.T
+    return np.asarray(np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2)
+
+
+def noisy(
+    function: Callable[[Floats], Floats], ranges: list[tuple[float, float]], noise: float, at: float
+) -> Problem:
+    space = Space(tuple(Parameter(f"x{axis}", "real", *ends) for axis, ends in enumerate(ranges)))
+
+    def run(rows: Floats, random: np.random.Generator) -> Floats:
+        return function(rows) + random.normal(0, noise, len(rows))
+
+    return Problem(space, run, at, 1, 20_000, function)
+
+
+def wolves_extinct(rows: Floats, random: np.random.Generator) -> Floats:
+    extinct = []
+    for regrowth, *others in rows.tolist():
+        model = WolfSheep(int(regrowth), *others, rng=int(random.integers(2**31)))
+        while model.steps < STEPS and len(model.wolves):
+            model.step()
+        extinct.append(not len(model.wolves))
+    return np.array(extinct, dtype=float)
+
+
+PROBLEMS = {
+    "branin": noisy(branin, [(-5, 10), (0, 15)], 3, 20),
+    "ishigami": noisy(ishigami, [(-np.pi, np.pi)] * 3, 0.5, 8),
+    "wolf-sheep": Problem(bundled("wolf_sheep/study.toml")[0], wolves_extinct, 0.5, 3, 1000),
+}
+
+
+def sample(problem: Problem, method: str, points: int, seed: int) -> tuple[Floats, float | None]:
+    """A row for each run, its parameters and then its value; and the design's own estimate."""
+    random, made = np.random.default_rng(seed), defaultdict(list)
+    runs = []
+
+    def simulate(rows: Floats, counts: Sequence[int]) -> Floats:
+        lacking = [count - len(made[tuple(row)]) for row, count in zip(rows, counts, strict=True)]
+        new = rows.repeat(lacking, axis=0)
+        for row, value in zip(new, problem.run(new, random), strict=True):
+            made[tuple(row)].append(value)
+            runs.append([*row, value])
+        return np.array([np.mean(made[tuple(row)]) for row in rows])
+
+    settings = {"method": method, "points": points, "replications": problem.replications}
+    settings |= {"target": {"y": problem.target}} if method == "active" else {}
+    design = drive(problem.space, ["y"], simulate, seed=seed, **settings)
+    return np.array(runs), design.summary()["error"] if design.adaptive else None
+
+
+def learnt_set(problem: Problem, runs: Floats, regressor: str, unit: Floats) -> NDArray[np.bool_]:
+    space = problem.space
+    points = [space.parse(dict(zip(space.names, row, strict=True))) for row in runs[:, :-1]]
+    dataset = gather(space, points, runs[:, -1:], ["y"], [], [])
+    mapping = train(dataset, {"y": read_choice(regressor, space, Path())})
+    return mapping.predict(unit)["y"] >= problem.target
+
+
+def true_set(problem: Problem, unit: Floats, learnt: Sequence[Floats]) -> NDArray[np.bool_]:
+    """For a model, one run where it bears out every learnt set; else the majority of new runs."""
+    rows, random = in_units(problem.space, unit), np.random.default_rng(0)
+    if problem.exact:
+        return problem.exact(rows) >= problem.target
+    truth = problem.run(rows, random) >= problem.target
+    for index in np.flatnonzero(np.any(learnt != truth, axis=0)):
+        votes = [0, 0]
+        while max(votes) <= DISPUTED_RUNS / 2:
+            votes[int(problem.run(rows[[index]], random)[0] >= problem.target)] += 1
+        truth[index] = votes[1] > votes[0]
+    return truth
+
+
+def compare(problem: Problem, points: int, seeds: range, regressors: Sequence[str]) -> None:
+    unit = problem.space.snap(qmc.Halton(len(problem.space), rng=0).random(problem.test_points))
+    learnt, claims = defaultdict(list), []
+    for seed in seeds:
+        for method, shares in SHARES.items():
+            runs, claim = sample(problem, method, round(points * max(shares)), seed)
+            claims += [claim] if claim else []
+            for regressor in regressors:
+                for share in shares if regressor == regressors[0] else shares[-1:]:
+                    some = runs[: round(points * share) * problem.replications]
+                    found = learnt_set(problem, some, regressor, unit)
+                    learnt[regressor, method, len(some)].append(found)
+    truth = true_set(problem, unit, np.concatenate(list(learnt.values())))
+    print(f"  {truth.mean():.0%} of the space is at or above the target")
+    for (regressor, method, count), sets in sorted(learnt.items()):
+        errors = np.mean(sets != truth, axis=1)
+        each = " ".join(f"{error:.2%}" for error in errors)
+        print(
+            f"  {regressor:6}{method:8}{count:5} runs  {spread(errors, '.2%'):26} by seed: {each}"
+        )
+    print(f"  active's own last estimate: {spread(claims, '.2%')}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--points", type=int, default=200, help="the Sobol design's budget")
+    parser.add_argument("--regressors", nargs="+", default=["gp"])
+    given = parser.parse_args()
+    for name in given.problems:
+        print(name)
+        compare(PROBLEMS[name], given.points, range(1, given.seeds + 1), given.regressors)
+
+
+if __name__ == "__main__":
+    main()
