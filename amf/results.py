@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from amf.errors import AmfError, InputError
-from amf.files import check_format, replacing
+from amf.files import check_format, hash_file, replacing
 from amf.text import read_bytes
 
 FORMAT = 1
@@ -72,14 +72,21 @@ class Results:
         return dict(self.manifest()["files"].get(name, {})) if (self / name).exists() else {}
 
     def is_current(self, name: str, inputs: str | None) -> bool:
-        return inputs is not None and self.entry(name).get("inputs") == inputs
+        current = inputs is not None and self.entry(name).get("inputs") == inputs
+        return current and not self.is_altered(name)
+
+    def is_altered(self, name: str) -> bool:
+        """Whether a file was edited or damaged after it was written."""
+        written = self.entry(name).get("hash")
+        return written is not None and written != hash_file(self / name)
 
     def write(self, name: str, save: Callable[[Path], None], **entry: Any) -> None:
         """If this is cut short, the manifest does not vouch for the file."""
+        check_format(self / name, self.entry(name).get("format", 1), entry["format"])
         self.create()
         self.record({name: {}})
         save(self / name)
-        self.record({name: entry})
+        self.record({name: entry | {"hash": hash_file(self / name)}})
 
     @property
     def study_folder(self) -> Path:

@@ -1,6 +1,7 @@
 """The map stage: from stored runs, or from a table, to the dataset."""
 
 import hashlib
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -18,7 +19,7 @@ from amf.progress import Progress
 from amf.properties import dataset as dataset_format
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
-from amf.results import DATASET, MEASUREMENTS
+from amf.results import DATASET, MEASUREMENTS, Results
 from amf.sampling.store import Run, RunStore
 from amf.space import Configuration, Space, Value
 from amf.study.parameters import space_from_data
@@ -50,6 +51,7 @@ def map_runs(project: Project, progress: Progress) -> dict[str, Any]:
         "warnings": warnings,
     }
     project.record_study()
+    _keep_edits(results)
     entry: dict[str, Any]
     entry = {"format": dataset_format.FORMAT, "inputs": inputs, "content": dataset.content_hash()}
     results.write(MEASUREMENTS, dataset.save, **entry)
@@ -84,6 +86,16 @@ def _from_store(project: Project, progress: Progress) -> Iterator[_Source]:
             return _measure(Measurer(spec), spec.space, _stored(store, done), len(done), progress)
 
         yield _inputs(spec, stored), failed, measure
+
+
+def _keep_edits(results: Results) -> None:
+    if results.is_altered(DATASET):
+        kept = results / f"dataset.edited-{hash_file(results / DATASET)[:6]}.csv"
+        shutil.copyfile(results / DATASET, kept)
+        warn(
+            f"{DATASET} was edited, but training reads the runs and not that file. The edited "
+            f"table is kept as {kept}; to learn from it, start from amf init {kept.name}."
+        )
 
 
 def _write_dataset(dataset: Dataset, path: Path) -> None:

@@ -88,7 +88,7 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     entry = results.entry(FORWARD)
     if not project.recalled:
         entry |= {"study": study_digest(project), "sources": _sources(project)}
-    if results.is_current(FORWARD, inputs) and _opens(project):
+    if results.is_current(FORWARD, inputs):
         results.record({FORWARD: entry})
         project.record_study()
         return False
@@ -98,14 +98,4 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     entry |= {"train": storable(table.model_dump()), "seconds": time.monotonic() - started}
     project.record_study()
     results.write(FORWARD, lambda path: storage.save_forward(mapping, path), **entry)
-    return True
-
-
-def _opens(project: Project) -> bool:
-    try:
-        storage.load_forward(project.results / FORWARD, project.spec.folder)
-    except InputError as error:
-        if "newer AMF" in error.message:
-            raise
-        return False
     return True

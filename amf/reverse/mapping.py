@@ -72,12 +72,15 @@ class ReverseMapping:
     def restore(self, path: Path) -> bool:
         """Takes over stored knots, if they are those of this grid and this forward mapping."""
         knots, names = self.knots, list(self.forward.outputs)
-        with open_archive(path, FORMAT, "Delete it; it is made again when needed.") as stored:
-            if knots is None or stored["granularity"] != self.granularity:
-                return stored["granularity"] is self.granularity
-            values = np.array(stored["values"])
-            if stored["outputs"] != names or values.shape != (len(names), knots.size):
-                return False
+        try:
+            with open_archive(path, FORMAT, "") as stored:
+                if knots is None or stored["granularity"] != self.granularity:
+                    return stored["granularity"] is self.granularity
+                values = np.array(stored["values"])
+                if stored["outputs"] != names or values.shape != (len(names), knots.size):
+                    return False
+        except InputError:  # nothing is lost: the knots follow from the forward mapping
+            return False
         some = np.random.default_rng(0).integers(knots.size, size=32)
         expected = self.forward.raw(knots.position(some), names)
         spans = [self.forward.outputs[name].span for name in names]

@@ -101,7 +101,6 @@ class Recorder:
     def write(self) -> None:
         if not self._tried or not self._unwritten:
             return
-        finished, self._unwritten = self._unwritten, []
         self._before_writing()
         first = self._setup_id is None
         if self._setup_id is None:
@@ -109,7 +108,8 @@ class Recorder:
         if self._planned:
             self.store.plan(self._setup_id, self._planned, afresh=first)
             self._planned = []
-        self.store.record(self._setup_id, finished)
+        self.store.record(self._setup_id, self._unwritten)
+        self._unwritten = []  # only now: after Ctrl-C in the midst of this, it is simply done again
 
     def _judge_trial(self, task: Task, outcome: Outcome) -> None:
         if outcome.bad_input is not None and not self._proven:

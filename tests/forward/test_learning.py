@@ -83,7 +83,9 @@ def test_both_intervals_are_calibrated_with_any_regressor(regressor, replication
         runs.append(noisy(UNSEEN, 5).y.between(found["y.run_low"], found["y.run_high"]).mean())
         means.append(level(UNSEEN).between(found["y.low"], found["y.high"]).mean())
     assert 0.85 < np.mean(runs) < 0.95
-    assert 0.8 < np.mean(means) < 0.995
+    assert np.mean(means) > 0.8
+    if isinstance(regressor, str):  # a formula of the wrong shape errs on the wide side
+        assert np.mean(means) < 0.99
 
 
 def test_replications_share_a_fold():
