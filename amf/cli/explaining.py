@@ -61,8 +61,9 @@ def _region_lines(found: dict[str, Any]) -> Iterator[str]:
 
 
 def _scores(region: dict[str, Any]) -> str:
+    precision = "unknown" if region["precision"] is None else percent(region["precision"])
     return (
-        f"precision {percent(region['precision'])}, coverage {percent(region['coverage'])}, "
+        f"precision {precision}, coverage {percent(region['coverage'])}, "
         f"{counted(region['support'], 'configuration')} inside"
     )
 

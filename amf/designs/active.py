@@ -76,7 +76,6 @@ class Active(AdaptiveDesign):
         from scipy.stats import qmc
 
         sequence = qmc.Sobol(len(self.space), rng=self.settings.seed)
-        # The start of the Sobol design of this seed, whose stored runs therefore count.
         spread = self.space.snap(sequence.random(2 ** math.ceil(math.log2(self._first + 1))))
         doubts = [Doubt() for _ in self.watched]
         chosen = self.unknown(spread)[: self._first]

@@ -24,7 +24,7 @@ class Doubt:
     """
 
     def __init__(self) -> None:
-        self._process, self._tuned_at = GaussianProcess(), 0
+        self._process, self._tuned_at = GaussianProcess(), 0.0
 
     def fit(self, x: Floats, y: Floats, weight: Floats) -> None:
         from scipy.linalg import lapack

@@ -95,8 +95,8 @@ class Mesh(CellDesign):
         return misfit
 
     def _bend(self, meshes: Floats) -> Floats:
-        """For the smallest meshes, whose centres lie off the full grid: how far a parabola through the
-        neighbours' corners would lie off. The straighter side counts, as a jump is on one only."""
+        """For the smallest meshes, whose centres are not run: the bulge of a parabola through the
+        neighbours' corners. The straighter side counts, as a jump is on one only."""
         total = np.zeros((len(meshes), len(self.watched)))
         if not len(meshes):
             return total

@@ -50,7 +50,7 @@ class Multilinear(Regressor):
         whole = np.array([x.min(axis=0), x.max(axis=0)])
         first = y[nearest(mesh(list(whole.T)), x, 1)[:, 0]]
         waiting = [(0, whole, first.reshape((2,) * width), x, y)]
-        nodes, boxes, corners = [(-1, 0.0, 0)], [], []
+        nodes, boxes, corners = [(-1, 0.0, 0)], list[Floats](), list[Floats]()
         while waiting:
             node, box, values, points, known = waiting.pop()
             between = (points != box[0]) & (points != box[1])

@@ -9,6 +9,7 @@ from amf.files import fingerprint, replacing
 from amf.pipeline.project import Project, storable
 from amf.results import RUNS
 from amf.study.schema import NOTES
+from amf.text import read_bytes
 
 CELLS = "cells.json"
 FORMAT = 1
@@ -36,12 +37,15 @@ def store_cells(project: Project, design: Design) -> None:
         "parameters": design.space.names,
         "cells": cells,
     }
+    encoded = json.dumps(content, ensure_ascii=False, allow_nan=False).encode()
+    results, inputs = project.results, _inputs(project)
 
     def save(path: Path) -> None:
         with replacing(path) as stream:
-            stream.write(json.dumps(content, ensure_ascii=False, allow_nan=False).encode())
+            stream.write(encoded)
 
-    project.results.write(CELLS, save, format=FORMAT, inputs=_inputs(project))
+    if not (results.is_current(CELLS, inputs) and read_bytes(results / CELLS) == encoded):
+        results.write(CELLS, save, format=FORMAT, inputs=inputs)
 
 
 def remove_stale_cells(project: Project) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from amf.designs import make_design
 from amf.designs.adaptive import AdaptiveDesign, Measured
 from amf.errors import InputError, counted, warn
-from amf.pipeline.cells import store_cells
+from amf.pipeline.cells import remove_stale_cells, store_cells
 from amf.pipeline.project import Project
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
@@ -72,6 +72,7 @@ def sample(
                 "earlier runs stay in the store, and count again if the change is undone."
             )
         project.record_study(setup)
+        remove_stale_cells(project)
 
     recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
     with recorder, where.executor(project) as executor:

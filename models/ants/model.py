@@ -30,7 +30,7 @@ FEELERS = np.array([np.roll(AHEAD, -turn) for turn in TURNS])
 WIGGLES = np.subtract.outer(np.arange(40), np.arange(40)).ravel()
 
 
-def cells_at(positions: NDArray[np.complex128]) -> Indices:
+def cells_at(positions: NDArray[np.complexfloating]) -> Indices:
     whole = positions.view(np.float64).astype(np.intp)
     return whole[..., ::2] * ROW + whole[..., 1::2]
 
@@ -92,7 +92,7 @@ class Colonies:
         self._diffuse()
 
     def _unload(self, cells: Indices, laden: NDArray[np.bool_]) -> Indices:
-        return (self._nest.take(cells) & laden).nonzero()[0]
+        return np.flatnonzero(self._nest.take(cells) & laden)
 
     def _take(self, cells: Indices, laden: NDArray[np.bool_]) -> Indices:
         took = []

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 import amf
+from amf.forward.choices import Choice
 from amf.forward.multilinear import Multilinear
 from amf.forward.regressor import make_folds
+from amf.forward.training import train
 from amf.pipeline.cells import remove_stale_cells
+from amf.properties.dataset import gather
 from amf.space import Parameter, Space
 from designs.driving import cube, drive, made
 
@@ -138,6 +141,21 @@ def test_interpolation_passes_through_the_corners_and_survives_a_missing_one(des
     x, anywhere = np.delete(x, 12, axis=0), np.random.default_rng(0).random((50, 2))
     stored = Multilinear.from_state(Multilinear().fit(x, x.prod(axis=1)).state())
     assert stored.predict(anywhere) == pytest.approx(anywhere.prod(axis=1))
+
+
+def test_interpolation_is_a_forward_mapping_that_can_be_stored_and_inverted(tmp_path):
+    space = Space((Parameter("a"), Parameter("kind", "choice", choices=("p", "q", "r"))))
+
+    def function(f):
+        return abs(f.a - 0.25) * np.where(f.kind == "q", 2, 1)
+
+    asked = mesh(space, function, validation_points=0)[1]
+    points, values = asked[space.names].to_dict("records"), function(asked).to_numpy()[:, None]
+    choice = Choice(lambda samples: Multilinear(), "mesh")
+    amf.MetaModel(train(gather(space, points, values, ["y"], [], []), {"y": choice})).save(tmp_path)
+    meta = amf.load(tmp_path)
+    assert meta.predict({"a": 0.2, "kind": "q"})["y"] == pytest.approx(0.1)
+    assert meta.invert({"y": 1.2}).nearest({"a": 0, "kind": "q"})["a"] == pytest.approx(0.85, 1e-3)
 
 
 def test_interpolation_refuses_scattered_points():
