@@ -25,6 +25,7 @@ _PROBES = 600
 class Foreign(Regressor):
     kind = "foreign"
     slow = True
+    thread_safe = False
     folder: Path | None = None
     """Beside the results: where a user's own module may lie."""
 

@@ -17,7 +17,7 @@ from amf.space import Floats
 
 Array = NDArray[Any]
 
-_HIDDEN = (32, 32)
+_WIDTH = 32
 _BATCH = 400
 _LEARNING_RATE = 0.025
 _ROBUSTNESS = 0.25
@@ -33,10 +33,14 @@ class Networks(Regressor):
     stored = ("layers", "centre", "size", "chances", "single")
 
     def __init__(
-        self, decay: float = 2.5, members: int = 2, chances: Sequence[bool] = (False,)
+        self,
+        decay: float = 2.5,
+        members: int = 2,
+        chances: Sequence[bool] = (False,),
+        depth: int = 2,
     ) -> None:
         """`chances` marks the outputs that are probabilities."""
-        self._decay, self._members = decay, members
+        self._decay, self._members, self._depth = decay, members, depth
         self.chances = np.array(chances)
 
     def describe(self) -> str:
@@ -61,6 +65,7 @@ class Networks(Regressor):
             [np.flatnonzero(folds != fold) for fold in blind_to],
             self.chances,
             min(self._decay / len(x), 0.02),
+            self._depth,
         )
         held_out = np.empty_like(y)
         for fold in np.unique(folds):
@@ -94,11 +99,11 @@ def _activations(layers: list[Array], x: Array) -> list[Array]:
 
 
 def _train(
-    x: Array, y: Array, weight: Array, seen: list[Array], chances: Array, decay: float
+    x: Array, y: Array, weight: Array, seen: list[Array], chances: Array, decay: float, depth: int
 ) -> list[Array]:
     """Adam with a cosine schedule. `seen` holds each member's training rows."""
     random = np.random.default_rng(0)
-    sizes = [x.shape[1], *_HIDDEN, y.shape[1]]
+    sizes = [x.shape[1], *[_WIDTH] * depth, y.shape[1]]
     layers = []
     for before, after in pairwise(sizes):
         layers.append(random.normal(0, before**-0.5, (len(seen), after, before)))

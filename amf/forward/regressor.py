@@ -5,6 +5,7 @@ opens quickly, and under any version of those libraries.
 """
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
@@ -28,6 +29,7 @@ class Regressor(ABC):
     """The attributes that `predict` needs: arrays and JSON values."""
     stepwise = False
     """Whether its predictions jump."""
+    thread_safe: ClassVar[bool] = True
     slow: ClassVar[bool] = False
     """Whether a million predictions take too long to wait for."""
 
@@ -51,7 +53,7 @@ class Regressor(ABC):
 
     def predict_grid(self, axes: Sequence[Floats]) -> NDArray[Any]:
         """Predictions for every combination of the axes' rows, the last axis changing fastest."""
-        return on_grid(self.predict, axes)
+        return on_grid(self.predict, axes, self.thread_safe)
 
     def state(self) -> dict[str, Any]:
         return {"kind": self.kind} | {name: getattr(self, name) for name in self.stored}
@@ -64,15 +66,26 @@ class Regressor(ABC):
         return regressor
 
 
-def on_grid(predict: Callable[[Floats], NDArray[Any]], axes: Sequence[Floats]) -> NDArray[Any]:
+def on_grid(
+    predict: Callable[[Floats], NDArray[Any]], axes: Sequence[Floats], threads: bool
+) -> NDArray[Any]:
     shape = [len(axis) for axis in axes]
     total = math.prod(shape)
-    parts = []
-    for start in range(0, total, _GRID_BITE):
+
+    def some(start: int) -> NDArray[Any]:
         indices = np.unravel_index(np.arange(start, min(start + _GRID_BITE, total)), shape)
         points = np.hstack([axis[index] for axis, index in zip(axes, indices, strict=True)])
-        parts.append(predict(points).astype(np.float32))
-    return np.concatenate(parts)
+        return predict(points).astype(np.float32)
+
+    starts = range(0, total, _GRID_BITE)
+    if len(starts) < 8 or not threads:
+        return np.concatenate([some(start) for start in starts])
+    from concurrent.futures import ThreadPoolExecutor
+
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        return np.concatenate(list(pool.map(some, starts)))
 
 
 def in_bites(predict: Callable[[Floats], NDArray[Any]], x: Floats, size: int) -> NDArray[Any]:

@@ -125,19 +125,31 @@ def _enter_shared_networks(contests: list[_Contest]) -> None:
     if len(contests) < 2:
         return
     size, width = len(contests[0].samples.known), contests[0].samples.x.shape[1]
-    x, y = np.zeros((size, width)), np.full((size, len(contests)), np.nan)
-    weight = np.zeros_like(y)
-    for column, contest in enumerate(contests):
-        samples = contest.samples
-        x[samples.known] = samples.x
-        y[samples.known, column] = contest.transform.apply(samples.y)
-        weight[samples.known, column] = samples.runs
-    for decay in (4.0, 1.2):
-        networks = Networks(decay, 3, [contest.samples.probability for contest in contests])
+    chances = [contest.samples.probability for contest in contests]
+    for decay, depth in ((4.0, 2), (3.0, 3), (0.6, 2)):
+        transforms = [
+            _for_networks(contest) if decay > 1 else contest.transform for contest in contests
+        ]
+        x, y = np.zeros((size, width)), np.full((size, len(contests)), np.nan)
+        weight = np.zeros_like(y)
+        for column, (contest, transform) in enumerate(zip(contests, transforms, strict=True)):
+            samples = contest.samples
+            x[samples.known] = samples.x
+            y[samples.known, column] = transform.apply(samples.y)
+            weight[samples.known, column] = samples.runs
+        networks = Networks(decay, 3, chances, depth)
         held_out = networks.fit_and_validate(x, y, weight, make_folds(size, FOLDS))
-        for column, contest in enumerate(contests):
-            member = Member(networks, contest.transform, column)
+        for column, (contest, transform) in enumerate(zip(contests, transforms, strict=True)):
+            member = Member(networks, transform, column)
             contest.add(member, member.pick(held_out)[contest.samples.known])
+
+
+def _for_networks(contest: _Contest) -> Transform:
+    """A long upper tail takes up a small network's attention, even where a process copes."""
+    y, others = contest.samples.y, transforms_for(contest.samples.y)[1:]
+    skewed = np.mean((y - y.mean()) ** 3) > y.std() ** 3
+    plain = contest.transform == PLAIN and not contest.samples.probability
+    return others[0] if plain and skewed and others else contest.transform
 
 
 def _natural_bounds(samples: Samples) -> tuple[float, float]:
