@@ -26,6 +26,16 @@ def percent(share: float | None) -> str:
     return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
 
 
+def targets_in_words(solutions: "SolutionSet") -> str:
+    return ", ".join(f"{name} {_wanted(*ends)}" for name, ends in solutions.targets.items())
+
+
+def _wanted(low: float, high: float) -> str:
+    if low == high or math.isinf(high):
+        return f"{'=' if low == high else '≥'} {show(low)}"
+    return f"≤ {show(high)}" if math.isinf(low) else f"from {show(low)} to {show(high)}"
+
+
 def shape_in_words(dimension: int, parts: int, share: float, known: int) -> str:
     """`known` is how many solutions are at hand: more than its parts, if levels stand in rows."""
     if share:
@@ -64,7 +74,7 @@ def _table(heading: str, rows: Sequence[Sequence[object]], notes: Sequence[str] 
 
 
 def _bar(start: float, stop: float, colour: str) -> _Html:
-    """A stretch of 0..1. Jupyter keeps these styles even in a notebook that it does not trust."""
+    """A stretch of 0..1."""
     width = max(round(120 * (stop - start)), 2)
     left = min(round(120 * start), 120 - width)
     return _Html(
@@ -86,14 +96,13 @@ def mapping_html(forward: ForwardMapping) -> str:
         share = max(quality.explained, 0.0)
         drawn = _bar(0, share, "#0072b2") if quality.predictable else "cannot be predicted"
         rows.append([name, percent(share), drawn, show(quality.median_error, 3), ends])
-    ranges = "; ".join(f"{parameter.name}: {parameter.describe()}" for parameter in forward.space)
+    ranges = "; ".join(f"{parameter.name} is {parameter.describe()}" for parameter in forward.space)
     heading = "A meta-model, judged on configurations that were held out"
-    return _table(heading, rows, [f"From {ranges}."])
+    return _table(heading, rows, [f"Parameters: {ranges}."])
 
 
 def solution_html(solutions: "SolutionSet") -> str:
-    wanted = {target.name: str(target) for target in solutions._problem.targets}
-    asked = ", ".join(f"{name}={target}" for name, target in wanted.items())
+    wanted, asked = solutions.targets, targets_in_words(solutions)
     notes, space = list(solutions.notes), solutions._problem.view.mapping.space
     if solutions.closest is not None:
         shown, names = [solutions.closest], ["closest"]
@@ -109,7 +118,7 @@ def solution_html(solutions: "SolutionSet") -> str:
         extent = _extent(parameter, solutions.bounds[parameter.name]) if solutions else ["", ""]
         rows.append([parameter.name, *extent, *(e.parameters[parameter.name] for e in shown)])
     for name in sorted(shown[0].predicted, key=lambda name: name not in wanted):
-        target = f"wanted: {wanted[name]}" if name in wanted else ""
+        target = _wanted(*wanted[name]) if name in wanted else ""
         rows.append([f"{name}, predicted", target, "", *(each.predicted[name] for each in shown)])
     if shown[0].chance is not None:
         rows.append(["chance for one run", "", "", *(percent(each.chance) for each in shown)])

@@ -10,6 +10,7 @@ from amf.space import Floats, Parameter, show
 
 _MARGIN = 0.04
 _MOST_NAMED_LEVELS = 8
+_LEAST_LINE = 8
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Axis:
     def ends(self) -> Floats:
         return np.array([self.low, self.high])
 
+    def tick_width(self, letters: int) -> int | None:
+        """The letters that each tick may take of so many; None if ticks must slant to fit."""
+        width = letters // max(len(self.ticks), 1)
+        longest = max(map(len, self.ticks.values()), default=0)
+        return width if width >= min(longest, _LEAST_LINE) else None
+
     def levels(self, most: int = 12) -> Floats:
         """Round values at even steps that enclose the axis."""
         rough = (self.high - self.low) / most
@@ -45,7 +52,7 @@ def axis_around(title: str, *values: Floats, log: bool = False, margin: float = 
     if log and high > low > 0:
         room = (high / low) ** margin
         return Axis(title, low / room, high * room, True, _log_ticks(low / room, high * room))
-    flat = high - low <= 1e-9 * max(abs(low), abs(high))
+    flat = high - low <= 1e-13 * max(abs(low), abs(high))
     room = (abs(high) or 1.0) / 10 if flat else margin * (high - low)
     return Axis(title, low - room, high + room)
 

@@ -103,7 +103,10 @@ def _text(text: str, width: int) -> str:
 
 
 def _draw_panel(axes: Axes, panel: Panel, letters: int) -> None:
-    _set_axis(axes, "x", panel.x, letters, max(letters // max(len(panel.x.ticks), 1), 8))
+    tick_width = panel.x.tick_width(int(1.1 * letters))
+    _set_axis(axes, "x", panel.x, letters, tick_width or 40)
+    for label in axes.get_xticklabels() if tick_width is None else ():
+        label.set(rotation=35, rotation_mode="anchor", horizontalalignment="right")
     _set_axis(axes, "y", panel.y or UPRIGHT, 30 if letters > 40 else 24, 24)
     for order, mark in enumerate(panel.marks):
         _draw_mark(axes, panel, mark, 2 + order / 100)

@@ -73,10 +73,10 @@ def _numbers(values: Floats, axis: Axis) -> list[Any]:
 def _panel(panel: Panel) -> Json:
     drawn = [mark for mark in panel.marks if not isinstance(mark, Labels)]
     fields = [mark for mark in panel.marks if isinstance(mark, Field)]
-    tick_letters = max((70 if panel.wide else 30) // max(len(panel.x.ticks), 1), 9)
+    tick_letters = panel.x.tick_width(75 if panel.wide else 30)
     layout: Json = {
         "margin": _margins(panel, tick_letters),
-        "xaxis": _axis(panel.x, tick_letters) | {"tickangle": 0},
+        "xaxis": _axis(panel.x, tick_letters or 40) | {"tickangle": 0 if tick_letters else -35},
         "yaxis": _axis(panel.y, 22)
         if panel.y
         else {"range": UPRIGHT.ends.tolist(), "visible": False},
@@ -100,14 +100,16 @@ def _panel(panel: Panel) -> Json:
     }
 
 
-def _margins(panel: Panel, tick_letters: int) -> Json:
+def _margins(panel: Panel, tick_letters: int | None) -> Json:
     """In pixels. Plotly can measure them itself, but draws several times over to do so."""
 
     def lines(axis: Axis | None) -> int:
         return len(wrapped(axis.title, 30)) if axis and axis.title else 0
 
-    below = max((len(wrapped(text, tick_letters)) for text in panel.x.ticks.values()), default=1)
-    left = 0
+    ticks = panel.x.ticks.values()
+    below = max((len(wrapped(text, tick_letters or 40)) for text in ticks), default=1)
+    below += 0 if tick_letters else min(max(map(len, ticks)), 40) // 4
+    left = 0 if tick_letters else 50
     if panel.y is not None:
         rough = [f"{each:g}" for each in panel.y.levels(6)] if panel.y.high < 1e4 else ["-100k"]
         texts = [line for text in panel.y.ticks.values() for line in wrapped(text, 22)]

@@ -41,7 +41,7 @@ def curves_chart(subject: Subject, focus: Focus) -> Chart:
         y = _height(subject, curve, [mark for panel in own for mark in panel.marks])
         panels += [replace(panel, y=y) for panel in own]
     periodic = any(curve.periodic for curve in curves)
-    note = "A cycle's phase is mostly chance: judge its height and its period." * periodic
+    note = "Runs may be out of step by chance: judge a cycle's height and period." * periodic
     return Chart(panels, note, 2 if periodic else _EXAMPLES)
 
 
@@ -110,9 +110,12 @@ def _examples(dataset: Dataset, curve: Curve) -> list[tuple[Configuration, Float
     """From low curves to high ones, without the very extremes; each with its runs' coefficients."""
     columns = [dataset.properties.index(name) for name in curve.properties]
     heights = curve.evaluate(dataset.means[:, columns], curve.steps(25)).mean(axis=1)
-    order = np.argsort(heights)[: np.count_nonzero(~np.isnan(heights))]
-    ranks = (np.linspace(0.15, 0.95, _EXAMPLES) * len(order)).astype(int)
-    rows = order[np.unique(ranks)] if len(order) else order
+    known = np.flatnonzero(np.isfinite(heights))
+    if not len(known):
+        return []
+    low, high = np.quantile(heights[known], [0.1, 0.95])
+    aims = np.linspace(low, high, _EXAMPLES)[:, None]
+    rows = dict.fromkeys(known[np.abs(heights[known] - aims).argmin(axis=1)].tolist())
     return [
         (dataset.configurations[row], dataset.values[dataset.owner == row][:, columns])
         for row in rows
@@ -121,4 +124,4 @@ def _examples(dataset: Dataset, curve: Curve) -> list[tuple[Configuration, Float
 
 def _heading(configuration: Configuration) -> str:
     values = [f"{name}={show(value, 3)}" for name, value in configuration.items()]
-    return ", ".join(values[:_NAMED_PARAMETERS] + ["…"] * (len(values) > _NAMED_PARAMETERS))
+    return ",\n".join(values[:_NAMED_PARAMETERS] + ["…"] * (len(values) > _NAMED_PARAMETERS))

@@ -31,10 +31,10 @@ def map_chart(subject: Subject, focus: Focus) -> Chart:
 
 
 def plane(
-    subject: Subject, pair: Sequence[Parameter], anchor: Configuration, side: int = _SIDE
+    subject: Subject, pair: Sequence[Parameter], anchor: Configuration, positions: list[Floats]
 ) -> tuple[Floats, Floats, Floats]:
     """Values along x and along y, and the points of their grid with x changing fastest."""
-    across, up = (sweep(parameter, side) for parameter in pair)
+    across, up = positions
     unit = np.repeat(subject.space.to_unit([anchor]), len(across) * len(up), axis=0)
     unit[:, [subject.space.index(p.name) for p in reversed(pair)]] = mesh([up, across])
     return pair[0].from_unit(across), pair[1].from_unit(up), unit
@@ -47,7 +47,7 @@ def map_panel(
     anchor: Configuration,
     observed: bool = False,
 ) -> Panel:
-    across, up, unit = plane(subject, pair, anchor)
+    across, up, unit = plane(subject, pair, anchor, [sweep(p, _SIDE) for p in pair])
     z = _defined(subject, name, unit).reshape(len(up), len(across))
     x, y = (subject.axis(parameter, margin=0) for parameter in pair)
     smooth = not any(map(has_few_levels, pair))

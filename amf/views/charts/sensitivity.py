@@ -7,7 +7,7 @@ from amf.views.axes import Axis
 from amf.views.chart import BLACK, BLUE, Chart, Ink, Line, Panel, boxes, joined
 from amf.views.subject import Focus, Subject
 
-_MOST_PARAMETERS = 15
+_MOST_PARAMETERS = 12
 _SHARE = Axis("share of the variance", 0, 1.02, ticks={0: "0", 0.5: "50%", 1: "100%"})
 
 

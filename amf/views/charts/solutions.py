@@ -7,9 +7,10 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.reverse.descent import solutions_from
+from amf.reverse.display import targets_in_words
 from amf.reverse.solutions import SolutionSet
 from amf.space import Configuration, Floats, Parameter, show
-from amf.views.axes import Axis, axis_around, has_few_levels, scattered
+from amf.views.axes import Axis, axis_around, has_few_levels, scattered, sweep
 from amf.views.chart import (
     GREY,
     ORANGE,
@@ -30,7 +31,9 @@ from amf.views.charts.response import response_panels
 from amf.views.subject import Focus, Subject, held_at
 
 _DOTS = 400
+_FEW = 30
 _LINES = 70
+_AREA_SIDE = 81
 _CLOSEST = Ink(RED, 1, 11, "cross")
 
 
@@ -60,7 +63,7 @@ class SolutionView:
         else:
             panels = [self._on_pair(self.pair(focus), pickable)]
             panels += [self._parallel()] * (pickable or len(self.free) > 2)
-        asked = ", ".join(_wanted(name, *ends) for name, ends in self.solutions.targets.items())
+        asked = targets_in_words(self.solutions)
         start = "Solutions for" if self.solutions else "No configuration is predicted to give"
         return Chart(panels, f"{start} {asked}. {held_at(self._fixed)}".strip())
 
@@ -102,7 +105,7 @@ class SolutionView:
         picks = list(range(len(x)))
         if not self.solutions:
             return Dots(x, y, _CLOSEST, "closest", picks=picks)
-        ink = Ink(ORANGE, 0.75, 5) if len(x) > 30 else Ink(ORANGE, 1, 10)
+        ink = Ink(ORANGE, 0.75, 5) if len(x) > _FEW else Ink(ORANGE, 1, 10)
         return Dots(x, y, ink, "a solution", picks=picks)
 
     def _along_one(self) -> list[Panel]:
@@ -128,14 +131,22 @@ class SolutionView:
 
     def _on_pair(self, pair: list[Parameter], pickable: bool) -> Panel:
         subject, solutions = self._subject, self.solutions
-        dots = self._dots(*(scattered(p, self._column(p), seed) for seed, p in enumerate(pair)))
+        x, y = (
+            scattered(p, at, seed) if len(at) > _FEW else p.from_unit(at)
+            for seed, (p, at) in enumerate((p, self._column(p)) for p in pair)
+        )
+        dots = self._dots(x, y)
         if len(self.free) > 2:
             return Panel(subject.axis(pair[0]), subject.axis(pair[1]), [dots])
         # The plane is all there is, so the set can be drawn whole, over the property's map.
         panel = map_panel(subject, next(iter(solutions.targets)), pair, self._anchor)
         marks: list[Mark] = [dots]
         if solutions and not solutions._problem.exact.any() and not any(map(has_few_levels, pair)):
-            across, up, unit = plane(subject, pair, self._anchor, 65)
+            # Between whole numbers too, or a thin band would fall apart into beads.
+            positions = [
+                np.interp(np.linspace(0, 1, _AREA_SIDE), [0, 1], sweep(p, 2)) for p in pair
+            ]
+            across, up, unit = plane(subject, pair, self._anchor, positions)
             problem = solutions._problem
             values = problem.values(unit[:, problem.view.free])
             margin = np.minimum(values - problem.low, problem.high - values).min(axis=1)
@@ -162,15 +173,9 @@ class SolutionView:
             Dots(across.ravel(), heights.ravel(), replace(ink, size=4), picks=picks),
         ]
         for place, parameter in zip(places, self.free, strict=True):
-            marks += _scale_of(parameter, place)
+            marks += _scale_of(parameter, place, 4 if count < 8 else 2)
         room = 0.6 if self.free[-1].categorical else 0.35
         return Panel(Axis("", -0.35, count - 1 + room, ticks=names), None, marks, wide=True)
-
-
-def _wanted(name: str, low: float, high: float) -> str:
-    if low == high or np.isinf(high):
-        return f"{name} {'=' if low == high else '≥'} {show(low)}"
-    return f"{name} ≤ {show(high)}" if np.isinf(low) else f"{name} from {show(low)} to {show(high)}"
 
 
 def height(parameter: Parameter, unit: Floats) -> Floats:
@@ -181,12 +186,14 @@ def height(parameter: Parameter, unit: Floats) -> Floats:
     return np.asarray((unit - low) / (high - low))
 
 
-def _scale_of(parameter: Parameter, place: float) -> list[Mark]:
+def _scale_of(parameter: Parameter, place: float, digits: int) -> list[Mark]:
     if parameter.categorical:
         at, texts = parameter.level_positions(), [show(each) for each in parameter.choices]
         return [Labels(np.full(len(at), place), at, Ink(GREY), texts=texts, side="right")]
     x = np.array([place])
     return [
-        Labels(x, np.zeros(1), Ink(GREY), texts=[show(float(parameter.low), 4)], side="bottom"),
-        Labels(x, np.ones(1), Ink(GREY), texts=[show(float(parameter.high), 4)], side="top"),
+        Labels(
+            x, np.zeros(1), Ink(GREY), texts=[show(float(parameter.low), digits)], side="bottom"
+        ),
+        Labels(x, np.ones(1), Ink(GREY), texts=[show(float(parameter.high), digits)], side="top"),
     ]
