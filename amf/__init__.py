@@ -11,8 +11,15 @@ from typing import TYPE_CHECKING, Any
 from amf.errors import AmfError, AmfWarning, InputError, RunError
 
 if TYPE_CHECKING:
+    from amf.analysis.control.controller import Controller
+    from amf.analysis.policies.runtime import Policy
     from amf.metamodel import MetaModel, load
+    from amf.pipeline.deciding.control import control
+    from amf.pipeline.deciding.optimum import Optimum, optimize
+    from amf.pipeline.deciding.policy import make_policy
+    from amf.pipeline.explaining import regions, sensitivity
     from amf.pipeline.fitting import fit
+    from amf.pipeline.plotting import plot
     from amf.pipeline.study import Study
     from amf.reverse.solutions import SolutionSet
 
@@ -20,19 +27,37 @@ __version__ = "0.1.0"
 __all__ = [
     "AmfError",
     "AmfWarning",
+    "Controller",
     "InputError",
     "MetaModel",
+    "Optimum",
+    "Policy",
     "RunError",
     "SolutionSet",
     "Study",
+    "control",
     "fit",
     "load",
+    "make_policy",
+    "optimize",
+    "plot",
+    "regions",
+    "sensitivity",
 ]
 
 _HOMES = {
+    "Controller": "amf.analysis.control.controller",
+    "Policy": "amf.analysis.policies.runtime",
     "MetaModel": "amf.metamodel",
     "load": "amf.metamodel",
+    "control": "amf.pipeline.deciding.control",
+    "Optimum": "amf.pipeline.deciding.optimum",
+    "optimize": "amf.pipeline.deciding.optimum",
+    "make_policy": "amf.pipeline.deciding.policy",
+    "regions": "amf.pipeline.explaining",
+    "sensitivity": "amf.pipeline.explaining",
     "fit": "amf.pipeline.fitting",
+    "plot": "amf.pipeline.plotting",
     "Study": "amf.pipeline.study",
     "SolutionSet": "amf.reverse.solutions",
 }

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
+from amf.errors import InputError
 from amf.space import Floats, Space, Value
 
 MOST_READINGS = 10_000_000
@@ -74,6 +76,26 @@ class Description:
     versions: Mapping[str, str] = field(default_factory=dict)
 
 
+class LiveRun(ABC):
+    """A run that is taken step by step, and whose parameters may change on the way."""
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Take one step; False if the model has stopped instead. It has no limit of steps."""
+
+    @abstractmethod
+    def read(self, name: str) -> float:
+        """The present value of the observation of that name; NaN if it has none."""
+
+    @abstractmethod
+    def check(self, name: str, value: Value) -> None:
+        """Raise `InputError` if the running model would refuse or ignore such a change."""
+
+    @abstractmethod
+    def change(self, name: str, value: Value) -> None:
+        """Set any parameter of the model, also one that the study does not vary."""
+
+
 class Workspace(ABC):
     """A loaded model. It lives in a worker process, and one thread uses it for many runs.
 
@@ -95,6 +117,14 @@ class Workspace(ABC):
         The result depends on nothing else, least of all on earlier runs. `InputError` says that
         the study is wrong; `RunError`, or any other exception, that this run failed.
         """
+
+    def live(self, parameters: Mapping[str, Value], seed: int) -> AbstractContextManager[LiveRun]:
+        """Optional: the same run as `run` would make, set up and waiting at step 0."""
+        raise InputError(
+            "this kind of model cannot be changed while it runs; Mesa and NetLogo models can. "
+            "From Python, amf.Controller steers anything that you can measure.",
+            "model",
+        )
 
     def close(self) -> None:  # noqa: B027 - many workspaces hold nothing
         """Let go of whatever the model holds. Calling it twice is harmless."""

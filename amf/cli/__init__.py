@@ -12,6 +12,7 @@ import typer
 import amf
 from amf.cli import (
     accuracy,
+    controlling,
     deciding,
     explaining,
     inverting,
@@ -37,7 +38,7 @@ for _command in (
     *(starting.demo, starting.init, starting.doctor),
     *(stages.run, stages.sample, stages.map_, stages.train),
     *(predicting.predict, inverting.invert, accuracy.evaluate),
-    *(*explaining.COMMANDS, *deciding.COMMANDS, *viewing.COMMANDS),
+    *(*explaining.COMMANDS, *deciding.COMMANDS, controlling.control, *viewing.COMMANDS),
     *(runs.status, runs.replay, runs.merge, runs.export),
 ):
     app.command(_command.__name__.rstrip("_"))(guarded(_command))

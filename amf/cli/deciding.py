@@ -1,4 +1,4 @@
-"""Which configuration is best, which for each scenario, and which right now."""
+"""Which configuration is best, and which for each scenario."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

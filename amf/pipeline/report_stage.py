@@ -19,7 +19,7 @@ def write_report(subject: Subject, path: Path | None = None) -> dict[str, Any]:
     assert results is not None
 
     def save(to: Path) -> None:
-        page = report_page(subject).encode(errors="replace")
+        page = report_page(subject, amf.__version__).encode(errors="replace")
         with replacing(to) as stream:
             stream.write(page)
 

@@ -69,6 +69,11 @@ class SolutionSet:
         found = f"dimension {self.dimension}, {self.components} component(s)"
         return f"<SolutionSet {asked}: {found if self else 'no solution'}>"
 
+    def _repr_html_(self) -> str:
+        from amf.reverse.display import solution_html
+
+        return solution_html(self)
+
     def __contains__(self, configuration: Mapping[str, Value]) -> bool:
         view = self._problem.view
         given = view.mapping.space.parse({**view.fixed, **configuration})

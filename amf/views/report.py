@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-import amf
 from amf.errors import AmfWarning, InputError, counted, noting_warnings
 from amf.results import DATASET
 from amf.study.sample_table import SampleTable
@@ -36,7 +35,7 @@ class Section:
     regions: list[dict[str, Any]] = field(default_factory=list)
 
 
-def report_page(subject: Subject) -> str:
+def report_page(subject: Subject, version: str) -> str:
     status, dataset, results = subject.status(), subject.dataset, subject.meta._results
     mapped = results.entry(DATASET).get("summary", {}) if results and dataset else {}
     sections = [_section(subject, name, shown) for name, shown in _plan(subject)]
@@ -44,7 +43,7 @@ def report_page(subject: Subject) -> str:
     return render(
         "report.html",
         subject=subject,
-        version=amf.__version__,
+        version=version,
         source=source_of(subject),
         design=SampleTable(**subject.study.get("sample", {})) if sampled else None,
         status=status,

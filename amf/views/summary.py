@@ -40,7 +40,7 @@ def trust_in(subject: Subject, name: str) -> Trust:
 def _definition(subject: Subject, name: str) -> str:
     entry = subject.study.get("properties", {}).get(name.partition(".")[0], "")
     if not isinstance(entry, dict):
-        return str(entry) * (entry != name)
+        return "" if entry == name else str(entry)
     text = str(entry.get("value") or _without_folders(str(entry.get("function"))))
     return f"{text}, given {entry['given']}" if entry.get("given") else text * (text != name)
 

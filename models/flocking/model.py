@@ -18,7 +18,7 @@ def turned(heading: complex, angle: float, most: float) -> complex:
 
 
 class Flocking(mesa.Model):
-    """The greatest turns are in degrees a step."""
+    """The greatest turns are in degrees a step. `wind` is the most by which a gust turns a bird."""
 
     def __init__(
         self,
@@ -28,12 +28,14 @@ class Flocking(mesa.Model):
         population: int = 200,
         vision: float = 5,
         minimum_separation: float = 1,
+        wind: float = 0,
         rng: int | None = None,
     ) -> None:
         super().__init__(rng=rng)
-        self.align = math.radians(max_align_turn)
-        self.cohere = math.radians(max_cohere_turn)
-        self.separate = math.radians(max_separate_turn)
+        self.max_align_turn = max_align_turn
+        self.max_cohere_turn = max_cohere_turn
+        self.max_separate_turn = max_separate_turn
+        self.wind = wind
         self.vision = vision
         self.minimum_separation = minimum_separation
         self.position = SIZE * self.rng.random((population, 2))
@@ -41,17 +43,22 @@ class Flocking(mesa.Model):
 
     def step(self) -> None:
         mates, crowder, centre = self._look()
+        turns = self.max_align_turn, self.max_cohere_turn, self.max_separate_turn
+        align, cohere, separate = map(math.radians, turns)
         heading = self.heading.tolist()
         heading_of, phase = heading.__getitem__, cmath.phase
         # One at a time: a bird sees the new headings of those that have already turned.
         for bird in self.rng.permutation(len(heading)).tolist():
             own = heading[bird]
             if bird in crowder:
-                heading[bird] = turned(own, phase(own / heading[crowder[bird]]), self.separate)
+                heading[bird] = turned(own, phase(own / heading[crowder[bird]]), separate)
             elif mates[bird]:
-                own = turned(own, phase(sum(map(heading_of, mates[bird])) / own), self.align)
-                heading[bird] = turned(own, phase(centre[bird] / own), self.cohere)
+                own = turned(own, phase(sum(map(heading_of, mates[bird])) / own), align)
+                heading[bird] = turned(own, phase(centre[bird] / own), cohere)
         self.heading = np.array(heading)
+        if self.wind:
+            gusts = self.rng.uniform(-self.wind, self.wind, len(heading))
+            self.heading *= np.exp(1j * np.radians(gusts))
         moved = self.position + self.heading.view(np.float64).reshape(-1, 2)
         self.position = moved % SIZE % SIZE  # once may round up to SIZE itself
 

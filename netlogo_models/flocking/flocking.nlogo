@@ -10,6 +10,7 @@ end
 
 to go
   ask turtles [ steer other turtles in-radius vision ]
+  if wind > 0 [ ask turtles [ right random-float (2 * wind) - wind ] ]
   ask turtles [ forward 1 ]
   tick
 end
@@ -198,11 +199,26 @@ minimum-separation
 patches
 HORIZONTAL
 
-MONITOR
+SLIDER
 10
 281
+320
+314
+wind
+wind
+0
+45
+0.0
+1
+1
+degrees
+HORIZONTAL
+
+MONITOR
+10
+319
 110
-326
+364
 disorder
 disorder
 3
@@ -211,9 +227,9 @@ disorder
 
 MONITOR
 115
-281
+319
 215
-326
+364
 spread
 spread
 2
@@ -222,7 +238,7 @@ spread
 
 PLOT
 10
-331
+369
 320
 521
 Disorder of headings
@@ -241,7 +257,7 @@ PENS
 @#$#@#$#@
 ## What it shows
 
-A bird that is too close to its nearest neighbour turns away from that neighbour's heading. Otherwise it turns toward the mean heading of the birds it sees, and then toward the birds themselves. Three sliders limit those turns, and decide whether flocks form and how tight they are.
+A bird that is too close to its nearest neighbour turns away from that neighbour's heading. Otherwise it turns toward the mean heading of the birds it sees, and then toward the birds themselves. Three sliders limit those turns, and decide whether flocks form and how tight they are. Wind is the most by which a gust turns a bird in one step.
 
 ## Origin
 

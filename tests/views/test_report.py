@@ -37,7 +37,7 @@ def test_a_run_leaves_a_current_report_that_names_no_folder(study):
 
 def test_it_is_made_again_when_what_it_shows_changes(copied, monkeypatch):
     made = []
-    monkeypatch.setattr(report_stage, "report_page", lambda subject: made.append(1) or "page")
+    monkeypatch.setattr(report_stage, "report_page", lambda *given: made.append(1) or "page")
 
     def redone():
         made.clear()

@@ -25,13 +25,12 @@ def loop_code(go: str, stop: str | None, limit: int, observations: Sequence[Obse
     """
     lists = "".join(f"let {readings_of(index)} []\n" for index in range(len(observations)))
     read = "".join(_reading(index, each) for index, each in enumerate(observations))
-    test = f"with-local-randomness [ set {STOP} ( {stop}\n) ]" if stop else ""
     return f"""
         let {STEP} 0  let {TICKS} -1  let {ENDED} false  let {STOP} false
         {lists}
         while [ not {ENDED} ] [
           {read}
-          if {STEP} < {limit} [ {test} ]
+          if {STEP} < {limit} [ {_stop_test(stop)} ]
           ifelse {STEP} >= {limit} or {STOP} != false [ set {ENDED} true ] [
             carefully [ set {TICKS} ticks ] [ set {TICKS} -1 ]
             {go}
@@ -40,6 +39,23 @@ def loop_code(go: str, stop: str | None, limit: int, observations: Sequence[Obse
           ]
         ]
     """
+
+
+def step_code(go: str, stop: str | None) -> str:
+    """One step by itself. ENDED stays false if the model stopped instead of taking it."""
+    return f"""
+        let {ENDED} false  let {STOP} false
+        {_stop_test(stop)}
+        if {STOP} = false [
+          {go}
+          __foreverbuttonend
+          set {ENDED} true
+        ]
+    """
+
+
+def _stop_test(stop: str | None) -> str:
+    return f"with-local-randomness [ set {STOP} ( {stop}\n) ]" if stop else ""
 
 
 def _reading(index: int, observation: Observation) -> str:

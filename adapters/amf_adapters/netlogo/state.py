@@ -43,6 +43,23 @@ class State:
                 key,
             )
 
+    def check_change(self, name: str, value: Any) -> None:
+        """The same for a running model, which is left as it is. Any global will do by then."""
+        if self._world.isDimensionVariable(name):
+            raise InputError(f"{name} cannot change during a run: a new size clears the world.")
+        if name.lower() not in self._globals:
+            self._check_name(name)
+        before = self._world.getObserverVariableByName(name)
+        try:
+            self._check_value(name, value)
+        except InputError as error:
+            raise InputError(error.message, name) from None
+        finally:
+            self._set(name, before)
+
+    def change(self, name: str, value: Any) -> None:
+        self._set(name, jvm.to_java(value))
+
     def _check_name(self, name: str) -> None:
         if name.lower() in self._controls or self._world.isDimensionVariable(name):
             return
@@ -108,7 +125,7 @@ class State:
             self._set(name, held)
         for name, value in values.items():
             if name not in sizes:
-                self._set(name, jvm.to_java(value))
+                self.change(name, value)
         workspace.seedRNGs(seed)
         # Models use this number to name their files and to seed themselves.
         workspace.behaviorSpaceRunNumber(seed)

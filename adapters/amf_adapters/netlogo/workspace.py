@@ -1,7 +1,8 @@
 """A NetLogo model that runs configurations."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import jpype
@@ -9,10 +10,11 @@ import numpy as np
 
 from amf.errors import InputError, RunError, unknown, warn
 from amf.space import Parameter, Space, Value, show
-from amf.workspace import Description, ModelSpec, Readings, Series, Workspace
+from amf.workspace import Description, LiveRun, ModelSpec, Readings, Series, Workspace
 from amf_adapters.netlogo import jvm, loop
 from amf_adapters.netlogo.engine import Engine, NetLogoError
 from amf_adapters.netlogo.installs import Install
+from amf_adapters.netlogo.live import LiveModel
 from amf_adapters.netlogo.modelfile import ModelFile
 from amf_adapters.netlogo.state import State
 
@@ -71,6 +73,19 @@ class NetLogoWorkspace(Workspace):
             self._state.check_varied(parameter.name, key)
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
+        self._set_up(parameters, seed)
+        try:
+            self._engine.run(self._loop)
+        except NetLogoError as error:
+            raise RunError(f"{self._moment()}: {error}") from None
+        return self._readings()
+
+    @contextmanager
+    def live(self, parameters: Mapping[str, Value], seed: int) -> Iterator[LiveRun]:
+        self._set_up(parameters, seed)
+        yield LiveModel(self._engine, self._state, self._model.outline, self._spec, self._read_now)
+
+    def _set_up(self, parameters: Mapping[str, Value], seed: int) -> None:
         if not self._engine.alive:
             self.close()
             self._load()
@@ -82,11 +97,6 @@ class NetLogoWorkspace(Workspace):
             raise RunError(f"in setup: {error}") from None
         for name in self._state.overwritten(values):
             self._warn_once(name, f"setup changes {name}, so runs may not use the value given.")
-        try:
-            self._engine.run(self._loop)
-        except NetLogoError as error:
-            raise RunError(f"{self._moment()}: {error}") from None
-        return self._readings()
 
     def _moment(self) -> str:
         ticks = self._engine.ticks

@@ -2,15 +2,17 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import mesa
 
 from amf.errors import InputError, RunError
 from amf.space import Space, Value
-from amf.workspace import MOST_READINGS, Description, ModelSpec, Readings, Workspace
+from amf.workspace import MOST_READINGS, Description, LiveRun, ModelSpec, Readings, Workspace
 from amf_adapters.python.construction import Constructor, release
+from amf_adapters.python.live import LiveModel, failing_at
 from amf_adapters.python.loading import Loaded
 from amf_adapters.python.recording import Question, Recording, stop_test
 from amf_adapters.python.scope import Scope
@@ -64,6 +66,19 @@ class MesaWorkspace(Workspace):
                 raise
             try:
                 return self._watch(model, advance)
+            finally:
+                release(model)
+
+    @contextmanager
+    def live(self, parameters: Mapping[str, Value], seed: int) -> Iterator[LiveRun]:
+        defaults = {name: each.default for name, each in self._constructor.arguments.named.items()}
+        given = {**defaults, **self._spec.fixed, **parameters}
+        self._loaded.imports.activate()
+        with seeded(seed, self._loaded.generators):
+            with failing_at(0):
+                model, advance = self._constructor.build(parameters, seed)
+            try:
+                yield LiveModel(model, advance, given, self._questions, self._stop)
             finally:
                 release(model)
 

@@ -88,14 +88,17 @@ class Recording:
         return Series(steps, values if np.ndim(values) else np.full(len(steps), float(values)))
 
 
+def value_reader(question: Question, scope: Scope) -> Reader:
+    """The formula's present value, for when that cannot wait until the run has ended."""
+    formula, readers = question.bind(scope)
+    return _value(formula.tree, readers)
+
+
 def stop_test(stop: Question, observed: Mapping[str, Question], scope: Scope) -> Callable[[], bool]:
     """Whether the run should end now. An observation's name comes before the model's own."""
 
     def whole(name: str) -> Reader:
-        if name not in observed:
-            return scope.whole(name)
-        formula, readers = observed[name].bind(scope)
-        return _value(formula.tree, readers)
+        return value_reader(observed[name], scope) if name in observed else scope.whole(name)
 
     formula, readers = stop.bind(scope, whole)
     return _holds(formula.tree, readers)

@@ -57,6 +57,11 @@ class Outlook:
     def error(self) -> Floats:
         return np.asarray(self._belief._size * np.sqrt(self._variance))
 
+    @property
+    def noise(self) -> float:
+        """The deviation of a single run."""
+        return float(self._belief._size * np.sqrt(self._belief._process.noise))
+
     def suppose_run(self, index: int, runs: int) -> None:
         """Shrinks the errors as runs at that point would, so that a batch spreads out."""
         prior = self._belief._kernel(self._scaled[[index]], self._scaled)[0]

@@ -1,7 +1,8 @@
 """A search guided by a forward mapping that is learnt again after every batch.
 
 It runs where the expected improvement (Jones, Schonlau and Welch 1998), times the chance of
-meeting the constraints (Gardner et al. 2014), is greatest.
+meeting the constraints (Gardner et al. 2014), is greatest. Of every four runs, one goes to a long
+shot instead, and one to the likely best.
 """
 
 import numpy as np
@@ -22,6 +23,9 @@ _LEADS = 8
 _MOST_REMEMBERED = 400
 _SAFE = np.log(0.9)
 """The winner should meet the constraints again when it is measured afresh."""
+_DARING = 5
+"""A long shot is the point that would be best if the mapping were off by so many errors."""
+_DARING_UNTIL = 0.8
 _THREADS = ThreadpoolController()
 
 
@@ -119,20 +123,23 @@ class Guided(Optimizer):
         for _ in range(2):
             best = np.argsort(-_merit(*self._outlook(points), to_beat))
             points = np.vstack([points[best[:_CANDIDATES]], self._around(points[best[:_LEADS]])])
-        points = np.unique(points, axis=0)
+        spare = scattered(self.free, _CANDIDATES, self.random), self._around(leads)[::2]
+        points = np.unique(np.vstack([points, *spare]), axis=0)
         cost, chance = self._outlook(points)
         tried = {row.tobytes() for row in np.round(self.points, 9)}
         untried = np.array([row.tobytes() not in tried for row in np.round(points, 9)])
         chosen = []
         for place in range(min(self.batch, max(untried.sum(), 1))):
-            merit, safe = _merit(cost, chance, to_beat), untried & (chance >= _SAFE)
-            # The winner is one of the points that were run, so some runs go to the likely best.
-            if (len(self.tried) + place + 1) % self.usual_batch == 0 and safe.any():
+            merit, turn = _merit(cost, chance, to_beat), len(self.tried) + place + 1
+            safe, likely = untried & (chance >= _SAFE), untried & (chance >= np.log(0.5))
+            if turn % 4 == 0 and safe.any():  # the winner must be a point that was run
                 merit = np.where(safe, -cost.mean, -np.inf)
+            elif turn % 4 == 2 and turn < _DARING_UNTIL * self.budget and likely.any():
+                merit = np.where(likely, _DARING * cost.error - cost.mean, -np.inf)
             chosen.append(int(np.where(untried, merit, -np.inf).argmax()))
             untried[chosen[-1]] = False
             cost.suppose_run(chosen[-1], self.settings.replications)
-            if to_beat is not None and chance[chosen[-1]] >= np.log(0.5):
+            if to_beat is not None and likely[chosen[-1]]:
                 to_beat = min(to_beat, cost.mean[chosen[-1]])
         return points[chosen]
 
@@ -148,6 +155,8 @@ def _merit(cost: Outlook, chance: Floats, to_beat: float | None) -> Floats:
         return chance
     lead = (to_beat - cost.mean) / cost.error
     gain = cost.error * (lead * ndtr(lead) + np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi))
+    # A run teaches little where noise outweighs what is still unknown (Huang et al. 2006).
+    gain *= 1 - cost.noise / np.hypot(cost.noise, cost.error)
     return np.asarray(np.log(np.maximum(gain, 1e-300)) + chance)
 
 

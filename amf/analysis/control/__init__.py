@@ -1,0 +1,1 @@
+"""Holding a property at its target while something hidden changes (Miner 2010, 10.2.1)."""

@@ -1,0 +1,89 @@
+"""Steering a live run.
+
+A study's properties sum up a run of so many steps. So the latest steps of that number are measured
+as if they were a whole run, and `mean(x, after=150)` of 200 steps becomes the mean of the last 50.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from amf.errors import InputError
+from amf.properties.measurer import Measurer
+from amf.space import Configuration
+from amf.workspace import LiveRun, Observation, Readings, Series
+
+Steer = Callable[[dict[str, float]], Configuration]
+
+
+class Measurement(NamedTuple):
+    step: int
+    parameters: Configuration
+    """Those that were in force just before it."""
+    measured: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Course:
+    window: int
+    """The length of the study's runs. The first measurement comes when that has passed."""
+    every: int
+    steps: int
+    changes: Mapping[int, Configuration]
+    """What is changed behind the controller's back, by the step after which that happens."""
+
+    def __post_init__(self) -> None:
+        if self.steps < (least := self.window + self.every):
+            raise InputError(
+                f"the first measurement takes {self.window:,} steps, like the study's runs, and "
+                f"the next {self.every:,} more. Give at least {least:,} steps; got {self.steps:,}."
+            )
+        for step in self.changes:
+            if not 0 <= step < self.steps:
+                raise InputError(f"a change at step {step} is outside the run, 0 to {self.steps}.")
+
+
+def drive(
+    run: LiveRun,
+    course: Course,
+    observe: Mapping[str, Observation],
+    measurer: Measurer,
+    start: Configuration,
+    steer: Steer,
+) -> Iterator[Measurement]:
+    """It ends early if the model stops."""
+    recent: dict[str, deque[tuple[int, float]]] = {
+        name: deque() for name in measurer.needed_of(observe)
+    }
+    configuration = start
+    for step in range(course.steps + 1):
+        if step and not run.step():
+            return
+        for name, readings in recent.items():
+            if observe[name].due(step, last=False):
+                readings.append((step, run.read(name)))
+            while readings and readings[0][0] < step - course.window:
+                readings.popleft()
+        if step >= course.window and (step - course.window) % course.every == 0:
+            series = {name: _up_to(step, run, name, recent[name], course) for name in recent}
+            values = measurer.measure(configuration, Readings(series, course.window))
+            measured = dict(zip(measurer.properties, values, strict=True))
+            yield Measurement(step, configuration, measured)
+            before, configuration = configuration, steer(measured)
+            for name, value in configuration.items():
+                if value != before[name]:
+                    run.change(name, value)
+        for name, value in course.changes.get(step, {}).items():
+            run.change(name, value)
+
+
+def _up_to(
+    step: int, run: LiveRun, name: str, recent: deque[tuple[int, float]], course: Course
+) -> Series:
+    """Like any run's series, it ends with a reading at the last step."""
+    final = [] if recent and recent[-1][0] == step else [(step, run.read(name))]
+    steps, values = np.array([*recent, *final], dtype=float).T
+    return Series(steps - (step - course.window), values)
