@@ -5,6 +5,7 @@ cross-validation costs nothing extra, and the members are the ensemble. scikit-l
 offer neither that, nor missing outputs, nor probabilities beside numbers, nor a robust loss.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, Self
@@ -12,13 +13,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.forward.regressor import Folds, Regressor, in_bites, make_folds, weights_or_ones
+from amf.forward.regressor import Folds, Regressor, make_folds, weights_or_ones
 from amf.space import Floats
 
 Array = NDArray[Any]
 
 _WIDTH = 32
 _BATCH = 400
+_BITE = 256
+"""Points predicted at a time, so that all activations stay in the processor's cache."""
 _LEARNING_RATE = 0.025
 _ROBUSTNESS = 0.25
 """Beyond this many standard deviations a miss counts by its size, not its square."""
@@ -27,7 +30,10 @@ _STRETCH = 12**0.5
 
 
 class Networks(Regressor):
-    """`y` may have a column for each output, with NaN where there is no value."""
+    """`y` may have a column for each output, with NaN where there is no value.
+
+    A layer is shaped (member, unit, input), and its last input is always 1: the bias.
+    """
 
     kind = "network"
     stored = ("layers", "centre", "size", "chances", "single")
@@ -59,7 +65,7 @@ class Networks(Regressor):
         weight = np.where(np.isnan(y), 0, weight.reshape(len(x), -1))
         blind_to = np.repeat(np.unique(folds), self._members)
         self.layers = _train(
-            ((x - 0.5) * _STRETCH).astype(np.float32),
+            _inputs(x),
             np.nan_to_num((y - self.centre) / self.size).astype(np.float32),
             (weight / weight.mean(axis=0)).astype(np.float32),
             [np.flatnonzero(folds != fold) for fold in blind_to],
@@ -74,28 +80,53 @@ class Networks(Regressor):
         return held_out[:, 0] if self.single else held_out
 
     def predict(self, x: Floats) -> Floats:
-        values = in_bites(lambda some: self._average(self.layers, some), x, 256)
+        values = self._average(self.layers, x)
         return values[:, 0] if self.single else values
 
     def _average(self, layers: list[Array], x: Floats) -> Floats:
-        outputs = _activations(layers, ((x - 0.5) * _STRETCH).astype(np.float32))[-1]
-        if self.chances.any():
-            outputs = np.where(self.chances[:, None], _logistic(outputs), outputs)
-        return np.asarray(outputs.mean(axis=0, dtype=float).T * self.size + self.centre)
+        inputs, hidden = _inputs(x).T, _room(layers, min(len(x), _BITE))
+        means = np.empty((len(self.chances), len(x)))
+        for start in range(0, len(x), _BITE):
+            some = np.ascontiguousarray(inputs[:, start : start + _BITE])
+            if some.shape[1] < hidden[0].shape[2]:
+                hidden = _room(layers, some.shape[1])
+            outputs = _outputs(layers, some, hidden)
+            if self.chances.any():
+                outputs[:, self.chances] = _logistic(outputs[:, self.chances])
+            means[:, start : start + _BITE] = outputs.sum(axis=0, dtype=float)
+        return np.asarray(means.T * (self.size / len(layers[0])) + self.centre)
 
 
 def _logistic(logits: Array) -> Array:
     return np.asarray(0.5 + 0.5 * np.tanh(0.5 * logits))
 
 
-def _activations(layers: list[Array], x: Array) -> list[Array]:
-    """Each layer's values, shaped (member, unit, point). Layers alternate weights and biases."""
-    values = [np.swapaxes(x, -1, -2)]
-    for index in range(0, len(layers), 2):
-        summed = layers[index] @ values[-1]
-        summed += layers[index + 1]
-        values.append(summed if index == len(layers) - 2 else np.maximum(summed, 0, out=summed))
-    return values
+def _inputs(x: Floats) -> Array:
+    inputs = np.ones((len(x), x.shape[1] + 1), dtype=np.float32)
+    inputs[:, :-1] = (x - 0.5) * _STRETCH
+    return inputs
+
+
+def _room(layers: list[Array], points: int) -> list[Array]:
+    """For the hidden layers' values. Fresh arrays for each pass would cost more than the pass."""
+    return [np.ones((len(each), each.shape[2], points), dtype=np.float32) for each in layers[1:]]
+
+
+def _outputs(layers: list[Array], values: Array, hidden: list[Array]) -> Array:
+    """Shaped (member, output, point). The hidden layers' values are left in `hidden`."""
+    for layer, room in zip(layers, hidden, strict=False):
+        np.matmul(layer, values, out=room[:, :-1])
+        values = np.maximum(room, 0, out=room)
+    return np.asarray(layers[-1] @ values)
+
+
+def _first_layers(members: int, sizes: list[int], random: np.random.Generator) -> list[Array]:
+    layers: list[Array] = []
+    for before, after in pairwise(sizes):
+        weights = random.normal(0, before**-0.5, (members, after, before))
+        biases = random.normal(0, 0 if layers else 0.5, (members, after, 1))
+        layers.append(np.concatenate([weights, biases], axis=2, dtype=np.float32))
+    return layers
 
 
 def _train(
@@ -103,42 +134,43 @@ def _train(
 ) -> list[Array]:
     """Adam with a cosine schedule. `seen` holds each member's training rows."""
     random = np.random.default_rng(0)
-    sizes = [x.shape[1], *[_WIDTH] * depth, y.shape[1]]
-    layers = []
-    for before, after in pairwise(sizes):
-        layers.append(random.normal(0, before**-0.5, (len(seen), after, before)))
-        layers.append(random.normal(0, 0.5 * (len(layers) == 1), (len(seen), after, 1)))
-    layers = [layer.astype(np.float32) for layer in layers]
-    momenta = [np.zeros_like(layer) for layer in layers]
-    energies = [np.zeros_like(layer) for layer in layers]
+    layers = _first_layers(len(seen), [x.shape[1] - 1, *[_WIDTH] * depth, y.shape[1]], random)
+    momenta, energies, decays = ([np.zeros_like(layer) for layer in layers] for _ in range(3))
+    for each in decays:
+        each[:, :, :-1] = decay
     batches = _batches(x, y, weight, seen, random)
+    hidden, hidden_slopes = (_room(layers, batches[0][0].shape[2]) for _ in range(2))
     steps = int(np.clip(len(x) // 4, 400, 2500))
     for step in range(1, steps + 1):
         inputs, wanted, weights = batches[step % len(batches)]
-        values = _activations(layers, inputs)
-        miss = values[-1] - wanted
+        outputs = _outputs(layers, inputs, hidden)
+        miss = outputs - wanted
         slope = miss / np.sqrt(_ROBUSTNESS**2 + miss * miss)
         if chances.any():
-            slope = np.where(chances[:, None], 2 * (_logistic(values[-1]) - wanted), slope)
+            slope = np.where(chances[:, None], 2 * (_logistic(outputs) - wanted), slope)
         slope *= weights
-        rate = (
-            _LEARNING_RATE * min(1, step / 20) * (0.5 + 0.5 * float(np.cos(np.pi * step / steps)))
-        )
-        rate *= (1 - 0.98**step) ** 0.5 / (1 - 0.9**step)
-        for index in range(len(layers) - 2, -1, -2):
-            below = values[index // 2]
-            on_weights = slope @ np.swapaxes(below, 1, 2) + decay * layers[index]
-            on_biases = slope.sum(axis=2, keepdims=True)
-            if index:
-                slope = np.swapaxes(layers[index], 1, 2) @ slope
-                slope *= below > 0
-            for at, gradient in ((index, on_weights), (index + 1, on_biases)):
-                momenta[at] += 0.1 * (gradient - momenta[at])
-                energies[at] += 0.02 * (gradient * gradient - energies[at])
-                layers[at] -= rate * momenta[at] / (np.sqrt(energies[at]) + 1e-8)
+        rate = _rate(step, steps)
+        for at, below in reversed(list(enumerate([inputs, *hidden]))):
+            gradient = slope @ np.swapaxes(below, 1, 2) + decays[at] * layers[at]
+            if at:
+                room = hidden_slopes[at - 1]
+                # With one output this is an outer product, for which BLAS is not used.
+                spread = np.multiply if slope.shape[1] == 1 else np.matmul
+                spread(np.swapaxes(layers[at], 1, 2)[:, :-1], slope, out=room[:, :-1])
+                room *= below > 0
+                slope = room[:, :-1]
+            momenta[at] += 0.1 * (gradient - momenta[at])
+            energies[at] += 0.02 * (gradient * gradient - energies[at])
+            layers[at] -= rate * momenta[at] / (np.sqrt(energies[at]) + 1e-8)
         if step % 25 == 0:
             _flush_tiny(layers + momenta + energies)
     return _flush_tiny(layers)
+
+
+def _rate(step: int, steps: int) -> float:
+    """With a warm-up, and Adam's correction for its averages starting at 0."""
+    schedule = min(1, step / 20) * (0.5 + 0.5 * math.cos(math.pi * step / steps))
+    return _LEARNING_RATE * schedule * math.sqrt(1 - 0.98**step) / (1 - 0.9**step)
 
 
 def _flush_tiny(arrays: list[Array]) -> list[Array]:
@@ -155,7 +187,11 @@ def _batches(
     count = -(-longest // _BATCH)
     size = -(-longest // count)
     rows = np.stack([np.resize(random.permutation(own), count * size) for own in seen])
+
+    def by_point(values: Array) -> Array:
+        return np.ascontiguousarray(np.swapaxes(values, 1, 2))
+
     return [
-        (x[some], np.swapaxes(y[some], 1, 2).copy(), np.swapaxes(weight[some], 1, 2) / size)
+        (by_point(x[some]), by_point(y[some]), by_point(weight[some]) / size)
         for some in np.split(rows, count, axis=1)
     ]
