@@ -111,7 +111,9 @@ def train(
     study: StudyPath,
     regressor: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="auto, gp, knn, loess, network, trees or module:Class."),
+        typer.Option(
+            metavar="NAME", help="auto, gp, knn, loess, network, trees, mesh or module:Class."
+        ),
     ] = None,
     formula: Annotated[
         str | None, typer.Option(metavar="TEXT", help='Fit a formula, such as "a * density + b".')

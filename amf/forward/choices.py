@@ -10,6 +10,7 @@ from amf.forward.foreign import Foreign, recipe_of
 from amf.forward.formula import Formula
 from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.loess import Loess
+from amf.forward.multilinear import Multilinear
 from amf.forward.neighbours import NearestNeighbours
 from amf.forward.network import Networks
 from amf.forward.regressor import Regressor
@@ -28,6 +29,7 @@ BUILT_IN: dict[str, Factory] = {
     "gp": lambda samples: GaussianProcess(noise_hint=samples.noise_hint(PLAIN)),
     "network": lambda samples: Networks(1.0, 3, [samples.probability]),
     "trees": lambda samples: BoostedTrees(),
+    "mesh": lambda samples: Multilinear(),
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import amf
-from amf.forward.choices import Choice
+from amf.forward.choices import read_choice
 from amf.forward.multilinear import Multilinear
 from amf.forward.regressor import make_folds
 from amf.forward.training import train
@@ -151,7 +151,7 @@ def test_interpolation_is_a_forward_mapping_that_can_be_stored_and_inverted(tmp_
 
     asked = mesh(space, function, validation_points=0)[1]
     points, values = asked[space.names].to_dict("records"), function(asked).to_numpy()[:, None]
-    choice = Choice(lambda samples: Multilinear(), "mesh")
+    choice = read_choice("mesh", space, tmp_path)
     amf.MetaModel(train(gather(space, points, values, ["y"], [], []), {"y": choice})).save(tmp_path)
     meta = amf.load(tmp_path)
     assert meta.predict({"a": 0.2, "kind": "q"})["y"] == pytest.approx(0.1)
