@@ -14,8 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import amf
-from amf.analysis.control.controller import Controller
-from amf.pipeline.deciding.control import control
+from amf import Controller, control
 
 HOME = Path(__file__).parents[1] / "models" / "flocking"
 SPREAD = 1.5

@@ -24,9 +24,10 @@ def properties_of(model):
         intervals = meta.intervals(test)
         for name in properties:
             inside = test[name].between(intervals[f"{name}.run_low"], intervals[f"{name}.run_high"])
+            own = errors[regressor][name]
             print(
-                f"{model:11}{name:16}{regressor:5} median {errors[regressor][name].median():7.2%}"
-                f"  mean {errors[regressor][name].mean():7.2%}  in the interval {inside.mean():6.1%}"
+                f"{model:11}{name:16}{regressor:5} median {own.median():7.2%}"
+                f"  mean {own.mean():7.2%}  in the interval {inside.mean():6.1%}"
             )
     ratio = (errors["auto"].mean() / errors["knn"].mean()).mean()
     print(f"{model:11}mean error of auto over kNN's, averaged over the properties: {ratio:.3f}")

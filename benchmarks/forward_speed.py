@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -49,9 +50,7 @@ def whole_process(meta, configuration):
             "importing scikit-learn's forests": ["-c", "import sklearn.ensemble"],
         }.items():
             run = [sys.executable, *command]
-            took = seconds(lambda run=run: subprocess.run(run, check=True, capture_output=True), 9)[
-                0
-            ]
+            took, _ = seconds(partial(subprocess.run, run, check=True, capture_output=True), 9)
             print(f"  {label}, as a whole process: {took:.2f} s")
 
 

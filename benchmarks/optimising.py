@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 import amf
+from amf import optimize
 from amf.analysis.optimising.choices import OPTIMIZERS
 from amf.analysis.optimising.goal import Goal
 from amf.analysis.optimising.guided import Guided
 from amf.analysis.optimising.optimizer import Optimizer
-from amf.pipeline.deciding.optimum import optimize
 from amf.reverse.targets import Target
 from amf.space import Parameter, Space
 from amf.study.sample_table import SampleTable

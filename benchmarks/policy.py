@@ -17,9 +17,7 @@ from typing import Any
 import numpy as np
 
 import amf
-from amf.analysis.policies.runtime import Policy
-from amf.pipeline.deciding.optimum import optimize
-from amf.pipeline.deciding.policy import make_policy
+from amf import Policy, make_policy, optimize
 
 HOME = Path(__file__).parents[1] / "models" / "traffic_lights"
 DEMANDS = ("horizontal_demand", "vertical_demand")

@@ -1,7 +1,7 @@
 """Preparing and querying the reverse mapping, beside two ways that one would otherwise try.
 
 A query is `invert` with its dimension and components, and `suggest(100)`: the median of 20 targets.
-The baselines answer the same targets on the same forward mapping. Each case has a process of its own.
+The baselines answer the same targets on the same forward mapping. Each case has its own process.
 """
 
 import argparse
@@ -122,9 +122,8 @@ def measure(case, patience):
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(f"{case} parameters, {len(asked)} target(s), {memory:.0f} MB")
     print(f"  AMF        {prepared:.2f} s to prepare every property")
-    print(
-        f"             {np.median(seconds) * 1000:.1f} ms a query (slowest {max(seconds) * 1000:.0f} ms)"
-    )
+    usual, slowest = np.median(seconds) * 1000, max(seconds) * 1000
+    print(f"             {usual:.1f} ms a query (slowest {slowest:.0f} ms)")
     print(f"             at least {min(map(len, found))} suggestions")
     print(f"             {np.median(bounds) * 1000:.0f} ms for a query with its exact bounds")
     if not patience:
@@ -132,9 +131,8 @@ def measure(case, patience):
     seconds, solved = zip(
         *(timed(lambda q=q: optimiser(forward, q)) for q in queries[:7]), strict=True
     )
-    print(
-        f"  optimiser  {np.median(seconds) * 1000:.0f} ms a query; {np.mean(solved):.0f} starts arrive"
-    )
+    usual = np.median(seconds) * 1000
+    print(f"  optimiser  {usual:.0f} ms a query; {np.mean(solved):.0f} starts arrive")
     if granularity:
         print(
             f"  Delaunay   {delaunay(forward, granularity, queries[:BASELINE_QUERIES], patience)}"

@@ -14,6 +14,8 @@ from pathlib import Path
 import mesa
 import numpy as np
 
+import amf
+
 BLOCK = 120.0
 ROAD = 3 * BLOCK
 YELLOW = 3
@@ -66,9 +68,7 @@ class TrafficLights(mesa.Model):
         self._drift = [0.0, 0.0]
         self.policy, self.policy_by, self.policy_every = None, policy_by, policy_every
         if policy:
-            from amf.analysis.policies.runtime import Policy
-
-            self.policy = Policy.load(Path(__file__).parent / policy)
+            self.policy = amf.Policy.load(Path(__file__).parent / policy)
 
         self.position = np.full((LANES, SLOTS), EMPTY)
         self.speed = np.zeros((LANES, SLOTS))

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import amf
+from amf import Controller, control
 from amf.adapter import find_adapter
-from amf.analysis.control.controller import Controller
-from amf.pipeline.deciding.control import control
 from amf.workspace import ModelSpec, Observation
 from netlogo.conftest import netlogo  # noqa: F401 - a fixture
 from support import amf_json, run_amf, write

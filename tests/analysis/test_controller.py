@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.analysis.control.controller import Controller
+from amf import Controller
 
 
 def plant(a, b, n):

@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.analysis.policies.runtime import Policy
-from amf.pipeline.deciding.policy import make_policy
+from amf import Policy, make_policy
 from support import amf_json, run_amf, write
 
 STUDY = """

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from amf import AmfWarning, InputError
+from amf import AmfWarning, InputError, regions
 from amf.analysis.regions import find_regions
-from amf.pipeline.explaining import regions
 from amf.properties.dataset import gather
 from amf.space import Parameter, Space
 from support import amf_json, run_amf, write

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.pipeline.explaining import sensitivity
+from amf import sensitivity
 from support import amf_json, run_amf
 
 

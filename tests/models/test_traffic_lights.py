@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from amf.analysis.policies.runtime import Policy
+from amf import Policy
 from amf.space import Parameter, Space
 
 MODEL = runpy.run_path(str(Path(__file__).parents[2] / "models" / "traffic_lights" / "model.py"))

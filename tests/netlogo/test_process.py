@@ -17,6 +17,7 @@ OPEN = """
 import pathlib, signal, time
 from amf.workspace import ModelSpec, Observation
 from amf_adapters.netlogo import NetLogoAdapter
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 model = ModelSpec(pathlib.Path(), "model.nlogo", steps=1, observe={"n": Observation("n")})
 workspace = NetLogoAdapter().open(model)
 """

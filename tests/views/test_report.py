@@ -99,8 +99,8 @@ def test_a_table_of_one_parameter_shows_its_runs(tmp_path):
     assert "map" not in charts
     assert "a run" in labels(charts["response"])
     run, fitted, _ = charts["curves"]["panels"][-1]["data"]
-    assert run["y"][:5] == pytest.approx(11 / 4 * np.arange(5), abs=0.01)
-    assert fitted["y"][-2] == pytest.approx(11, abs=0.01)
+    assert run["y"][:5] == pytest.approx(10 / 4 * np.arange(5), abs=0.01)  # the last but one
+    assert fitted["y"][-2] == pytest.approx(10, abs=0.01)
     assert "Never had a value" in study.report().read_text("utf-8")
 
 

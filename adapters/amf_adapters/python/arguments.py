@@ -105,6 +105,11 @@ def function_arguments(function: Any) -> Arguments:
     return arguments
 
 
+def is_users_class(kind: type) -> bool:
+    """False for Mesa's own classes, its examples aside."""
+    return not kind.__module__.startswith("mesa.") or ".examples." in kind.__module__
+
+
 def class_arguments(kind: type) -> Arguments:
     """A constructor's arguments, with those of each base that it hands `**kwargs` on to."""
     arguments = Arguments()
@@ -113,7 +118,7 @@ def class_arguments(kind: type) -> Arguments:
         if "__init__" not in vars(base):
             continue
         found = Arguments()
-        if not base.__module__.startswith("mesa.") or ".examples." in base.__module__:
+        if is_users_class(base):
             passed = _add_arguments(found, vars(base)["__init__"], skip=1)
         else:
             passed = None

@@ -8,6 +8,7 @@ from typing import Any
 from amf.errors import AmfError, InputError, RunError, unknown, warn
 from amf.space import Value, is_number, show
 from amf.workspace import LiveRun
+from amf_adapters.python.arguments import is_users_class
 from amf_adapters.python.recording import Question, stop_test, value_reader
 from amf_adapters.python.scope import Scope
 
@@ -92,7 +93,7 @@ def _names_used_while_running(model: Any) -> set[str]:
     """Those in the methods of the model and its agents, the model's constructor aside."""
     names: set[str] = set()
     for kind in (type(model), *model.agent_types):
-        for base in kind.__mro__:
+        for base in filter(is_users_class, kind.__mro__):
             for title, member in vars(base).items():
                 code = getattr(getattr(member, "fget", member), "__code__", None)
                 if code and not (title == "__init__" and isinstance(model, base)):
