@@ -231,13 +231,6 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert (tmp_path / "Counter.amf").is_dir()
 
 
-def test_the_fire_demo_finds_the_known_density(tmp_path):
-    write(tmp_path / "models/__init__.py", "raise ImportError('the users own package')")
-    assert "observed in 10 runs" in run_amf("demo", "fire", "--points", 96, cwd=tmp_path).stdout
-    (found,) = amf_json("invert", "fire/study.toml", "burned=0.9", cwd=tmp_path)["configurations"]
-    assert 62 < found["parameters"]["density"] < 64.5
-
-
 def test_every_demo_is_a_sound_study(tmp_path):
     from amf.pipeline.demos import bundled_demos
     from amf.properties.measurer import Measurer

@@ -1,0 +1,53 @@
+"""The manual names only what exists, and leaves out nothing public."""
+
+import doctest
+import re
+import tomllib
+
+import pytest
+import typer
+
+import amf
+from amf.cli import app
+from amf.study.reading import check_tables
+from amf.study.schema import DataTable, ModelTable, SampleTable
+from docs.examples import BLOCK, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
+COMMANDS = typer.main.get_command(app).commands
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", BLOCK.sub("", page.read_text("utf-8")), re.M)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_commands_and_studies_exist(page):
+    text = page.read_text("utf-8")
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
+    for name, rest in re.findall(r"(?:^|`)amf ([a-z]+)([^`\n]*)", text, re.M):
+        options = {option for each in COMMANDS[name].params for option in each.opts}
+        assert set(re.findall(r"(?<!\S)--[a-z-]+", rest)) <= options | {"--help"}
+    for *_, language, block in BLOCK.findall(text):
+        if language == "toml" and "project" not in (tables := tomllib.loads(block)):
+            check_tables({"parameters": {}, "properties": {}} | tables)
+
+
+def test_every_command_key_and_name_is_described():
+    keys = [key for table in (ModelTable, DataTable, SampleTable) for key in table.model_fields]
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`\] ]", MANUAL)] == []
+    assert [name for name in COMMANDS if f"`amf {name}" not in MANUAL] == []
+    assert [name for name in amf.__all__ if not re.search(rf"`(amf\.)?{name}\b", MANUAL)] == []
+
+
+@pytest.mark.parametrize("name", ["fit", "optimize", "Controller"])
+def test_the_examples_in_docstrings(name):
+    (example,) = (
+        each for each in doctest.DocTestFinder().find(getattr(amf, name)) if each.examples
+    )
+    assert doctest.DocTestRunner().run(example).failed == 0

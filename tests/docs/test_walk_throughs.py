@@ -1,0 +1,88 @@
+"""The README and the walk-throughs do what they say."""
+
+import random
+import re
+import shutil
+
+import pytest
+
+import amf
+from docs.examples import follow
+from netlogo.conftest import netlogo  # noqa: F401 - a fixture
+from support import amf_json, write
+from tables.samples import OPENING, as_netlogo
+
+
+def only_solution(folder, study, target):
+    (found,) = amf_json("invert", study, target, cwd=folder)["configurations"]
+    return found["parameters"]
+
+
+def test_the_readme(tmp_path):
+    write(tmp_path / "models/__init__.py", "raise ImportError('the users own package')")
+    printed = follow("README.md", tmp_path)
+    assert "768 runs" in printed["demo"]
+    assert "observed in 10 runs" in printed["demo"]
+    assert 0.55 < float(printed["python"].split()[0]) < 0.75
+    assert 62 < only_solution(tmp_path, "fire/study.toml", "burned=0.9")["density"] < 64.5
+    assert (tmp_path / "fire/study.amf/report.html").exists()
+
+
+@pytest.mark.usefixtures("netlogo")
+def test_a_netlogo_model(tmp_path):
+    follow("docs/netlogo.md", tmp_path)
+    assert 62 < only_solution(tmp_path, "study.toml", "percent_burned=90")["density"] < 64.5
+
+
+def test_a_mesa_model(tmp_path):
+    *_, inverted, drafted = follow("docs/mesa.md", tmp_path).values()
+    assert "observed in 3 runs" in inverted
+    assert "rate" in drafted
+    meta = amf.load(tmp_path / "schelling.toml")
+    tolerant, choosy = (meta.predict({"homophily": h, "minority_pc": 0.3}) for h in (0.2, 0.9))
+    assert tolerant["happy_at_end"] > 95 > 50 > choosy["happy_at_end"]
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="needs sh and awk")
+def test_an_executable(tmp_path):
+    follow("docs/executables.md", tmp_path)
+    # Logistic growth from 10 reaches half of 500 when (1 + rate) ** 40 is about 49.
+    rate = only_solution(tmp_path, "study.toml", "final_size=250")["rate"]
+    assert rate == pytest.approx(0.1, abs=0.01)
+
+
+def test_existing_results(tmp_path):
+    noise = random.Random(0)
+    rows = [[run, 40 + run, 99, 100 * run + noise.randint(-20, 20)] for run in range(1, 41)]
+    export = [*OPENING, ["[run number]", "density", "[step]", "burned-trees"], *rows]
+    write(tmp_path / "experiment-table.csv", as_netlogo(export))
+    *_, predicted = follow("docs/existing-results.md", tmp_path).values()
+    assert float(re.search(r"burned_trees +([\d,]+)", predicted)[1].replace(",", "")) == (
+        pytest.approx(2000, abs=20)
+    )
+
+
+def test_the_python_interface(tmp_path):
+    printed = follow("docs/python.md", tmp_path)["python"].splitlines()
+    assert float(printed[0]) == pytest.approx(365, abs=25)
+    assert printed[2].startswith("True 1 ")
+    assert (tmp_path / "solutions.png").exists()
+
+
+def test_an_adapter_and_an_optimiser_of_ones_own(tmp_path, monkeypatch):
+    follow("docs/extending.md", tmp_path)
+    write(tmp_path / "amf_decay-1.dist-info/METADATA", "Name: amf-decay\nVersion: 1\n")
+    points = "[amf.workspaces]\ndecay = amf_decay:DecayAdapter\n"
+    write(tmp_path / "amf_decay-1.dist-info/entry_points.txt", points)
+    write(tmp_path / "atoms.decay", "100000")
+    study = """
+        model = { path = "atoms.decay", steps = 2 }
+        parameters = { rate = { min = 0, max = 1 } }
+        properties = { off_a_quarter = "abs(last(left) - 25000)" }
+        sample = { replications = 1 }
+    """
+    write(tmp_path / "study.toml", study)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    how = ["--on-model", "--optimizer", "scatter.py:Scatter", "--budget", 40]
+    best = amf_json("optimize", "study.toml", "--minimize", "off_a_quarter", *how, cwd=tmp_path)
+    assert best["best"]["parameters"]["rate"] == pytest.approx(0.5, abs=0.02)
