@@ -109,7 +109,8 @@ def compare(milliseconds, arguments):
             command = [sys.executable, __file__, "--only", tool, str(runs), str(count)]
             subprocess.run(command, check=True, capture_output=True)
             taken.append(time.perf_counter() - started)
-    print(f"{runs:,} runs of about {milliseconds} ms ({count} agents)")
+    each = statistics.median(times["pool"]) * 1000 * WORKERS / runs
+    print(f"{runs:,} runs of {count} agents, {each:.3g} ms each in the pool")
     for tool, taken in times.items():
         ratio = statistics.median(taken) / statistics.median(times["pool"])
         print(f"  {tool:10}{statistics.median(taken):6.1f} s  {ratio:.2f}", flush=True)
@@ -118,6 +119,7 @@ def compare(milliseconds, arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=20, help="of work for each worker")
+    parser.add_argument("--milliseconds", type=float, nargs="+", default=[5, 100], help="a run")
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--tools", nargs="+", default=list(TOOLS), choices=TOOLS)
     parser.add_argument("--only", nargs=3, help=argparse.SUPPRESS)
@@ -125,5 +127,5 @@ if __name__ == "__main__":
     if given.only:
         TOOLS[given.only[0]](*map(int, given.only[1:]))
     else:
-        compare(5, given)
-        compare(100, given)
+        for length in given.milliseconds:
+            compare(length, given)
