@@ -127,7 +127,7 @@ def _rule(space: Space, box: Box) -> Rule:
 
 
 def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
-    """The first and the last level inside, or else numbers with few digits, rounded outwards."""
+    """The first and the last level inside, or else numbers with few digits."""
     if not parameter.continuous:
         levels = parameter.level_at(ends)
         positions = parameter.level_position(levels)
@@ -135,12 +135,11 @@ def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
         return parameter.values(parameter.level_position(levels))
     low, high = parameter.from_unit(ends).tolist()
     width = min(parameter.high - parameter.low, 10 * (high - low))
-    places = [
-        2 - math.floor(math.log10(min(end, width) if parameter.log else width))
+    # Not outwards: half a digit on each of twenty faces would add a tenth to a box's volume.
+    low, high = (
+        round(end, 2 - math.floor(math.log10(min(end, width) if parameter.log else width)))
         for end in (low, high)
-    ]
-    low = round(math.floor(low * 10.0 ** places[0]) / 10.0 ** places[0], places[0])
-    high = round(math.ceil(high * 10.0 ** places[1]) / 10.0 ** places[1], places[1])
+    )
     return [max(low, float(parameter.low)), min(high, float(parameter.high))]
 
 

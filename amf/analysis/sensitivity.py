@@ -19,7 +19,7 @@ Indices = dict[str, dict[str, dict[str, float]]]
 
 
 def sensitivity(
-    meta: MetaModel, properties: Sequence[str] | None = None, points: int = 512
+    meta: MetaModel, properties: Sequence[str] | None = None, points: int = 2048
 ) -> Indices:
     """For each property and parameter: `first` and `total`, each with its `_low` and `_high`.
 
