@@ -23,6 +23,8 @@ HOME = Path(__file__).parents[1] / "models" / "traffic_lights"
 DEMANDS = ("horizontal_demand", "vertical_demand")
 DEMAND_PERIOD = 1800
 INTERVAL = 300
+MARGIN = 0.1
+"""About one and a half standard deviations of the counted demand."""
 COLUMNS = "configurations", "mean wait", "longest wait", "longest queue", "changes", "if known"
 
 
@@ -50,6 +52,8 @@ def contenders(folder: Path, seed: int, options: argparse.Namespace) -> dict[str
         f"all optima, every {INTERVAL} s": by_scenario | {"policy_every": INTERVAL},
         "9 clusters": {"policy": files[9]},
         "clusters by the default loss": {"policy": files[None]},
+        "all optima, with a margin": by_scenario | {"policy_margin": MARGIN},
+        "9 clusters, with a margin": {"policy": files[9], "policy_margin": MARGIN},
     }
 
 
@@ -61,10 +65,10 @@ def drive(kind: Any, arguments: dict[str, Any], seed: int, steps: int) -> list[f
         model.step()
         if knowing:
             truth = {name: getattr(model, name) for name in DEMANDS}
-            knowing.choose(truth, model.policy_by, model.policy_every)
+            knowing.choose(truth, *model.policy_rule)
     rows = [{}]
     if knowing:
-        rows = knowing.clusters if model.policy_by == "cluster" else knowing.optima
+        rows = knowing.clusters if model.policy_rule[0] == "cluster" else knowing.optima
     waits = model.mean_wait, model.longest_wait, model.longest_queue
     return [len(rows), *waits, model.changes, knowing.changes if knowing else 0]
 

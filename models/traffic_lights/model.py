@@ -42,7 +42,7 @@ class TrafficLights(mesa.Model):
 
     With `demand_period` above 0 the demands drift to new random levels every so many seconds.
     With `policy`, the path of a policy.json, the lights are set from the demand of about the last
-    `memory` seconds; `policy_by` and `policy_every` are as in `Policy.choose`.
+    `memory` seconds; `policy_by`, `policy_every` and `policy_margin` are as in `Policy.choose`.
     """
 
     def __init__(
@@ -56,6 +56,7 @@ class TrafficLights(mesa.Model):
         policy: str = "",
         policy_by: str = "cluster",
         policy_every: int = 1,
+        policy_margin: float = 0,
         memory: float = 120,
         rng: int | None = None,
     ) -> None:
@@ -66,7 +67,7 @@ class TrafficLights(mesa.Model):
         self.demand_period, self.memory = demand_period, memory
         self.counted_demand = [float(horizontal_demand), float(vertical_demand)]
         self._drift = [0.0, 0.0]
-        self.policy, self.policy_by, self.policy_every = None, policy_by, policy_every
+        self.policy, self.policy_rule = None, (policy_by, policy_every, policy_margin)
         if policy:
             self.policy = amf.Policy.load(Path(__file__).parent / policy)
 
@@ -105,7 +106,7 @@ class TrafficLights(mesa.Model):
         if self.policy:
             across, along = self.counted_demand
             scenario = {"horizontal_demand": across, "vertical_demand": along}
-            chosen = self.policy.choose(scenario, self.policy_by, self.policy_every)
+            chosen = self.policy.choose(scenario, *self.policy_rule)
             for name, value in chosen.items():
                 setattr(self, name, value)
         self._switch_lights()

@@ -144,6 +144,16 @@ def test_each_rule_changes_as_often_as_it_should(policy, by, every, changes):
     assert policy.changes == changes == np.count_nonzero(np.diff(efforts) > 0)
 
 
+def test_a_margin_stops_the_flicker_at_a_border(policy):
+    border = np.mean([each["scenario"]["load"] for each in policy.clusters])
+    loads = [0, *(border + 0.04 * (-1) ** step for step in range(10)), border + 0.06]
+    for margin, changes in ((0.1, 1), (0, 12)):
+        before = policy.changes
+        for load in loads:
+            policy.choose({"load": load}, margin=margin)
+        assert policy.changes - before == changes
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -152,6 +162,7 @@ def test_each_rule_changes_as_often_as_it_should(policy, by, every, changes):
         (({"load": np.nan},), "load must be a number"),
         (({"load": 1}, "clusters"), "Did you mean 'cluster'"),
         (({"load": 1}, "cluster", 0), "every is a whole number"),
+        (({"load": 1}, "cluster", 1, -0.1), "margin is a share"),
     ],
 )
 def test_a_wrong_scenario_or_rule_is_refused(policy, arguments, message):

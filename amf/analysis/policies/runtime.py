@@ -58,25 +58,36 @@ class Policy:
         return list(self._document["optima"])
 
     def choose(
-        self, scenario: Mapping[str, Value], by: str = "cluster", every: int = 1
+        self, scenario: Mapping[str, Value], by: str = "cluster", every: int = 1, margin: float = 0
     ) -> Configuration:
         """The configuration of the nearest "cluster", or of the nearest "scenario".
 
         Call it at each step. With `every`, it looks only at every so many calls, and repeats its
-        last answer in between. Each parameter's range counts as 1 in a distance.
+        last answer in between. With `margin`, it keeps its last answer until another is nearer by
+        more than that, so that a noisy scenario at a border does not make it flicker. Each
+        parameter's range counts as 1 in a distance.
         """
         if by not in self._tables:
             raise InputError(unknown("rule", str(by), self._tables))
         if not (is_number(every) and every >= 1 and every % 1 == 0):
             raise InputError(f"every is a whole number of calls, at least 1; got {every!r}.")
+        if not (is_number(margin) and margin >= 0):
+            raise InputError(f"margin is a share of the ranges, such as 0.1; got {margin!r}.")
         if self._chosen is None or self._calls % every == 0:
-            places, configurations = self._tables[by]
-            here = self._space.features(self._space.to_unit([self._space.parse(scenario)]))
-            chosen = configurations[nearest(places, here)[0]]
+            chosen = self._look(scenario, by, margin)
             self.changes += self._chosen is not None and chosen != self._chosen
             self._chosen = chosen
         self._calls += 1
         return dict(self._chosen)
+
+    def _look(self, scenario: Mapping[str, Value], by: str, margin: float) -> Configuration:
+        places, configurations = self._tables[by]
+        here = self._space.features(self._space.to_unit([self._space.parse(scenario)]))
+        distances = np.linalg.norm(places - here, axis=1)
+        for index in np.flatnonzero(distances < distances.min() + margin).tolist():
+            if configurations[index] == self._chosen:
+                return self._chosen
+        return configurations[int(distances.argmin())]
 
     def save(self, path: str | PathLike[str]) -> None:
         text = json.dumps({"format": FORMAT} | self._document, indent=1, ensure_ascii=False)
