@@ -17,7 +17,9 @@ from amf.space import Configuration, Floats
 _PROBES = 2048
 _CANDIDATES = 300
 _MOST_REPEATED = 100
-_NARROWEST_BAND = 0.04
+_BAND = 0.7
+"""In standard errors: how near a target a probe must be predicted for its doubt to count."""
+_NARROWEST_BAND = 0.02
 """At least this share of the probes counts as near a target, however sure the mapping is."""
 _REPEAT_BONUS = 1.05
 """A replication also shows the noise, and adds nothing to the cost of training."""
@@ -159,7 +161,7 @@ class Active(AdaptiveDesign):
         for target, view in zip(self._targets, views, strict=True):
             ends = np.array([[target.low], [target.high]])
             distance = (np.abs(ends - view.mean) / view.error).min(axis=0)
-            widened = distance / max(1, np.quantile(distance, _NARROWEST_BAND))
+            widened = distance / (_BAND * max(1, np.quantile(distance, _NARROWEST_BAND)))
             met = (target.low <= view.mean) & (view.mean <= target.high)
             edges.append(np.exp(-0.5 * widened**2))
             possible.append(np.where(met, 1, edges[-1] + 1e-9) * view.defined)
