@@ -21,9 +21,9 @@ class Belief:
     def __init__(self) -> None:
         self._tuned_at = 0
 
-    def fit(self, x: Floats, y: Floats, runs: Floats, seen: int) -> None:
+    def fit(self, x: Floats, y: Floats, runs: Floats, seen: int, retune: bool = False) -> None:
         """`seen` counts the search's own configurations, of which `x` may hold only some."""
-        if not self._tuned_at or seen >= _GROWTH_BEFORE_TUNING * self._tuned_at + 4:
+        if retune or not self._tuned_at or seen >= _GROWTH_BEFORE_TUNING * self._tuned_at + 4:
             some = some_of(len(y), _MOST_FOR_TUNING)
             self._process = GaussianProcess().fit(x[some], y[some], runs[some])
             self._lengths = np.minimum(self._process.lengths, _LONGEST)

@@ -2,10 +2,12 @@
 
 It runs where the expected improvement (Jones, Schonlau and Welch 1998), times the chance of
 meeting the constraints (Gardner et al. 2014), is greatest. Of every four runs, one goes to a long
-shot instead, and one to the likely best.
+shot instead, and one to the likely best. For the last quarter of the budget it closes in: it
+forgets the farthest runs, which would have the fine shape of the summit taken for noise.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 from threadpoolctl import ThreadpoolController
 
@@ -26,6 +28,9 @@ _SAFE = np.log(0.9)
 _DARING = 5
 """A long shot is the point that would be best if the mapping were off by so many errors."""
 _DARING_UNTIL = 0.8
+_CLOSING_FROM = 0.75
+_KEPT_WHEN_CLOSING = 0.7
+_LEAST_KEPT = 30
 _THREADS = ThreadpoolController()
 
 
@@ -64,7 +69,7 @@ class Guided(Optimizer):
                 return super().winner()
             cost, chance = self._outlook(self.points)
         violations = self.goal.violations(self.means)
-        safe = np.isfinite(violations) & (chance >= _SAFE)
+        safe = np.isfinite(violations) & (chance >= _SAFE) & self._remembered[: len(chance)]
         if not safe.any():
             met = violations == 0
             return int(np.where(met, chance, -np.inf).argmax()) if met.any() else super().winner()
@@ -82,11 +87,24 @@ class Guided(Optimizer):
             unit, runs = np.vstack([unit, sample.unit]), np.append(runs, sample.replications)
             columns = dict(zip(sample.properties, sample.means.T, strict=True))
             means = {name: np.append(own, columns[name]) for name, own in means.items()}
-        if len(unit) <= _MOST_REMEMBERED:
-            return unit, means, runs
-        best, rest = np.split(np.argsort(self.goal.costs(means)), [_MOST_REMEMBERED // 2])
-        kept = np.append(best, rest[some_of(len(rest), _MOST_REMEMBERED // 2)])
+        kept = self._worth_remembering(unit, self.goal.costs(means))
+        self._remembered = np.isin(np.arange(len(unit)), kept)
         return unit[kept], {name: each[kept] for name, each in means.items()}, runs[kept]
+
+    def _worth_remembering(self, unit: Floats, costs: Floats) -> Indices:
+        if self._closing:
+            x = self.space.features(unit)
+            distances = np.square(x - x[costs[: len(self.tried)].argmin()]).sum(axis=1)
+            count = max(round(_KEPT_WHEN_CLOSING * len(unit)), _LEAST_KEPT)
+            return np.argsort(distances, kind="stable")[: min(count, _MOST_REMEMBERED)]
+        if len(unit) <= _MOST_REMEMBERED:
+            return np.arange(len(unit))
+        best, rest = np.split(np.argsort(costs), [_MOST_REMEMBERED // 2])
+        return np.append(best, rest[some_of(len(rest), _MOST_REMEMBERED // 2)])
+
+    @property
+    def _closing(self) -> bool:
+        return len(self.tried) >= max(_CLOSING_FROM * self.budget, _LEAST_KEPT)
 
     def _fit(self) -> bool:
         """Whether there is enough to learn from."""
@@ -97,7 +115,7 @@ class Guided(Optimizer):
         x, costs = self.space.features(unit), self.goal.sign * means[self.goal.name]
         # A place where runs fail, or the property has no value, is as bad as the worst.
         costs = _tamed(np.where(known, costs, costs[known].max()))
-        self._cost.fit(x, costs, runs, len(self.tried))
+        self._cost.fit(x, costs, runs, len(self.tried), retune=self._closing)
         for belief, target in zip(self._bounds, self.goal.constraints, strict=True):
             belief.fit(x[known], means[target.name][known], runs[known], len(self.tried))
         self._seen = self.free.snap(np.clip(unit[:, self._free_axes], 0, 1))
@@ -126,10 +144,9 @@ class Guided(Optimizer):
         spare = scattered(self.free, _CANDIDATES, self.random), self._around(leads)[::2]
         points = np.unique(np.vstack([points, *spare]), axis=0)
         cost, chance = self._outlook(points)
-        tried = {row.tobytes() for row in np.round(self.points, 9)}
-        untried = np.array([row.tobytes() not in tried for row in np.round(points, 9)])
+        untried = self._open_among(points)
         chosen = []
-        for place in range(min(self.batch, max(untried.sum(), 1))):
+        for place in range(min(self.batch, max(int(untried.sum()), 1))):
             merit, turn = _merit(cost, chance, to_beat), len(self.tried) + place + 1
             safe, likely = untried & (chance >= _SAFE), untried & (chance >= np.log(0.5))
             if turn % 4 == 0 and safe.any():  # the winner must be a point that was run
@@ -142,6 +159,14 @@ class Guided(Optimizer):
             if to_beat is not None and likely[chosen[-1]]:
                 to_beat = min(to_beat, cost.mean[chosen[-1]])
         return points[chosen]
+
+    def _open_among(self, points: Floats) -> NDArray[np.bool_]:
+        """Untried and, when closing in, within the remembered runs."""
+        tried = {row.tobytes() for row in np.round(self.points, 9)}
+        untried = np.array([row.tobytes() not in tried for row in np.round(points, 9)])
+        low, high = np.quantile(self._seen, [0.05, 0.95], axis=0, method="nearest")
+        near = untried & ((points >= low - 0.03) & (points <= high + 0.03)).all(axis=1)
+        return np.asarray(near if self._closing and near.sum() >= self.batch else untried)
 
     def _around(self, leads: Floats) -> Floats:
         starts = leads[self.random.integers(len(leads), size=_CANDIDATES)]
