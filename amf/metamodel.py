@@ -10,7 +10,7 @@ import numpy as np
 
 from amf.errors import AmfError, InputError
 from amf.forward import storage
-from amf.forward.mapping import ForwardMapping
+from amf.forward.mapping import ForwardMapping, Output, WholeCurve
 from amf.results import FORWARD, REVERSE, Results
 from amf.space import Floats, Value, find_name
 
@@ -54,17 +54,23 @@ class MetaModel:
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
-        """For each property: the regressor, and its errors on held-out configurations."""
-        return {
-            name: {
-                "regressor": output.blend.describe(),
-                **vars(output.quality),
-                "range": [output.lowest, output.highest],
-                "predictable": output.quality.predictable,
-            }
-            for name, output in self._forward.outputs.items()
-            if name in self._forward.properties
-        }
+        """For each property: the regressor, and its errors on held-out configurations.
+
+        A coefficient of a curve other than a wave also has those of the whole `curve`.
+        """
+        forward = self._forward
+
+        def errors(judged: Output | WholeCurve) -> dict[str, Any]:
+            ends = [judged.lowest, judged.highest]
+            return vars(judged.quality) | {"range": ends, "predictable": judged.quality.predictable}
+
+        found = {}
+        for name in forward.properties:
+            output, whole = forward.outputs[name], forward.whole_curve_of(name)
+            found[name] = {"regressor": output.blend.describe(), **errors(output)}
+            if whole is not None:
+                found[name]["curve"] = errors(whole)
+        return found
 
     def predict(self, configurations: "Mapping[str, Value] | DataFrame") -> Any:
         """Each property's expected value; NaN where a conditional property has none.

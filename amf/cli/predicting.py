@@ -73,6 +73,8 @@ def _from_table(
     configurations = []
     for number, row in enumerate(frame[names].to_dict("records"), 1):
         try:
+            if empty := [name for name, value in row.items() if value is None or value != value]:
+                raise InputError(f"{empty[0]} is empty, or holds no usable value.")
             configurations.append(space.parse(row | common))
         except InputError as error:
             raise InputError(f"in data row {number}, {error.message}", file=str(path)) from error

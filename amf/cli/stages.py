@@ -134,16 +134,22 @@ def train(
 def _train_lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"Train: {'' if report['redone'] else 'up to date; '}errors on held-out configurations:"
     rows: list[list[object]] = [["property", "median error", "of range", "explained", "regressor"]]
+    shown = {}
     for name, quality in report["properties"].items():
-        span = quality["range"][1] - quality["range"][0]
-        share = percent(quality["median_error"] / span) if span > 0 else "-"
-        chosen = quality["regressor"]
-        if not quality["predictable"]:
-            chosen = "CANNOT BE PREDICTED: " + (
-                chosen if quality["configurations"] else "no values"
-            )
-        elif span == 0:
-            chosen = f"always {cell(quality['range'][0])}"
-        explained = percent(max(quality["explained"], 0)) if span > 0 else "-"
-        rows.append([name, cell(quality["median_error"], 3), share, explained, chosen])
-    yield from table(rows)
+        if "curve" in quality:
+            whole = f"{name.rpartition('.')[0]}, the whole curve"
+            shown[whole] = quality["curve"] | {"regressor": "from its coefficients"}
+        shown[name] = quality
+    yield from table([*rows, *(_quality_row(*each) for each in shown.items())])
+
+
+def _quality_row(name: str, quality: dict[str, Any]) -> list[object]:
+    span = quality["range"][1] - quality["range"][0]
+    share = percent(quality["median_error"] / span) if span > 0 else "-"
+    chosen = quality["regressor"]
+    if not quality["predictable"]:
+        chosen = "CANNOT BE PREDICTED: " + (chosen if quality["configurations"] else "no values")
+    elif span == 0:
+        chosen = f"always {cell(quality['range'][0])}"
+    explained = percent(max(quality["explained"], 0)) if span > 0 else "-"
+    return [name, cell(quality["median_error"], 3), share, explained, chosen]

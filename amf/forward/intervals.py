@@ -15,6 +15,8 @@ from amf.forward.samples import Samples
 from amf.space import Floats
 
 LEVEL = 0.9
+_NEARBY = 0.1
+"""The share of all runs that is taken to bear on one place."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Uncertainty:
     """Half the width of the expected value's interval, likewise."""
     ratios: Floats
     """Scaled misses of some runs, the same runs for every property; NaN where there is none."""
+    least: float = 0.0
+    """The narrowest that half the expected value's interval gets, in the property's units."""
 
 
 def learn_uncertainty(
@@ -52,7 +56,11 @@ def learn_uncertainty(
     if samples.probability:
         half_width = 1.645 * np.sqrt(np.mean(ratios[known] ** 2))
     of_mean = float(np.sqrt(share) * half_width + abs(ratios[known].mean()) * (1 - share))
-    return Uncertainty(scale, min(float(below), 0), max(float(above), 0), of_mean, ratios[examples])
+    # An event that no run nearby showed is never missed there, but is not thereby impossible.
+    unseen = 1 - (1 - LEVEL) ** (1 / (_NEARBY * float(samples.runs.sum())))
+    least = min(unseen, 0.25) if samples.probability else 0.0
+    below, above = min(float(below), 0), max(float(above), 0)
+    return Uncertainty(scale, below, above, of_mean, ratios[examples], least)
 
 
 def _share_of_fit(samples: Samples, held_out: Floats, local: Floats, run_variance: float) -> float:

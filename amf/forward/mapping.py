@@ -1,7 +1,7 @@
 """The trained forward mapping."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,6 +29,15 @@ class Quality:
     @property
     def predictable(self) -> bool:
         return not self.explained < 0.1
+
+
+@dataclass(frozen=True)
+class WholeCurve:
+    """How well a fitted curve is predicted. An error is a mean over the steps."""
+
+    quality: Quality
+    lowest: float
+    highest: float
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,11 @@ class ForwardMapping:
     """The training configurations, or an even share of very many."""
     sampled_box: Floats
     """The least and the greatest corner of the ranges that were sampled."""
+    whole_curves: dict[str, WholeCurve] = field(default_factory=dict)
+
+    def whole_curve_of(self, name: str) -> WholeCurve | None:
+        owner = next((curve.name for curve in self.curves if name in curve.properties), "")
+        return self.whole_curves.get(owner)
 
     def regressors(self, names: Sequence[str]) -> list[Regressor]:
         found = (m.regressor for name in names for m in self.outputs[name].blend.members)
@@ -141,9 +155,10 @@ class ForwardMapping:
             min(output.uncertainty.below, -of_mean),
             max(output.uncertainty.above, of_mean),
         )
+        half_width = np.maximum(of_mean * scale, output.uncertainty.least)
         low, high, run_low, run_high = (
-            np.clip(mean + ratio * scale, output.blend.low, output.blend.high)
-            for ratio in (-of_mean, of_mean, below, above)
+            np.clip(mean + shift, output.blend.low, output.blend.high)
+            for shift in (-half_width, half_width, below * scale, above * scale)
         )
         if output.probability:  # a single run gives 0 or 1
             rare = (1 - LEVEL) / 2

@@ -14,7 +14,7 @@ from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.intervals import Uncertainty
 from amf.forward.local_scale import LocalScale
 from amf.forward.loess import Loess
-from amf.forward.mapping import ForwardMapping, Output, Quality
+from amf.forward.mapping import ForwardMapping, Output, Quality, WholeCurve
 from amf.forward.multilinear import Multilinear
 from amf.forward.neighbours import NearestNeighbours
 from amf.forward.network import Networks
@@ -53,6 +53,7 @@ def save_forward(mapping: ForwardMapping, path: Path) -> None:
         "regressors": [regressor.state() for regressor in regressors],
         "outputs": [[name, output(each)] for name, each in mapping.outputs.items()],
         "curves": [asdict(curve) for curve in mapping.curves],
+        "whole_curves": [[name, asdict(each)] for name, each in mapping.whole_curves.items()],
         "sampled": mapping.sampled,
         "sampled_box": mapping.sampled_box,
     }
@@ -88,4 +89,8 @@ def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
             [Curve(**curve) for curve in stored["curves"]],
             stored["sampled"],
             stored["sampled_box"],
+            {
+                name: WholeCurve(**each | {"quality": Quality(**each["quality"])})
+                for name, each in stored["whole_curves"]
+            },
         )

@@ -10,14 +10,14 @@ from amf.errors import InputError, counted
 from amf.forward.blend import Blend, Member
 from amf.forward.choices import Choice, Factory
 from amf.forward.constant import Constant
-from amf.forward.curve_learner import CurveLearner, curve_error, curve_steps
 from amf.forward.intervals import learn_uncertainty
 from amf.forward.mapping import ForwardMapping, Output, Quality
 from amf.forward.neighbours import NearestNeighbours
 from amf.forward.regressor import some_of
 from amf.forward.samples import Samples
 from amf.forward.selection import Learnt, select
-from amf.properties.dataset import Curve, Dataset
+from amf.forward.whole_curves import judge_curves, learn_together
+from amf.properties.dataset import Dataset
 from amf.space import Floats
 
 _FEW = 15
@@ -49,8 +49,9 @@ def train(
         threshold = min(_SOMETIMES, float(samples[hidden].y.max()) / 2) if mixed else 0.5
         outputs[name] = replace(outputs[name], defined_by=hidden, defined_from=threshold)
     sampled = dataset.unit[some_of(len(dataset.unit), _MOST_KEPT_POINTS)]
+    box, wholes = _sampled_box(dataset), judge_curves(extended, samples, learnt)
     return ForwardMapping(
-        dataset.space, dataset.properties, outputs, dataset.curves, sampled, _sampled_box(dataset)
+        dataset.space, dataset.properties, outputs, dataset.curves, sampled, box, wholes
     )
 
 
@@ -115,8 +116,8 @@ def _learn_all(
     chosen = select({name: each for name, each in samples.items() if name not in learnt}, advance)
     learnt |= chosen
     for curve in dataset.curves:
-        if not curve.periodic and all(choices[name].make is None for name in curve.properties):
-            learnt |= _learn_curve(dataset, curve, samples, learnt)
+        if all(choices[name].make is None for name in curve.properties):
+            learnt |= learn_together(dataset, curve, samples, learnt)
     progress(len(samples) + 1, len(samples) + 1)
     return learnt
 
@@ -143,33 +144,6 @@ def _look_up(dataset: Dataset, name: str, samples: Samples) -> Learnt:
     low, high = (0.0, 1.0) if samples.probability else (-np.inf, np.inf)
     own_mean = NearestNeighbours(k=1).fit(samples.x, samples.y)
     return Blend([Member(own_mean)], [1.0], 0.0, low, high), np.array(halves)
-
-
-def _learn_curve(
-    dataset: Dataset, curve: Curve, samples: Mapping[str, Samples], separate: Mapping[str, Learnt]
-) -> dict[str, Learnt]:
-    """The coefficients learnt together, if that draws better curves; else nothing."""
-    first = samples[curve.properties[0]]
-    alike = all(np.array_equal(samples[name].known, first.known) for name in curve.properties)
-    if not alike or len(first.y) < _FEW:
-        return {}
-    by_run = dataset.values[:, [dataset.properties.index(name) for name in curve.properties]]
-    whole = np.isfinite(by_run).all(axis=1)
-    observed = np.zeros((len(first.known), len(curve_steps(curve))))
-    np.add.at(observed, dataset.owner[whole], curve.evaluate(by_run[whole], curve_steps(curve)))
-    observed = observed[first.known] / first.runs[:, None]
-    if not (np.isfinite(observed).all() and np.ptp(observed.mean(axis=1))):
-        return {}
-    learner = CurveLearner(curve, by_run[whole])
-    together = learner.fit_and_validate(first.x, observed, first.runs, first.folds)
-    one_by_one = np.column_stack([separate[name][1] for name in curve.properties])
-    # A tie goes to the curve: one by one, many more choices were made on the same folds.
-    if curve_error(curve, together, observed) > 1.03 * curve_error(curve, one_by_one, observed):
-        return {}
-    return {
-        name: (Blend([Member(learner, column=column)], [1.0]), together[:, column])
-        for column, name in enumerate(curve.properties)
-    }
 
 
 def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:

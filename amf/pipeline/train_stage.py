@@ -47,7 +47,13 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
     mapping = train(dataset, choices, lambda done, total: progress("Training", done, total))
     for name in mapping.properties:
         quality = mapping.outputs[name].quality
-        if quality.configurations and not quality.predictable:
+        whole = mapping.whole_curve_of(name)
+        if not quality.predictable and whole is not None and whole.quality.predictable:
+            warn(
+                f"{name} cannot be predicted by itself, though its curve can: runs that fit the "
+                "same curve differ in it. Ask for the curve, or for a reading such as at(x, 100)."
+            )
+        elif quality.configurations and not quality.predictable:
             cause = (
                 f"{counted(quality.configurations, 'configuration')} are too few; sample more."
                 if quality.configurations < _FEW_FOR_EACH_PARAMETER * len(mapping.space)

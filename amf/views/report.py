@@ -15,7 +15,7 @@ from amf.views.charts.sample import has_cells
 from amf.views.pages import STATIC, plotly_script, render
 from amf.views.screen import chart_json
 from amf.views.subject import Focus, Subject
-from amf.views.summary import range_of, source_of, trust_in
+from amf.views.summary import range_of, source_of, trusts_in
 
 FORMAT = 1
 """Raised whenever the page changes, so that stored reports are made again."""
@@ -48,7 +48,8 @@ def report_page(subject: Subject, version: str) -> str:
         design=SampleTable(**subject.study.get("sample", {})) if sampled else None,
         status=status,
         cautions=[*subject.warnings, *_unsaid(mapped.get("warnings", []), status)],
-        trusts=[trust_in(subject, name) for name in subject.forward.properties],
+        trusts=trusts_in(subject),
+        outputs={name: subject.forward.outputs[name] for name in subject.forward.properties},
         ranges={parameter.name: range_of(parameter) for parameter in subject.space},
         left_out=subject.varying[_MOST_PROPERTIES:],
         sections=sections,

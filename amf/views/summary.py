@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from amf.forward.mapping import Output
+from amf.forward.mapping import Output, WholeCurve
 from amf.space import Parameter, show
 from amf.views.subject import Subject
 
@@ -20,21 +20,48 @@ class Trust:
     definition: str
     grade: str
     """One of good, fair, rough, unpredictable, constant and empty."""
-    output: Output
+    output: Output | WholeCurve
     noise: float | None
     """The usual standard deviation between replications."""
+
+    @property
+    def observed(self) -> str:
+        low, high = self.output.lowest, self.output.highest
+        if not high > low:
+            return "–" if self.grade == "empty" else show(low, 3)  # noqa: RUF001
+        ends = (0.0 if abs(end) < 1e-9 * (high - low) else end for end in (low, high))
+        return " to ".join(show(end, 3) for end in ends)
+
+
+def trusts_in(subject: Subject) -> list[Trust]:
+    """For each property, and before a curve's coefficients for the whole curve."""
+    found = {}
+    for name in subject.forward.properties:
+        if (whole := subject.forward.whole_curve_of(name)) is not None:
+            title, definition = (
+                f"{name.rpartition('.')[0]}, the whole curve",
+                _definition(subject, name),
+            )
+            found[title] = Trust(title, "", definition, _grade(whole), whole, None)
+        found[name] = trust_in(subject, name)
+    return list(found.values())
+
+
+def _grade(judged: Output | WholeCurve) -> str:
+    explained = judged.quality.explained
+    return next((word for least, word in _GRADES if explained >= least), "unpredictable")
 
 
 def trust_in(subject: Subject, name: str) -> Trust:
     output, dataset, noise = subject.forward.outputs[name], subject.dataset, None
-    grade = next((word for least, word in _GRADES if output.quality.explained >= least), None)
+    grade = _grade(output)
     if name not in subject.varying:
         grade = "constant" if output.quality.configurations else "empty"
     if dataset is not None and not output.probability:
         deviations = dataset.deviations[:, dataset.properties.index(name)]
         noise = float(np.nanmedian(deviations)) if np.isfinite(deviations).any() else None
     definition = _definition(subject, name)
-    return Trust(name, subject.unit(name), definition, grade or "unpredictable", output, noise)
+    return Trust(name, subject.unit(name), definition, grade, output, noise)
 
 
 def _definition(subject: Subject, name: str) -> str:

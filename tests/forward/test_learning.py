@@ -131,6 +131,14 @@ def test_coefficients_that_runs_leave_open_are_learnt_by_their_curve():
     meta = amf.MetaModel(train(dataset, dict.fromkeys(curve.properties, AUTO)))
     assert "whole curve" in meta.quality["c.a"]["regressor"]
     assert meta.curve("c", {"x": 0.5}, [0, 10])["values"] == pytest.approx([0, 15], abs=0.3)
+    assert meta.quality["c.b"]["explained"] < 0.1 < 0.99 < meta.quality["c.b"]["curve"]["explained"]
+
+
+def test_an_event_that_was_never_seen_nearby_is_not_called_impossible():
+    frame = pd.DataFrame({"x": np.linspace(0, 1, 200)}).assign(event=lambda own: own.x > 0.8)
+    interval = amf.fit(frame, ["x"], ["event"], "gp").intervals({"x": 0.2})["event"]
+    assert interval["mean"] < 0.01
+    assert 0.05 < interval["high"] < 0.2
 
 
 def test_every_built_in_curve_can_be_drawn_from_its_coefficients():

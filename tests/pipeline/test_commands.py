@@ -78,6 +78,12 @@ def test_predict_a_table_as_a_spreadsheet_saved_it(study, tmp_path):
     assert pd.read_csv(tmp_path / "out.csv").early[0] == pytest.approx(expected)
 
 
+def test_an_empty_cell_of_a_table_is_named(study, tmp_path):
+    table = write(tmp_path / "asked.csv", "rate,size,mode\n0.25,20,slow\n0.5,20,\n")
+    refused = run_amf("predict", study, "--table", table, status=2)
+    assert "in data row 2, mode is empty" in refused.stderr
+
+
 def test_invert_and_verify(study):
     answer = amf_json("invert", study, "early=20", "large=false", "--count", 3, "--verify", 2)
     assert {"feasible", "dimension", "components", "bounds", "configurations"} <= set(answer)

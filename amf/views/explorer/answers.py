@@ -82,7 +82,7 @@ class Explorer:
 
     def _describe_property(self, name: str) -> Json:
         trust = trust_in(self._subject, name)
-        output = trust.output
+        output = self._subject.forward.outputs[name]
         low, high = (0.0, 1.0) if output.probability else (output.lowest, output.highest)
         # Where a few runs lie far above the rest, the slider gives the rest more room.
         usual = (np.median(output.held_out[:, 0]) - low) / (high - low) if high > low else 0.5
