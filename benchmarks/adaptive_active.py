@@ -1,6 +1,6 @@
 """How many runs `active` needs to find a solution set as well as a Sobol design does.
 
-    python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5] [--points 200]
+    python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5] [--regressors gp]
 
 Both samples are learnt by the same regressor. The error is the share of the space that the learnt
 mapping puts on the wrong side of the target. A smaller budget is the start of a larger one.
@@ -23,7 +23,12 @@ from amf.properties.dataset import gather
 from amf.space import Floats, Parameter, Space
 from models.wolf_sheep.model import WolfSheep
 
-SHARES = {"sobol": (1 / 2, 1), "active": (1 / 4, 3 / 8, 1 / 2)}
+DESIGNS = {
+    "active": ("active", 1, (3 / 8, 1 / 2, 3 / 4)),
+    "sobol": ("sobol", 1, (1 / 2, 1)),
+    "sobol x 3": ("sobol", 3, (1,)),
+}
+"""The method, its replications, and the shares of the runs after which it is judged."""
 STEPS = 500
 DISPUTED_RUNS = 7
 
@@ -33,7 +38,7 @@ class Problem:
     space: Space
     run: Callable[[Floats, np.random.Generator], Floats]
     target: float
-    replications: int
+    runs: int
     test_points: int
     exact: Callable[[Floats], Floats] | None = None
 
@@ -57,7 +62,7 @@ def noisy(
     def run(rows: Floats, random: np.random.Generator) -> Floats:
         return function(rows) + random.normal(0, noise, len(rows))
 
-    return Problem(space, run, at, 1, 20_000, function)
+    return Problem(space, run, at, 200, 20_000, function)
 
 
 def wolves_extinct(rows: Floats, random: np.random.Generator) -> Floats:
@@ -73,11 +78,13 @@ def wolves_extinct(rows: Floats, random: np.random.Generator) -> Floats:
 PROBLEMS = {
     "branin": noisy(branin, [(-5, 10), (0, 15)], 3, 20),
     "ishigami": noisy(ishigami, [(-np.pi, np.pi)] * 3, 0.5, 8),
-    "wolf-sheep": Problem(bundled("wolf_sheep/study.toml")[0], wolves_extinct, 0.5, 3, 1000),
+    "wolf-sheep": Problem(bundled("wolf_sheep/study.toml")[0], wolves_extinct, 0.5, 600, 1000),
 }
 
 
-def sample(problem: Problem, method: str, points: int, seed: int) -> tuple[Floats, float | None]:
+def sample(
+    problem: Problem, method: str, points: int, replications: int, seed: int
+) -> tuple[Floats, float | None]:
     """A row for each run, its parameters and then its value; and the design's own estimate."""
     random, made = np.random.default_rng(seed), defaultdict(list)
     runs = []
@@ -90,7 +97,7 @@ def sample(problem: Problem, method: str, points: int, seed: int) -> tuple[Float
             runs.append([*row, value])
         return np.array([np.mean(made[tuple(row)]) for row in rows])
 
-    settings = {"method": method, "points": points, "replications": problem.replications}
+    settings = {"method": method, "points": points, "replications": replications}
     settings |= {"target": {"y": problem.target}} if method == "active" else {}
     design = drive(problem.space, ["y"], simulate, seed=seed, **settings)
     return np.array(runs), design.summary()["error"] if design.adaptive else None
@@ -118,26 +125,24 @@ def true_set(problem: Problem, unit: Floats, learnt: Sequence[Floats]) -> NDArra
     return truth
 
 
-def compare(problem: Problem, points: int, seeds: range, regressors: Sequence[str]) -> None:
+def compare(problem: Problem, seeds: range, regressors: Sequence[str]) -> None:
     unit = problem.space.snap(qmc.Halton(len(problem.space), rng=0).random(problem.test_points))
     learnt, claims = defaultdict(list), []
     for seed in seeds:
-        for method, shares in SHARES.items():
-            runs, claim = sample(problem, method, round(points * max(shares)), seed)
+        for name, (method, replications, shares) in DESIGNS.items():
+            points = round(problem.runs * max(shares) / replications)
+            runs, claim = sample(problem, method, points, replications, seed)
             claims += [claim] if claim else []
             for regressor in regressors:
-                for share in shares if regressor == regressors[0] else shares[-1:]:
-                    some = runs[: round(points * share) * problem.replications]
+                for share in shares:
+                    some = runs[: round(problem.runs * share)]
                     found = learnt_set(problem, some, regressor, unit)
-                    learnt[regressor, method, len(some)].append(found)
+                    learnt[regressor, name, len(some)].append(found)
     truth = true_set(problem, unit, np.concatenate(list(learnt.values())))
     print(f"  {truth.mean():.0%} of the space is at or above the target")
     for (regressor, method, count), sets in sorted(learnt.items()):
         errors = np.mean(sets != truth, axis=1)
-        each = " ".join(f"{error:.2%}" for error in errors)
-        print(
-            f"  {regressor:6}{method:8}{count:5} runs  {spread(errors, '.2%'):26} by seed: {each}"
-        )
+        print(f"  {regressor:6}{method:10}{count:5} runs  {spread(errors, '.2%')}")
     print(f"  active's own last estimate: {spread(claims, '.2%')}", flush=True)
 
 
@@ -145,12 +150,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--points", type=int, default=200, help="the Sobol design's budget")
-    parser.add_argument("--regressors", nargs="+", default=["gp"])
+    parser.add_argument("--regressors", nargs="+", default=["gp", "auto"])
     given = parser.parse_args()
     for name in given.problems:
         print(name)
-        compare(PROBLEMS[name], given.points, range(1, given.seeds + 1), given.regressors)
+        compare(PROBLEMS[name], range(1, given.seeds + 1), given.regressors)
 
 
 if __name__ == "__main__":

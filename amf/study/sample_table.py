@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from amf.study.table import Positive, Table
 
@@ -58,3 +58,10 @@ class SampleTable(Table):
     # active
     target: dict[str, Any] = {}
     accuracy: Share | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _single_runs_for_active(cls, given: Any) -> Any:
+        """It replicates where that pays, and elsewhere a new point teaches more."""
+        active = isinstance(given, dict) and str(given.get("method")).lower() == "active"
+        return {"replications": 1} | given if active else given
