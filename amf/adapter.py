@@ -4,7 +4,9 @@ Only `open`, `draft` and `diagnose` may import the platform. The rest is asked o
 """
 
 import hashlib
+import io
 import os
+import tokenize
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cache
@@ -80,8 +82,25 @@ class Adapter(ABC):
 
 
 def digest_file(path: Path) -> str:
-    """A hash that is the same for a file's Windows and Unix line ends."""
-    return hashlib.sha256(read_bytes(path).replace(b"\r\n", b"\n")).hexdigest()
+    """A hash that is the same for Windows and Unix line ends, and ignores Python's comments."""
+    content = read_bytes(path).replace(b"\r\n", b"\n")
+    return hashlib.sha256(_bare_python(content) if path.suffix == ".py" else content).hexdigest()
+
+
+def _bare_python(source: bytes) -> bytes:
+    """Without comments and empty lines. Tokens only find those: they differ between Pythons."""
+    try:
+        text = source.decode(tokenize.detect_encoding(io.BytesIO(source).readline)[0])
+        lines = io.StringIO(text).readlines()
+        for token in tokenize.generate_tokens(io.StringIO(text).readline):
+            row, column = token.start[0] - 1, token.start[1]
+            if token.type == tokenize.COMMENT and not (row == 0 and text.startswith("#!")):
+                lines[row] = lines[row][:column].rstrip() + "\n"
+            elif token.type == tokenize.NL and not lines[row].strip():
+                lines[row] = ""
+    except (SyntaxError, tokenize.TokenError, UnicodeError, LookupError):
+        return source
+    return "".join(lines).rstrip().encode()
 
 
 def listed_files(model: ModelSpec) -> list[Path]:

@@ -29,6 +29,8 @@ class _Display:
     def __init__(self) -> None:
         self._stage = ""
         self._started = self._shown = 0.0
+        self._first: tuple[float, int] | None = None
+        """When something was first done, and how much. The start-up says nothing of the pace."""
         self._bar: Any = None
         self._live = sys.stderr.isatty() or "ipykernel" in sys.modules
 
@@ -37,11 +39,16 @@ class _Display:
         if stage != self._stage:
             self.close()
             self._stage, self._started, self._shown = stage, now, now
+            self._first = None
+        if done and self._first is None:
+            self._first = now, done
         spent = now - self._started
         if spent < _QUIET_SECONDS:
             return
-        left = f", about {duration(max(spent / done * (total - done), 1))} left" if done else ""
-        text = f"{done:,} of {total:,}{left}"
+        text = f"{done:,} of {total:,}"
+        if self._first is not None and done > self._first[1]:
+            pace = (now - self._first[0]) / (done - self._first[1])
+            text += f", about {duration(max(pace * (total - done), 1))} left"
         if self._live:
             self._draw(done, total, text)
         elif now - self._shown > _SECONDS_BETWEEN_LINES:

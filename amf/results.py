@@ -1,5 +1,6 @@
 """The results folder and its manifest: what is there, and what each file was made from."""
 
+import difflib
 import json
 import os
 from collections.abc import Callable
@@ -20,6 +21,16 @@ REVERSE = "reverse.npz"
 MANIFEST = "manifest.json"
 
 
+def _likely_study(given: Path) -> str:
+    if (renamed := given.with_name(f"{given.name}.txt")).exists():
+        return f" There is {renamed}; take the .txt off its name."
+    studies = sorted(path.name for path in given.parent.glob("*.toml"))
+    if "=" in given.name:
+        return f" The study comes first, as in: {(studies or ['study.toml'])[0]} {given}"
+    near = difflib.get_close_matches(given.name, studies, n=1, cutoff=0.5)
+    return f" Did you mean {given.with_name(near[0])}?" if near else ""
+
+
 class Results:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -28,7 +39,8 @@ class Results:
     def of(cls, study: Path, out: Path | None = None) -> "Results":
         """The results that belong to a study file, or the results folder itself."""
         if not study.exists():
-            raise InputError("there is no such study file or results folder.", file=str(study))
+            missing = f"there is no such study file or results folder.{_likely_study(study)}"
+            raise InputError(missing, file=str(study))
         if not study.is_dir():
             return cls(out or study.with_suffix(".amf"))
         if not (study / MANIFEST).exists():

@@ -1,6 +1,6 @@
 """How many runs `active` needs to find a solution set as well as a Sobol design does.
 
-    python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5] [--regressors gp]
+    python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5]
 
 Both samples are learnt by the same regressor. The error is the share of the space that the learnt
 mapping puts on the wrong side of the target. A smaller budget is the start of a larger one.

@@ -1,5 +1,6 @@
 """Which parameters make the model do this?"""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,7 +56,7 @@ def invert(
     """Find the configurations that give a wanted behaviour."""
     from amf.pipeline.opening import open_checked
 
-    wanted, fixed, anchor = assignments(targets), assignments(fix), assignments(near)
+    wanted, fixed, anchor = _targets(targets), assignments(fix), assignments(near)
     if plot is not None:
         from amf.pipeline.plotting import check_figure_file
 
@@ -74,6 +75,16 @@ def invert(
     return Answer(document, [*solution_lines(document), *drawn])
 
 
+def _targets(given: list[str]) -> dict[str, str]:
+    """y>5 and y<=5 are other ways to write y=5.. and y=..5."""
+
+    def as_range(match: re.Match[str]) -> str:
+        name, sign, number = match.groups()
+        return f"{name}={number}.." if sign == ">" else f"{name}=..{number}"
+
+    return assignments([re.sub(r"^([^=<>]+)([<>])=?([^=<>]+)$", as_range, text) for text in given])
+
+
 def solution_document(solutions: "SolutionSet", suggestions: list["Suggestion"]) -> dict[str, Any]:
     document = {
         "feasible": solutions.feasible,
@@ -83,6 +94,7 @@ def solution_document(solutions: "SolutionSet", suggestions: list["Suggestion"])
         "share": solutions.share,
         "configurations": [dict(vars(each)) for each in suggestions],
         "wanted": {target.name: str(target) for target in solutions._problem.targets},
+        "chance_of": solutions._chance_of,
         "method": solutions.method,
         "complete": solutions.complete,
         "notes": solutions.notes,
@@ -137,6 +149,8 @@ def _extent(ends: list[Any]) -> str:
 
 
 def _side_by_side(shown: list[dict[str, Any]], document: dict[str, Any]) -> list[str]:
+    from amf.reverse.display import chance_in_words
+
     rows: list[list[object]] = [["", "wanted", *range(1, len(shown) + 1)]]
     for name in shown[0]["parameters"]:
         rows.append([name, "", *(cell(each["parameters"][name], 5) for each in shown)])
@@ -149,5 +163,6 @@ def _side_by_side(shown: list[dict[str, Any]], document: dict[str, Any]) -> list
             label = f"{name}, observed in {counted(document['verified_runs'], 'run')}"
             rows.append([label, wanted[name], *(each["observed"].get(name) for each in shown)])
     if shown[0]["chance"] is not None:
-        rows.append(["chance for one run", "", *(percent(each["chance"]) for each in shown)])
+        label = chance_in_words(document["chance_of"], len(wanted))
+        rows.append([label, "", *(percent(each["chance"]) for each in shown)])
     return table(rows if len(shown) <= _MOST_SIDE_BY_SIDE else list(zip(*rows, strict=True)))

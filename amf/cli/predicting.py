@@ -92,10 +92,12 @@ def predictions_of(
     unit = forward.space.to_unit(configurations)
     outside = forward.warn_if_outside(unit)
     intervals = forward.intervals(unit)
+    doubted = [name for name in intervals if not forward.outputs[name].quality.predictable]
     predictions: list[dict[str, Any]] = [
         {
             "parameters": configuration,
             "extrapolated": bool(outside[row]),
+            "unpredictable": doubted,
             "properties": {name: each.row(row) for name, each in intervals.items()},
         }
         for row, configuration in enumerate(configurations)
@@ -136,6 +138,8 @@ def prediction_lines(predictions: list[dict[str, Any]]) -> Iterator[str]:
             for each in predictions
         ]
         yield from table([[*first["parameters"], *first["properties"]], *rows])
+        if first["unpredictable"]:
+            yield f"Cannot be predicted: {', '.join(first['unpredictable'])}."
         return
     asked = ", ".join(f"{name}={cell(value, 6)}" for name, value in first["parameters"].items())
     yield f"With {asked}{' (an extrapolation)' if first['extrapolated'] else ''}:"
@@ -143,6 +147,7 @@ def prediction_lines(predictions: list[dict[str, Any]]) -> Iterator[str]:
     for name, parts in first["properties"].items():
         mean, low, high, run_low, run_high = map(cell, parts.values())
         spans = [f"{low} to {high}", f"{run_low} to {run_high}"]
+        spans += ["cannot be predicted"] * (name in first["unpredictable"])
         rows.append([name, mean, *spans] if mean != "-" else [name, "no value here"])
     yield from table(rows)
     for name, curve in first.get("curves", {}).items():

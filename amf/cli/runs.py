@@ -31,6 +31,8 @@ def _status_lines(report: dict[str, Any]) -> Iterator[str]:
     yield f"Runs: {counts}{spent}."
     if report["kept_apart"]:
         yield f"Kept apart: {counted(report['kept_apart'], 'run')} of another model, seed or range."
+    if report["model_changes"]:
+        yield f"Changed since the last sample: {', '.join(report['model_changes'])}."
     for cause in report["causes"][:_CAUSES_SHOWN]:
         runs = cause["runs"]
         listed = ", ".join(map(str, runs[:5])) + (" …" if len(runs) > 5 else "")

@@ -32,7 +32,7 @@ def run(
     with working_on(study, out, points) as (project, progress):
         meta, report = run_all(project, workers, scheduler, retry_failed, progress)
     centre = meta._forward.space.centre()
-    name, quality = next(iter(meta.quality.items()))
+    name, quality = min(meta.quality.items(), key=lambda each: not each[1]["explained"] >= 0.5)
     where = quoted(study if out is None else out)
     hints = [
         "",
@@ -132,7 +132,7 @@ def train(
 
 
 def _train_lines(report: dict[str, Any]) -> Iterator[str]:
-    yield f"Train: {'' if report['redone'] else 'up to date; '}errors on held-out configurations:"
+    yield f"Train: {'' if report['redone'] else 'up to date; '}errors by cross-validation:"
     rows: list[list[object]] = [["property", "median error", "of range", "explained", "regressor"]]
     shown = {}
     for name, quality in report["properties"].items():

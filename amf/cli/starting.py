@@ -102,6 +102,7 @@ def doctor(as_json: Json = False) -> Answer:
         findings.append(Finding(use, found, package, "" if found else f"pip install {package}"))
     rows = []
     for finding in findings:
-        rows.append(["ok" if finding.ok else "MISSING", finding.subject, finding.detail])
+        absent = "optional" if finding.subject in _EXTRAS.values() else "MISSING"
+        rows.append(["ok" if finding.ok else absent, finding.subject, finding.detail])
         rows += [["", "", finding.mend]] if finding.mend else []
     return Answer({"findings": [finding._asdict() for finding in findings]}, table(rows))

@@ -90,10 +90,10 @@ def plot(
     figure: Annotated[
         str,
         typer.Argument(
-            metavar="FIGURE",
+            metavar="[FIGURE]",
             help="accuracy, response, map, curves, sensitivity, regions, sample or cells.",
         ),
-    ],
+    ] = "response",
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help=".png, .svg or .pdf; or FIGURE.png."),

@@ -48,11 +48,12 @@ class Blend:
         return np.asarray(np.minimum(np.maximum(total + self.offset, self.low), self.high))
 
     def describe(self) -> str:
+        if len({member.describe() for member in self.members}) == 1:
+            return self.members[0].describe()
         shares: dict[str, float] = {}
         for member, weight in zip(self.members, self.weights, strict=True):
-            shares[member.describe()] = shares.get(member.describe(), 0) + weight / sum(
-                self.weights
-            )
+            name = member.regressor.describe()
+            shares[name] = shares.get(name, 0) + weight / sum(self.weights)
         if len(shares) == 1:
             return next(iter(shares))
         ranked = sorted(shares, key=shares.__getitem__, reverse=True)

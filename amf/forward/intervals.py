@@ -51,6 +51,12 @@ def learn_uncertainty(
     # With few points the extreme quantiles of a sample lie too close in.
     tail = max((1 - LEVEL) / 2 - 0.5 / len(held_out), 0.0)
     below, above = np.quantile(ratios[known], [tail, 1 - tail])
+    # A few configurations lean to one side by chance.
+    trust, even = (
+        len(held_out) / (len(held_out) + 100),
+        np.quantile(abs(ratios[known]), 1 - 2 * tail),
+    )
+    below, above = trust * below - (1 - trust) * even, trust * above + (1 - trust) * even
     share = _share_of_fit(samples, held_out, local, float(np.mean(ratios[known] ** 2)))
     half_width = (above - below) / 2
     if samples.probability:

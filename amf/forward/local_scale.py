@@ -12,6 +12,10 @@ _MOST_ANCHORS = 1000
 _REACHES = (0.0, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 40.0)
 _LEVEL_REACHES = (0.0, 4.0, 10.0, 25.0)
 _PULLS = (0.01, 0.2, 2.0)
+_FEW = 20
+"""With so many points, the overall size counts at least as much as a point's own. Among few, a
+small miss is more often luck than a quiet place."""
+_CLEARLY_BETTER = 2.0
 
 
 @dataclass(frozen=True)
@@ -65,14 +69,12 @@ def learn_scale(
     for reach, level_reach in product(_REACHES, _LEVEL_REACHES):
         closeness = np.exp(-np.minimum(reach**2 * apart + level_reach**2 * apart_in_level, 50))
         np.fill_diagonal(closeness, 0)
-        for pull in _PULLS:
+        for pull in {max(each, _FEW / len(x)) for each in _PULLS}:
             scale = _average(closeness, sizes[some], pull)
             surprise = float(np.sum(np.log(scale) + sizes[some] / scale))
-            # A varying scale must be clearly better than a constant one.
-            candidates.append(
-                (surprise + bool(reach) + bool(level_reach), reach, level_reach, pull, scale)
-            )
-    _, reach, level_reach, pull, left_out = min(candidates, key=lambda candidate: candidate[0])
+            surprise += _CLEARLY_BETTER * (bool(reach) + bool(level_reach))
+            candidates.append((surprise, reach, level_reach, pull, scale))
+    _, reach, level_reach, pull, left_out = min(candidates, key=lambda candidate: candidate[:4])
     stretch = np.append(reach * relevance, level_reach)
     learnt = LocalScale(stretch, levels, places * stretch, sizes[some], pull)
     at_points = learnt.at(x, level)

@@ -50,7 +50,7 @@ class Networks(Regressor):
         self.chances = np.array(chances)
 
     def describe(self) -> str:
-        return "neural networks" if self.single else "neural networks shared between properties"
+        return "neural networks" if self.single else "shared neural networks"
 
     def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         weight = weights_or_ones(sample_weight, len(y))

@@ -153,11 +153,14 @@ def _for_networks(contest: _Contest) -> Transform:
 
 
 def _natural_bounds(samples: Samples) -> tuple[float, float]:
-    """0 and 1 count as bounds where the data presses against them."""
+    """0 bounds a count, and what comes near it and never passes it. 1 bounds a share that presses
+    against it."""
     if samples.probability:
         return 0.0, 1.0
     y, near = samples.y, 0.01 * np.ptp(samples.y)
-    low = 0.0 if y.min() >= 0 and np.mean(y <= near) > 0.03 else -np.inf
+    totals = y * samples.runs
+    counts = np.allclose(totals, np.round(totals), rtol=0, atol=1e-6)
+    low = 0.0 if y.min() >= 0 and (counts or y.min() <= 5 * near) else -np.inf
     high = 1.0 if y.min() >= 0 and y.max() <= 1 and np.mean(y >= 1 - near) > 0.03 else np.inf
     return low, high
 

@@ -1,6 +1,6 @@
 """`amf init`: a first study for a model, a table or a SampTool file."""
 
-import os
+import re
 import tomllib
 from pathlib import Path
 
@@ -47,11 +47,15 @@ def _draft_model(source: str, folder: Path, experiment: str | None) -> Draft:
     try:
         adapter = find_adapter(model)[1]
     except InputError:
-        if not (Path(source).is_file() and os.access(source, os.X_OK)):
-            raise
-        raise InputError(
-            "is a program, whose parameters cannot be read from outside. Write its study by hand, "
-            'starting from: [model] command = ["./sim", "--rate", "{rate}", "--seed", "{seed}"]',
-            file=source,
-        ) from None
+        if Path(source).is_file():
+            raise InputError(
+                "is no NetLogo model, Python model or table. For a program, write its study by "
+                'hand, starting from: [model] command = ["./sim", "--rate", "{rate}", "--seed", '
+                '"{seed}"]',
+                file=source,
+            ) from None
+        if re.fullmatch(r"[\w -]+", source):
+            mend = f'For a model of NetLogo\'s library, write: amf init "library:{source}"'
+            raise InputError(f"there is no such file. {mend}", file=source) from None
+        raise
     return adapter.draft(model, experiment)

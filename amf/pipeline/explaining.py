@@ -7,20 +7,25 @@ from typing import Any
 from amf.analysis import sensitivity as sobol
 from amf.analysis.regions import find_regions
 from amf.metamodel import MetaModel
+from amf.pipeline.deciding.subject import Subject
 from amf.pipeline.opening import open_checked
 from amf.pipeline.stages import current_dataset
 from amf.pipeline.study import Location, Study
 
 
 def regions(
-    study: Study | Location, condition: str, *, method: str = "tree", clusters: int | None = None
+    study: MetaModel | Study | Location,
+    condition: str,
+    *,
+    method: str = "tree",
+    clusters: int | None = None,
 ) -> dict[str, Any]:
     """Where in a study's sample a condition such as `"burned > 0.9"` holds.
 
-    `study` may also be a study file or a results folder. The answer is that of `amf regions
+    `study` may also be its meta-model, file or results folder. The answer is that of `amf regions
     --json`: under "regions", each has its `rule`, `precision`, `coverage` and `support`.
     """
-    with (study if isinstance(study, Study) else Study.load(study))._stage() as (project, progress):
+    with Subject(study).working() as (project, progress):
         dataset = current_dataset(project, progress)
     return find_regions(dataset, condition, method, clusters)
 

@@ -166,7 +166,7 @@ def _measure(
     if repeated and not varied:
         warn(
             "the replications of every configuration are identical. If the model has no chance in "
-            "it, set replications = 1. If it has, it ignores its seed or sets a seed of its own."
+            "it, one replication is enough. If it has, it ignores its seed or sets its own."
         )
     return dataset
 

@@ -31,4 +31,6 @@ def open_checked(study: Path, out: Path | None = None) -> MetaModel:
     meta = open_metamodel(results, invert)
     if stale:
         warn("the study has changed since this mapping was trained; amf run brings it up to date.")
+    elif entry.get("behind"):
+        warn("runs were added since this mapping was trained; amf run learns from them.")
     return meta

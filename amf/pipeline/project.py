@@ -5,9 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from amf.errors import InputError
+from amf.errors import InputError, warn
 from amf.files import relative_path
-from amf.results import MANIFEST, RUNS, Results
+from amf.results import FORWARD, MANIFEST, RUNS, Results
 from amf.sampling import store
 from amf.sampling.identity import ModelIdentity, Setup
 from amf.sampling.store import Run, RunStore
@@ -80,8 +80,25 @@ class Project:
     def open_store(self) -> RunStore:
         """For reading. A results folder is judged by the model that made it."""
         self.spec.model_table  # noqa: B018 - refuses a study that has only a table
-        setup = (self.recalled and self.stored_setup) or self.current_setup
+        setup = (self.recalled and self.stored_setup) or self._setup_for_reading
         return RunStore(self.results / RUNS, setup)
+
+    @cached_property
+    def _setup_for_reading(self) -> Setup:
+        """Stored runs can be looked at on a machine that lacks the model."""
+        try:
+            return self.current_setup
+        except InputError as error:
+            then, now = self.results.manifest().get("study", {}), self._storable_tables()
+            same = all(then.get(key) == now.get(key) for key in ("model", "observe"))
+            stored = self.stored_setup
+            if not (same and stored and stored.seed == self.spec.tables.sample.seed):
+                raise
+            warn(f"using the stored runs without their model: {error.message}")
+            return stored
+
+    def _storable_tables(self) -> Any:
+        return storable(self.spec.tables.model_dump(exclude_unset=True))
 
     def runs_in_space(self, runs: RunStore) -> list[Run]:
         """Every stored run that suits the study, whichever design asked for it."""
@@ -94,12 +111,17 @@ class Project:
                 found.append(run)
         return found
 
+    def note_new_runs(self) -> None:
+        """So that a query can say that the mapping is behind, without opening the store."""
+        if entry := self.results.entry(FORWARD):
+            self.results.record({FORWARD: entry | {"behind": True}})
+
     def record_study(self, setup: Setup | None = None) -> None:
         files = {RUNS: {"format": store.FORMAT, "setup": asdict(setup)}} if setup else {}
         self.results.create()
         self.results.record(
             files,
-            study=storable(self.spec.tables.model_dump(exclude_unset=True)),
+            study=self._storable_tables(),
             study_folder=relative_path(self.spec.folder, self.results.folder),
             live=self.spec.live is not None,
         )

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,6 +73,7 @@ def sample(
                 "earlier runs stay in the store, and count again if the change is undone."
             )
         project.record_study(setup)
+        project.note_new_runs()
         remove_stale_cells(project)
 
     recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
@@ -130,11 +132,12 @@ def observe(
     if replications < 1:
         raise InputError(f"verifying takes at least 1 run; got {replications}.")
     measurer, seed = Measurer(project.spec), project.spec.tables.sample.seed
-    tasks = [
-        Task(each, run_seed(seed, point_key(each), -1 - replication), str(index), replication)
-        for index, each in enumerate(configurations)
-        for replication in range(replications)
-    ]
+    tasks, made = [], Counter[str]()  # a configuration that is given twice gets further seeds
+    for index, each in enumerate(configurations):
+        point = point_key(each)
+        for replication in range(replications):
+            made[point] += 1
+            tasks.append(Task(each, run_seed(seed, point, -made[point]), str(index), replication))
     values = np.full((len(tasks), len(measurer.properties)), np.nan)
     failed = []
     for row, task, outcome in zip(

@@ -34,12 +34,14 @@ def status(project: Project) -> dict[str, Any]:
             counts["pending"] = (
                 min(settings.points, size or settings.points) * settings.replications
             )
+        before = project.stored_setup
         setups = (store.setups[key] for key in {run.setup for run in runs})
         return {
             "runs": counts,
             "failures": [_failure(run) for run in runs if run.status == "failed"],
             "causes": [asdict(cause) for cause in group_failures(project.spec.space, runs)],
             "kept_apart": store.finished_count() - counts["done"] - counts["failed"],
+            "model_changes": store.setup.differences(before.model) if before else [],
             "seconds": sum(run.seconds or 0 for run in runs),
             "versions": {
                 name: version for each in setups for name, version in each.versions.items()
@@ -175,4 +177,6 @@ def merge(project: Project, folders: Sequence[Path]) -> dict[str, Any]:
         check_same_model(setup, "the others" if project.recalled else "the study", theirs, source)
     added = merge_runs(target, sources, setup)
     project.record_study(setup)
+    if added:
+        project.note_new_runs()
     return {"added": added, "sources": [str(each.folder) for each in sources], **status(project)}

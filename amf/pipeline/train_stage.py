@@ -5,17 +5,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from amf.errors import InputError, counted, unknown, warn
 from amf.files import fingerprint, hash_file, relative_path, stamp
 from amf.forward import storage
 from amf.forward.choices import Choice, read_choice
-from amf.forward.mapping import ForwardMapping
+from amf.forward.mapping import ForwardMapping, Output
 from amf.forward.training import train
 from amf.pipeline.project import FROM_PYTHON, Project, storable
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
 from amf.results import FORWARD, MEASUREMENTS
-from amf.space import Space
+from amf.space import Space, show
 from amf.study.schema import TrainTable
 
 _FEW_FOR_EACH_PARAMETER = 10
@@ -54,17 +56,29 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
                 "same curve differ in it. Ask for the curve, or for a reading such as at(x, 100)."
             )
         elif quality.configurations and not quality.predictable:
-            cause = (
-                f"{counted(quality.configurations, 'configuration')} are too few; sample more."
-                if quality.configurations < _FEW_FOR_EACH_PARAMETER * len(mapping.space)
-                else "Either the parameters do not affect it, or noise hides their effect; more "
-                "points or replications would tell."
-            )
             warn(
                 f"{name} cannot be predicted from these runs: on configurations that it has not "
-                f"seen, the mapping does hardly better than guessing the mean. {cause}"
+                "seen, the mapping does hardly better than guessing the mean. "
+                + _why_unpredictable(mapping.outputs[name], len(mapping.space))
             )
     return mapping
+
+
+def _why_unpredictable(output: Output, parameters: int) -> str:
+    count, observed = output.quality.configurations, output.held_out[:, 0]
+    usual = float(np.median(observed))
+    exceptions = int((np.abs(observed - usual) > 0.02 * output.span).sum())
+    if exceptions < min(0.2 * len(observed), _FEW_FOR_EACH_PARAMETER):
+        return (
+            f"It is about {show(usual, 4)} in all but {counted(exceptions, 'configuration')}: too "
+            "few to tell where it differs."
+        )
+    if count < _FEW_FOR_EACH_PARAMETER * parameters:
+        return f"{counted(count, 'configuration')} are too few."
+    return (
+        "Either the parameters do not affect it, or noise hides their effect; more points or "
+        "replications would tell."
+    )
 
 
 def study_digest(project: Project) -> str:
@@ -91,7 +105,7 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     identities = [choice.identity for choice in choices.values()]
     content = dataset.content_hash()
     inputs = None if None in identities else fingerprint(content, identities)
-    entry = results.entry(FORWARD)
+    entry = results.entry(FORWARD) | {"behind": False}
     if not project.recalled:
         entry |= {"study": study_digest(project), "sources": _sources(project)}
     if results.is_current(FORWARD, inputs):

@@ -140,6 +140,11 @@ class Measurer:
             excluded = self._excluded[measure.name]
             if excluded == total:
                 warn(f"{measure.name} has no value: its `given` holds in no run.")
+            elif missing == total:
+                warn(
+                    f"{measure.name} has no value in any run: the runs end before its `after` or "
+                    "its step, its event never comes, or the reading is missing."
+                )
             elif missing > excluded:
                 warn(
                     f"{measure.name} has no value in {missing - excluded:,} of "

@@ -7,6 +7,7 @@ from amf.reverse.problem import Problem
 from amf.space import Floats
 
 _SAME = 1e-3
+_LARGE_PART = 0.15
 
 
 def reliability(problem: Problem, points: Floats, values: Floats) -> tuple[Floats, Floats | None]:
@@ -35,8 +36,13 @@ def reliability(problem: Problem, points: Floats, values: Floats) -> tuple[Float
     return spread / np.maximum(defined, 0.01) ** 2, np.clip(chance, 0, 1) if asked else None
 
 
-def far_apart(places: Floats, spread: Floats, chance: Floats | None, count: int) -> Indices:
-    """The most reliable first; then each time the best mix of reliable and far from the rest."""
+def far_apart(
+    places: Floats, parts: Indices, spread: Floats, chance: Floats | None, count: int
+) -> Indices:
+    """The most reliable first; then each time the best mix of reliable and far from the rest.
+
+    No large part of the set gets a second before each has one.
+    """
     merit = ((spread.min() + 1e-3) / (spread + 1e-3)) ** 2
     if chance is not None:
         merit = np.sqrt(merit) * ((chance + 0.02) / (chance.max() + 0.02)) ** 4
@@ -44,12 +50,15 @@ def far_apart(places: Floats, spread: Floats, chance: Floats | None, count: int)
     chosen = [int(merit.argmax())]
     apart = np.full(len(places), np.inf)
     merit = merit**2
+    _, parts, sizes = np.unique(parts, return_inverse=True, return_counts=True)
+    waiting = (sizes >= _LARGE_PART * len(places))[parts]
     while len(chosen) < count:
         last = chosen[-1]
         np.minimum(
             apart, squares - 2 * places @ places[last] + (squares[last] - _SAME**2), out=apart
         )
-        best = int((apart * merit).argmax())
+        waiting &= (parts != parts[last]) & (apart > 0)
+        best = int((apart * merit * waiting if waiting.any() else apart * merit).argmax())
         if apart[best] <= 0:
             break
         chosen.append(best)

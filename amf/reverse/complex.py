@@ -169,6 +169,13 @@ class Complex(Geometry):
         ]
         return random.permutation(np.concatenate(parts))
 
+    def part_of(self, points: Floats) -> Indices:
+        parts = np.full(len(points), -1)
+        for index, patch in enumerate(self.patches):
+            owner = patch.component_at(points)
+            parts = np.where(owner >= 0, owner * len(self.patches) + index, parts)
+        return parts
+
     def solve(self, starts: Floats) -> Floats:
         solve = _solve if self.binding.any() else _search
         found, left = [], np.ones(len(starts), dtype=bool)

@@ -46,6 +46,10 @@ def shape_in_words(dimension: int, parts: int, share: float, known: int) -> str:
     return f"the solutions form {counted(parts, _SHAPES.get(dimension, 'surface'))}{size}"
 
 
+def chance_in_words(judged: list[str], targets: int) -> str:
+    return "chance for one run" + (f", of {' and '.join(judged)}" if len(judged) < targets else "")
+
+
 def loosening_in_words(loosen: dict[str, float]) -> str:
     if not loosen:
         return "Loosening one target alone is not enough."
@@ -121,7 +125,8 @@ def solution_html(solutions: "SolutionSet") -> str:
         target = _wanted(*wanted[name]) if name in wanted else ""
         rows.append([f"{name}, predicted", target, "", *(each.predicted[name] for each in shown)])
     if shown[0].chance is not None:
-        rows.append(["chance for one run", "", "", *(percent(each.chance) for each in shown)])
+        label = chance_in_words(solutions._chance_of, len(wanted))
+        rows.append([label, "", "", *(percent(each.chance) for each in shown)])
     return _table(heading, rows, notes)
 
 

@@ -67,6 +67,11 @@ class Geometry:
         """Points that are spread over the whole set, or near it."""
         return self.points[np.resize(random.permutation(len(self.points)), count)]
 
+    def part_of(self, points: Floats) -> Indices:
+        """Equal numbers for solutions in one component. Here only categories tell them apart."""
+        categories = points * ~self.problem.view.ordered
+        return np.asarray(np.unique(categories, axis=0, return_inverse=True)[1].ravel())
+
     def solve(self, starts: Floats) -> Floats:
         return starts if self.finite else solutions_from(self.problem, starts)
 

@@ -61,6 +61,16 @@ class SolutionSet:
         """The least and the greatest value that was asked of each property."""
         return {target.name: (target.low, target.high) for target in self._problem.targets}
 
+    @property
+    def _chance_of(self) -> list[str]:
+        """The targets that a single run can meet or miss."""
+        outputs = self._problem.view.mapping.outputs
+        return [
+            target.name
+            for target in self._problem.targets
+            if target.truth is not None or not (target.exact or outputs[target.name].probability)
+        ]
+
     def __bool__(self) -> bool:
         return self.feasible
 
@@ -206,8 +216,9 @@ class SolutionSet:
         values = np.stack([raw[name] for name in problem.names], axis=1) / problem.spans
         spread, chance = reliability(problem, points, values)
         chosen = np.arange(len(points))
-        if count is not None:
-            chosen = far_apart(view.mapping.space.features(unit), spread, chance, count)
+        if count is not None and self._shape is not None:
+            places, parts = view.mapping.space.features(unit), self._shape.part_of(points)
+            chosen = far_apart(places, parts, spread, chance, count)
         predicted = view.mapping.where_defined(raw)
         rows = np.stack(list(predicted.values()), axis=1)[chosen].tolist()
         chances = [None] * len(chosen) if chance is None else chance[chosen].tolist()

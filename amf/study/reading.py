@@ -21,7 +21,7 @@ _SLIPS = (
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
     (r"\u00a0", "The line holds a non-breaking space; type an ordinary one."),
     (r"\\", "Write paths with /, or put them in 'single quotes'."),
-    (r"=\s*(True|TRUE|False|FALSE)\b", "Write true and false in small letters."),
+    (r"[=\[,]\s*(True|TRUE|False|FALSE)\b", "Write true and false in small letters."),
     (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma."),
     (r"=\s*-?\.\d", "Write 0.5, not .5."),
     (r"^\s*[^\s=\"'\[#][^=\"']*[^\w\s=.\"'-][^=\"']*=", 'Put the name in quotes: "name?" = …'),
@@ -97,6 +97,16 @@ def check_tables(given: Mapping[str, Any]) -> StudyTables:
         raise _explain_fault(faults[0]) from None
 
 
+def _entry_like(given: object) -> str:
+    if isinstance(given, list) and not all(isinstance(each, int | float) for each in given):
+        return f"{{ choices = {json.dumps(given, ensure_ascii=False, default=str)} }}"
+    if isinstance(given, list):
+        return "{ min = 0, max = 1 } or { choices = [1, 2, 5] }"
+    entries = {bool: '{ type = "bool" }', str: '{ choices = ["a", "b"] }'}
+    entry = entries.get(type(given), "{ min = 0, max = 1 }")
+    return f"{entry} (one value goes under [model.fixed])"
+
+
 def _explain_fault(fault: Mapping[str, Any]) -> InputError:
     place = [str(part) for part in fault["loc"]]
     if fault["type"] == "extra_forbidden":
@@ -112,5 +122,5 @@ def _explain_fault(fault: Mapping[str, Any]) -> InputError:
         return InputError('should be a whole number above 0, or "end".', ".".join(place[:3]))
     expected = _EXPECTED.get(fault["type"], fault["msg"].removeprefix("Input "))
     if place[0] == "parameters" and len(place) == 2:
-        expected = "should look like { min = 0, max = 1 } (one value goes under [model.fixed])"
+        expected = f"should look like {_entry_like(fault['input'])}"
     return InputError(f"{expected}; got {fault['input']!r}.", ".".join(place))

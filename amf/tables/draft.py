@@ -9,7 +9,7 @@ import numpy as np
 from amf.adapter import Draft
 from amf.errors import InputError
 from amf.expression import CONSTANTS, identifier
-from amf.space import Floats
+from amf.space import Floats, is_number
 from amf.tables.columns import Column, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
@@ -37,6 +37,10 @@ def draft_study(path: Path, folder: Path, options: TableOptions = NO_OPTIONS) ->
             "properties": {},
         }
     )
+    for name, values in runs.parameters.items():
+        if all(is_number(value) and float(value).is_integer() for value in set(values)):
+            between = 'if values in between make sense, write { type = "real" }'
+            draft.comments["parameters", name] = f"whole numbers; {between}"
     _add_properties(draft, sweep, runs)
     if not draft.tables["observe"]:
         del draft.tables["observe"]

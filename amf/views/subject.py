@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,12 @@ class Subject:
         if self.meta._results is None:
             return "Meta-model"
         folder = self.meta._results.folder.resolve()
-        return (folder.parent.name or folder.stem) if folder.stem == "study" else folder.stem
+        if folder.stem != "study":
+            return folder.stem
+        model = PurePosixPath(self.study.get("model", {}).get("path") or "")
+        if model.suffix.lower().startswith(".nlogo") or str(model).startswith("library:"):
+            return model.stem.removeprefix("library:")
+        return folder.parent.name or folder.stem
 
     @cached_property
     def study(self) -> dict[str, Any]:

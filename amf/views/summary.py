@@ -49,7 +49,8 @@ def trusts_in(subject: Subject) -> list[Trust]:
 
 def _grade(judged: Output | WholeCurve) -> str:
     explained = judged.quality.explained
-    return next((word for least, word in _GRADES if explained >= least), "unpredictable")
+    shown = round(explained, 2) if judged.quality.predictable else explained
+    return next((word for least, word in _GRADES if shown >= least), "unpredictable")
 
 
 def trust_in(subject: Subject, name: str) -> Trust:

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from amf.adapter import digest_file
-from amf_adapters.netlogo.language import is_string, unescape
+from amf_adapters.netlogo.language import is_string, on_one_line, unescape
 from amf_adapters.netlogo.modelfile import ModelFile
 from amf_adapters.netlogo.modelfile.reading import beside
 
@@ -30,7 +30,7 @@ def model_digests(model: ModelFile, guess_data: bool) -> dict[str, str]:
     }
     settings = sorted(json.dumps([c.name, c.value, c.choices]) for c in model.controls)
     pens = [pen.label for pen in model.pens]
-    essence = json.dumps([model.code, settings, pens, model.plot_code, model.essence])
+    essence = json.dumps([on_one_line(model.code), settings, pens, model.plot_code, model.essence])
     return {**digests, model.path.name: hashlib.sha256(essence.encode()).hexdigest()}
 
 

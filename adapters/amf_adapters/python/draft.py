@@ -1,12 +1,13 @@
 """`amf init` for a Mesa model or a function: a study that runs as it is, in about a minute."""
 
 import contextlib
+import json
 import math
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -170,8 +171,9 @@ def _vary(
             draft.comments["parameters", name] = f"{show(default)} by default"
         else:
             fixed[name] = default
+            varied = f"or under [parameters]: {_entry_that_varies(default, choices)}"
             draft.comments["model.fixed", name] = (
-                "a size or a setting" if is_setting(name) else "move it to [parameters] to vary it"
+                "a size or a setting" if is_setting(name) else varied
             )
     if not entries:
         raise InputError(
@@ -206,3 +208,13 @@ def _budget(draft: Draft, space: Space, seconds: float, random: bool) -> None:
     )
     if not random:
         draft.comments["sample", "replications"] = "the trial runs did not depend on the seed"
+
+
+def _entry_that_varies(default: object, choices: Sequence[object]) -> str:
+    if isinstance(default, bool):
+        return '{ type = "bool" }'
+    if len(choices) > 1:
+        return f"{{ choices = {json.dumps(choices, ensure_ascii=False)} }}"
+    if isinstance(default, int | float):
+        return "{ min = …, max = …" + ', type = "int"' * isinstance(default, int) + " }"
+    return f"{{ choices = [{json.dumps(default, ensure_ascii=False, default=str)}, …] }}"

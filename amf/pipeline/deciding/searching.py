@@ -101,13 +101,11 @@ def search_model(
     def advance(stage: str, done: int, of: int) -> None:
         progress("Searching", sum(len(s.tried) for s in searches) * settings.replications, total)
 
-    recorder = Recorder(
-        project.results,
-        setup,
-        measurer,
-        lambda: project.record_study(setup),
-        project.identity.check_unchanged,
-    )
+    def begin() -> None:
+        project.record_study(setup)
+        project.note_new_runs()
+
+    recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
     with recorder, where.executor(project) as executor:
         Sampler(design, measurer, executor, recorder, advance, Shard()).run()
         tried = {point_key(each) for search in searches for each in search.tried}

@@ -26,7 +26,9 @@ def map_chart(subject: Subject, focus: Focus) -> Chart:
         unshown |= set(anchor) - {parameter.name for parameter in pair}
     held = {name: value for name, value in anchor.items() if name in unshown}
     return Chart(
-        panels, held_at(held, "Other parameters are held at"), 2 if len(panels) == 4 else 3
+        panels,
+        held_at(held, "Off a map's axes, parameters are held at"),
+        2 if len(panels) == 4 else 3,
     )
 
 

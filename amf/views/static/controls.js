@@ -217,7 +217,7 @@ class PropertyControl {
     const { mean, low, high, run_low: runLow, run_high: runHigh } = predicted;
     const shown = (value, count) => digits(this.probability ? Number(value.toFixed(2)) : value, count);
     this.value.textContent = mean === null ? "no value here" : shown(mean, 4);
-    this.interval.textContent = low === null ? "" : `${shown(low, 3)} to ${shown(high, 3)}`;
+    this.interval.textContent = low === null ? "" : `mean ${shown(low, 3)} to ${shown(high, 3)}`;
     const [least, most] = this.target ?? [null, null];
     const slack = 0.002 * (this.high - this.low);
     const met = mean !== null && mean + slack >= (least ?? mean) && mean - slack <= (most ?? mean);

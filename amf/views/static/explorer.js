@@ -192,7 +192,8 @@ function showRuns(answer) {
 function comparisonRow(values, index) {
   const { mean, run_low: low, run_high: high } = prediction.properties[index];
   const observed = values.length ? values.reduce((sum, each) => sum + each) / values.length : null;
-  const inside = values.filter((each) => each >= low && each <= high).length;
+  const slack = 1e-4 * (properties[index].high - properties[index].low);
+  const inside = values.filter((each) => each >= low - slack && each <= high + slack).length;
   const judged = values.length && low !== null && !properties[index].probability;
   const cells = [digits(mean), digits(observed), judged ? `${inside} of ${values.length}` : "–"];
   const row = element("tr");
