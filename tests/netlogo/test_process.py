@@ -49,6 +49,11 @@ except KeyboardInterrupt:
     assert (done.returncode, done.stdout, done.stderr) == (0, "interrupted\n", "")
 
 
+def test_numpy_still_works_beside_it(tmp_path):
+    code = "import numpy; print(numpy.linalg.solve(2 * numpy.eye(600), numpy.ones(600)).sum())"
+    assert python(tmp_path, code, OPENBLAS_NUM_THREADS="2").stdout == "300.0\n"
+
+
 def test_a_run_that_exhausts_memory_ends_its_process(tmp_path):
     done = python(tmp_path, 'workspace.run({"n": 1e8}, 1)', JAVA_TOOL_OPTIONS="-Xmx100m")
     assert done.returncode != 0

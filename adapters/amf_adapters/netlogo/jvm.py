@@ -18,6 +18,7 @@ _OPTIONS = (
     "-Djava.awt.headless=true",
     "-Dfile.encoding=UTF-8",
     "-Xrs",  # Ctrl-C stays Python's
+    "-Xss8m",  # Java cuts Python's own stack to this, and OpenBLAS crashes in the usual 1 MB
     "-XX:MaxRAMPercentage=50",  # NetLogo's own limit
     "-XX:+ExitOnOutOfMemoryError",  # it would strike other threads' runs too, or hang them
     "-XX:+DisplayVMOutputToStderr",
