@@ -55,6 +55,8 @@ class Foreign(Regressor):
         return np.asarray(self._fitted.predict(x), dtype=float).reshape(len(x))
 
     def state(self) -> dict[str, Any]:
+        from threadpoolctl import threadpool_limits
+
         if self._stored is not None:
             return self._stored
         x = self._data["x"]
@@ -65,6 +67,8 @@ class Foreign(Regressor):
         except TypeError:
             recipe = None
         predictions = self.predict(probes)
+        with threadpool_limits(1):  # on a busy machine more threads are many times slower
+            stand_in = GaussianProcess().fit(probes, predictions)
         return {
             "kind": self.kind,
             "name": self._name,
@@ -73,7 +77,7 @@ class Foreign(Regressor):
             "data": self._data,
             "probes": probes,
             "predictions": predictions,
-            "stand_in": GaussianProcess().fit(probes, predictions).state(),
+            "stand_in": stand_in.state(),
         }
 
     @classmethod

@@ -6,6 +6,7 @@ import pytest
 
 import amf
 from amf.forward.choices import AUTO
+from amf.forward.local_scale import learn_scale
 from amf.forward.training import train
 from amf.properties.curves import SHAPES
 from amf.properties.dataset import Curve, gather
@@ -148,3 +149,26 @@ def test_every_built_in_curve_can_be_drawn_from_its_coefficients():
         curve = Curve(name, shape.formula, shape.coefficients, 0, 99)
         drawn = curve.evaluate(np.array([shape.fit(steps, values)]), steps)[0]
         assert np.std(drawn - values) < np.std(values)
+
+
+def test_a_count_is_never_predicted_below_zero():
+    frame = (
+        points(30, 0).query("a + b > 0.5").assign(n=lambda own: (90 * (own.a + own.b) - 30) // 1)
+    )
+    assert amf.fit(frame, {"a": (0, 1), "b": (0, 1)}, ["n"]).predict({"a": 0.1, "b": 0.1})["n"] == 0
+
+
+def test_a_rare_exception_is_named_as_the_cause():
+    frame = points(40, 0).assign(y=[38] + [1000] * 39)
+    with pytest.warns(amf.AmfWarning, match="about 1,?000 in all but 1 configuration"):
+        amf.fit(frame, ["a", "b"], ["y"], "gp")
+
+
+def test_a_lucky_point_among_few_does_not_pinch_the_interval():
+    random = np.random.default_rng(0)
+    narrowest = []
+    for _ in range(20):
+        x, sizes = random.random((40, 4)), np.abs(random.normal(size=40))
+        scale = learn_scale(x, x.sum(axis=1), sizes, np.ones(4))[0]
+        narrowest.append(scale.at(x, x.sum(axis=1)).min() / sizes.mean())
+    assert min(narrowest) > 0.3

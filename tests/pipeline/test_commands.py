@@ -89,6 +89,7 @@ def test_invert_and_verify(study):
     assert {"feasible", "dimension", "components", "bounds", "configurations"} <= set(answer)
     assert "closest" not in answer
     assert len(answer["configurations"]) == 3
+    assert answer["chance_of"] == ["large"]
     for each in answer["configurations"]:
         assert each["predicted"]["early"] == pytest.approx(20, abs=0.06)
         assert each["observed"]["early"] == pytest.approx(20, abs=1.5)
@@ -96,10 +97,8 @@ def test_invert_and_verify(study):
 
 
 def test_invert_near_and_fixed(study):
-    printed = run_amf(
-        "invert", study, "early=15..25", "--fix", "mode=slow", "--near", "size=12"
-    ).stdout
-    assert "of the space" in printed
+    printed = run_amf("invert", study, "early>15", "--fix", "mode=slow", "--near", "size=12").stdout
+    assert printed.startswith("early=15..: the solutions fill")
     assert "chance for one run" in printed
 
 
@@ -179,6 +178,15 @@ def test_a_bad_question_exits_with_2(study, arguments, message):
     done = run_amf(arguments[0], study, *arguments[1:], "--json", status=2)
     assert message in done.stderr
     assert done.stdout == ""
+
+
+def test_a_study_that_is_not_there_gets_a_hint(tmp_path):
+    write(tmp_path / "study.toml", "")
+    write(tmp_path / "saved.toml.txt", "")
+    hints = {"stuy.toml": "Did you mean", "saved.toml": "take the .txt off", "a=1": "comes first"}
+    for given, hint in hints.items():
+        with pytest.raises(amf.InputError, match=hint):
+            amf.load(tmp_path / given)
 
 
 def test_debug_shows_the_traceback(study):

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import amf
+from amf.adapter import digest_file
 from sampling.toy import toy
 from support import amf_json, run_amf, write
 
@@ -52,6 +53,47 @@ def test_nothing_is_redone_if_nothing_changed(study):
     assert redone(study) == (0, False, False)
 
 
+def test_comments_and_empty_lines_are_no_change_of_the_model(study):
+    edit(study.parent / "helper.py", "def level(a, b):", "# Größe\n\ndef level(a, b):  # linear\n")
+    assert redone(study) == (0, False, False)
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ('x = "a # b"', 'x = "a # c"'),
+        ('x = """a\n\nb"""', 'x = """a\nb"""'),
+        ('x = f"""{1}\n# a"""', 'x = f"""{1}\n# b"""'),
+        ("#!/bin/python2\nx = 1", "#!/bin/python3\nx = 1"),
+        ("x = (1 # unclosed", "x = (2 # unclosed"),
+    ],
+)
+def test_what_only_looks_like_a_comment_counts(tmp_path, one, other):
+    files = [write(tmp_path / f"{index}.py", text) for index, text in enumerate((one, other))]
+    assert digest_file(files[0]) != digest_file(files[1])
+
+
+def test_a_query_says_when_the_mapping_has_not_seen_the_latest_runs(study):
+    amf.Study.load(study).sample(points=20, workers=1)
+    assert "runs were added" in amf_json("predict", study, "a=0.5", "b=0.5")["warnings"][0]
+    redone(study)
+    assert amf_json("predict", study, "a=0.5", "b=0.5")["warnings"] == []
+
+
+def test_stored_runs_can_be_looked_at_without_their_model(study):
+    (study.parent / "model.py").unlink()
+    with pytest.warns(amf.AmfWarning, match="without their model"):
+        assert amf.Study.load(study).status()["runs"]["done"] == 32
+    edit(study, 'fault = ""', 'fault = "none"')
+    with pytest.raises(amf.InputError, match=r"model\.py"):
+        amf.Study.load(study).status()
+
+
+def test_verifying_a_configuration_twice_makes_other_runs(study):
+    first, second = amf.Study.load(study).verify([{"a": 0.5, "b": 0.5}] * 2, 1, workers=1)
+    assert first != second
+
+
 def test_a_changed_property_costs_no_run(study):
     edit(study, "mean(level)", "max(level)")
     with pytest.warns(amf.AmfWarning, match="the study has changed"):
@@ -90,6 +132,7 @@ def test_a_changed_model_neither_mixes_with_old_runs_nor_destroys_them(study, fi
     edit(study.parent / file, before, after)
     with pytest.raises(amf.InputError, match="no runs with this model"):
         amf.Study.load(study).map()
+    assert amf.Study.load(study).status()["model_changes"] in (["helper.py"], ["model.fixed"])
     with pytest.warns(amf.AmfWarning, match="the model has changed"):
         assert redone(study)[0] == 32
     assert set(amf.Study.load(study).map().replications) == {2}

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from amf import AmfError, InputError
+from amf.reverse.choosing import far_apart
 from amf.reverse.pieces import polytope
 from amf.space import Parameter, Space
 from reverse.known import as_points, assert_meets, known, squared_distance, suggested
@@ -178,3 +179,12 @@ def test_a_simplex_has_the_polytope_that_linear_programming_finds(seed, corners)
 def test_a_bad_query_is_explained(targets, options, message):
     with pytest.raises(InputError, match=message):
         DISC.invert(targets, **options)
+
+
+def test_each_large_part_gets_a_suggestion_however_unreliable():
+    places = np.linspace(0, 1, 100)[:, None]
+    parts = np.digitize(places[:, 0], [0.6, 0.97])
+    chosen = far_apart(places, parts, 0.01 + parts, None, 4)
+    assert parts[chosen].tolist() == [0, 1, 0, 0]
+    two = known(2, y=lambda x: (x[:, 0] - 0.5) ** 2).invert({"y": 0.09})
+    assert sorted(round(each["x0"], 1) for each in suggested(two, 2)) == [0.2, 0.8]
