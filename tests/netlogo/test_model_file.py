@@ -190,6 +190,7 @@ def test_digests_change_only_with_what_can_change_a_run(tmp_path):
 
     before = digests()
     assert digests(info="Notes", experiments=EXPERIMENT, version="6.4.0") == before
+    assert digests(code=f"; a remark\n{SETUP}\n\n") == before
     moved = [each.replace("\n110\n", "\n120\n") for each in reversed(WIDGETS)]
     assert digests(widgets=[*moved, monitor("ticks")]) == before
     assert digests(code=SETUP + "to go end") != before
