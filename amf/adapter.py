@@ -4,9 +4,7 @@ Only `open`, `draft` and `diagnose` may import the platform. The rest is asked o
 """
 
 import hashlib
-import io
 import os
-import tokenize
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cache
@@ -16,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from amf.errors import InputError, unknown
 from amf.text import read_bytes
+from amf.usercode import without_comments
 from amf.workspace import ModelSpec, Workspace
 
 
@@ -84,23 +83,9 @@ class Adapter(ABC):
 def digest_file(path: Path) -> str:
     """A hash that is the same for Windows and Unix line ends, and ignores Python's comments."""
     content = read_bytes(path).replace(b"\r\n", b"\n")
-    return hashlib.sha256(_bare_python(content) if path.suffix == ".py" else content).hexdigest()
-
-
-def _bare_python(source: bytes) -> bytes:
-    """Without comments and empty lines. Tokens only find those: they differ between Pythons."""
-    try:
-        text = source.decode(tokenize.detect_encoding(io.BytesIO(source).readline)[0])
-        lines = io.StringIO(text).readlines()
-        for token in tokenize.generate_tokens(io.StringIO(text).readline):
-            row, column = token.start[0] - 1, token.start[1]
-            if token.type == tokenize.COMMENT and not (row == 0 and text.startswith("#!")):
-                lines[row] = lines[row][:column].rstrip() + "\n"
-            elif token.type == tokenize.NL and not lines[row].strip():
-                lines[row] = ""
-    except (SyntaxError, tokenize.TokenError, UnicodeError, LookupError):
-        return source
-    return "".join(lines).rstrip().encode()
+    return hashlib.sha256(
+        without_comments(content) if path.suffix == ".py" else content
+    ).hexdigest()
 
 
 def listed_files(model: ModelSpec) -> list[Path]:

@@ -37,6 +37,12 @@ def show(value: object, digits: int = 6) -> str:
     return str(value)
 
 
+def percent(share: float | None) -> str:
+    if share is None or math.isnan(share):
+        return "-"
+    return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
+
+
 def show_configuration(configuration: Mapping[str, object]) -> str:
     return ", ".join(f"{name}={show(value)}" for name, value in configuration.items())
 
@@ -280,6 +286,15 @@ class Space:
     def configurations(self, unit: Floats) -> list[Configuration]:
         columns = [parameter.values(unit[:, axis]) for axis, parameter in enumerate(self)]
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    def middle_of(self, unit: Floats) -> Configuration:
+        """The points' mean, but for a categorical parameter its commonest value."""
+        middle = unit.mean(axis=0)
+        for axis, parameter in enumerate(self):
+            if parameter.categorical:
+                positions, counts = np.unique(unit[:, axis], return_counts=True)
+                middle[axis] = positions[counts.argmax()]
+        return self.configurations(middle[None, :])[0]
 
     def centre(self) -> Configuration:
         return self.configurations(np.full((1, len(self)), 0.5))[0]

@@ -1,8 +1,10 @@
-"""Functions and classes that a study names as `file.py:name` or `package.module:name`."""
+"""Users' Python code: what a study names as `file.py:name` or `package.module:name`."""
 
 import importlib
+import io
 import runpy
 import sys
+import tokenize
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +40,19 @@ def load_object(reference: str, folder: Path) -> Any:
         public = [each for each in names if callable(names[each]) and not each.startswith("_")]
         raise InputError(f"{source}: {unknown('name', name, public)}")
     return names[name]
+
+
+def without_comments(source: bytes) -> bytes:
+    """Empty lines go too. Tokens only find them, since tokens differ between Pythons."""
+    try:
+        text = source.decode(tokenize.detect_encoding(io.BytesIO(source).readline)[0])
+        lines = io.StringIO(text).readlines()
+        for token in tokenize.generate_tokens(io.StringIO(text).readline):
+            row, column = token.start[0] - 1, token.start[1]
+            if token.type == tokenize.COMMENT and not (row == 0 and text.startswith("#!")):
+                lines[row] = lines[row][:column].rstrip() + "\n"
+            elif token.type == tokenize.NL and not lines[row].strip():
+                lines[row] = ""
+    except (SyntaxError, tokenize.TokenError, UnicodeError, LookupError):
+        return source
+    return "".join(lines).rstrip().encode()

@@ -11,7 +11,7 @@ from amf.designs.condition import Condition
 from amf.designs.tree import Box, Truths
 from amf.errors import InputError, counted, unknown, warn
 from amf.properties.dataset import Dataset
-from amf.space import Configuration, Floats, Parameter, Space, Value, show
+from amf.space import Floats, Parameter, Space, Value, show
 
 METHODS = ("tree", "clusters")
 _HELD_OUT = 0.3
@@ -99,19 +99,9 @@ def _search(
     labels = cluster(members, clusters)
     groups = [labels == label for label in np.unique(labels)]
     return [
-        {"rule": _rule(space, box_around(members[own])), "centre": _centre(space, unit[own])}
+        {"rule": _rule(space, box_around(members[own])), "centre": space.middle_of(unit[own])}
         for own in groups
     ]
-
-
-def _centre(space: Space, unit: Floats) -> Configuration:
-    """The mean position; of choices, the commonest."""
-    middle = unit.mean(axis=0)
-    for axis, parameter in enumerate(space):
-        if parameter.categorical:
-            positions, counts = np.unique(unit[:, axis], return_counts=True)
-            middle[axis] = positions[counts.argmax()]
-    return space.configurations(middle[None, :])[0]
 
 
 def _rule(space: Space, box: Box) -> Rule:

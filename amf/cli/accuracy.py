@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from amf.cli.layout import cell, percent, table
+from amf.cli.layout import cell, table
 from amf.cli.shell import Answer, Decimal, Encoding, Json, Out, StudyPath, working_on
 from amf.progress import duration
+from amf.space import percent
 
 
 def evaluate(

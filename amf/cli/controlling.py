@@ -41,7 +41,7 @@ def control(
     """Run a Mesa or NetLogo model, and steer it so that a property holds its target."""
     from amf.analysis.control.controller import Controller
     from amf.pipeline.deciding.control import Trip, steer_model
-    from amf.pipeline.deciding.subject import Subject
+    from amf.pipeline.subject import Subject
 
     subject, trip = Subject(study, out), Trip(steps, every, _changes(change or []), seed, compare)
     wanted, fixed, anchor = assignments(targets), assignments(fix), assignments(near)

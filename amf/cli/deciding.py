@@ -63,8 +63,8 @@ def optimize(
     from amf.analysis.optimising.goal import Wish
     from amf.pipeline.deciding.optimum import find_optimum
     from amf.pipeline.deciding.searching import Effort
-    from amf.pipeline.deciding.subject import Subject
     from amf.pipeline.sample_stage import Where
+    from amf.pipeline.subject import Subject
 
     optimum, more = find_optimum(
         Subject(study, out),
@@ -117,8 +117,8 @@ def policy(
     from amf.analysis.policies.runtime import POLICY
     from amf.pipeline.deciding.policy import Plan, write_policy
     from amf.pipeline.deciding.searching import Effort
-    from amf.pipeline.deciding.subject import Subject
     from amf.pipeline.sample_stage import Where
+    from amf.pipeline.subject import Subject
 
     subject = Subject(study, out)
     document = write_policy(

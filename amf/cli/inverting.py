@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from amf.cli.layout import cell, percent, table
+from amf.cli.layout import cell, table
 from amf.cli.shell import Answer, Json, Out, Scheduler, StudyPath, Workers, assignments, working_on
 from amf.cli.viewing import Parameters, save_figure
 from amf.errors import InputError, counted
+from amf.space import percent
 
 if TYPE_CHECKING:
     from amf.reverse.solutions import SolutionSet, Suggestion

@@ -12,12 +12,6 @@ def cell(value: object, digits: int = 4) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in show(value, digits))
 
 
-def percent(share: float | None) -> str:
-    if share is None or math.isnan(share):
-        return "-"
-    return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
-
-
 def table(rows: Sequence[Sequence[object]]) -> list[str]:
     """Indented, with each column as wide as it needs."""
     cells = [[cell(value) for value in row] for row in rows]

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from amf.cli.layout import cell, percent, quoted, table
+from amf.cli.layout import cell, quoted, table
 from amf.cli.shell import Answer, Json, Out, Scheduler, StudyPath, Workers, working_on
 from amf.errors import InputError, counted
 from amf.progress import duration
+from amf.space import percent
 
 Points = Annotated[
     int | None, typer.Option(metavar="N", help="Configurations, if not the study's.")

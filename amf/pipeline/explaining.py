@@ -7,10 +7,10 @@ from typing import Any
 from amf.analysis import sensitivity as sobol
 from amf.analysis.regions import find_regions
 from amf.metamodel import MetaModel
-from amf.pipeline.deciding.subject import Subject
 from amf.pipeline.opening import open_checked
 from amf.pipeline.stages import current_dataset
 from amf.pipeline.study import Location, Study
+from amf.pipeline.subject import Subject
 
 
 def regions(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from amf.errors import counted
 from amf.forward.mapping import ForwardMapping
-from amf.space import Parameter, Value, show
+from amf.space import Parameter, Value, percent, show
 
 if TYPE_CHECKING:
     from amf.reverse.solutions import SolutionSet
@@ -18,12 +18,6 @@ _SUGGESTIONS = 3
 
 class _Html(str):
     """A table's cell that is markup already."""
-
-
-def percent(share: float | None) -> str:
-    if share is None or math.isnan(share):
-        return "-"
-    return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
 
 
 def targets_in_words(solutions: "SolutionSet") -> str:

@@ -8,8 +8,7 @@ import jinja2
 
 from amf.errors import AmfError, counted
 from amf.progress import duration
-from amf.reverse.display import percent
-from amf.space import show
+from amf.space import percent, show
 
 STATIC = Path(__file__).parent / "static"
 

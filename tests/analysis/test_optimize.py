@@ -9,7 +9,7 @@ from amf.analysis.optimising.choices import OPTIMIZERS
 from amf.analysis.optimising.goal import Wish
 from amf.pipeline.deciding.optimum import find_optimum, optimize
 from amf.pipeline.deciding.searching import Effort
-from amf.pipeline.deciding.subject import Subject
+from amf.pipeline.subject import Subject
 from designs.test_every_design import Here, Pool, noisy_model
 from support import amf_json, run_amf, write
 

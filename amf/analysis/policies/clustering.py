@@ -112,7 +112,7 @@ class Clustering:
         """A scenario belongs to the nearest centre, as it will at run time: that is what must be
         checked, even where k-means put its optimum elsewhere."""
         labels = self._labels(min(count, self.distinct))
-        centres = [_middle(self._scenario, self._places[labels == n]) for n in np.unique(labels)]
+        centres = [self._scenario.middle_of(self._places[labels == n]) for n in np.unique(labels)]
         centres.sort(key=lambda centre: self._scenario.to_unit([centre]).tolist())
         features = self._scenario.features
         served = nearest(features(self._scenario.to_unit(centres)), features(self._places))
@@ -142,14 +142,4 @@ class Clustering:
             point_key(each): each for each in (self._judge.optima[i] for i in members[order])
         }
         near = list(distinct.values())[: _CANDIDATES_BY_RUNS if self._by_runs else _CANDIDATES]
-        return [*near, _middle(self._controls, self._optima[members])]
-
-
-def _middle(space: Space, points: Floats) -> Configuration:
-    """The mean, but for a categorical parameter its commonest value."""
-    middle = points.mean(axis=0)
-    for axis, parameter in enumerate(space):
-        if parameter.categorical:
-            values, counts = np.unique(points[:, axis], return_counts=True)
-            middle[axis] = values[counts.argmax()]
-    return space.configurations(middle[None, :])[0]
+        return [*near, self._controls.middle_of(self._optima[members])]

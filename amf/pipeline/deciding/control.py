@@ -15,8 +15,8 @@ from amf.analysis.control.driving import Course, Measurement, Steer, drive
 from amf.errors import AmfError, InputError, warn
 from amf.metamodel import MetaModel
 from amf.pipeline.deciding.searching import check_count
-from amf.pipeline.deciding.subject import Subject
 from amf.pipeline.project import Project
+from amf.pipeline.subject import Subject
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
 from amf.reverse.targets import Target

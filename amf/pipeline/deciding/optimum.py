@@ -12,8 +12,8 @@ from amf.analysis.optimising.goal import Goal, Wish
 from amf.analysis.optimising.on_mapping import best_on_mapping, doubts, goal_on_mapping
 from amf.metamodel import MetaModel
 from amf.pipeline.deciding.searching import Effort, check_count, goal_on_model, search_model
-from amf.pipeline.deciding.subject import Subject
 from amf.pipeline.sample_stage import Where, observe
+from amf.pipeline.subject import Subject
 from amf.space import Configuration, Space, Value, show
 
 if TYPE_CHECKING:

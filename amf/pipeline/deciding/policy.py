@@ -24,9 +24,9 @@ from amf.pipeline.deciding.searching import (
     refuse_exact,
     search_model,
 )
-from amf.pipeline.deciding.subject import Subject
 from amf.pipeline.project import Project
 from amf.pipeline.sample_stage import Where, observe
+from amf.pipeline.subject import Subject
 from amf.progress import Progress
 from amf.results import FORWARD
 from amf.space import Configuration, Space, Value, is_number, show, show_configuration
