@@ -5,6 +5,7 @@ It is a fresh interpreter that never imports the user's script, so that script n
 """
 
 import faulthandler
+import gc
 import os
 import pickle
 import queue
@@ -76,6 +77,7 @@ def _serve(job: Job, lane: int, orders: Iterable[Order], send: Callable[..., Non
         refusal = error if isinstance(error, InputError) else InputError(_cause(error), "model")
         send("refused", lane, refusal)
         return
+    gc.freeze()  # collecting each run's agents need not walk through all that was imported
     with workspace:
         for order in orders:
             send("finished", lane, run_once(workspace, order, job.allow_nan))
