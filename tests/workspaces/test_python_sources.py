@@ -266,3 +266,20 @@ def test_diagnose_gives_the_version_of_mesa():
     import mesa
 
     assert [tuple(each[:3]) for each in adapter.diagnose()] == [("Mesa", True, mesa.__version__)]
+
+
+def test_a_lazy_object_in_a_models_module_is_left_alone(tmp_path):
+    lazy = """
+class Lazy:
+    @property
+    def __class__(self):
+        globals()["woken"] = True
+        return Lazy
+
+settings = Lazy()
+
+def run(seed):
+    return {"woken": "woken" in globals()}
+"""
+    with adapter.open(ModelSpec(write(tmp_path, {"model.py": lazy}), "model.py:run")) as workspace:
+        assert workspace.run({}, 1).series["woken"].values.tolist() == [0]

@@ -158,4 +158,5 @@ def source_tree(function: Any) -> ast.AST | None:
 
 
 def generators_in(namespace: Mapping[str, Any]) -> list[Any]:
-    return [value for value in namespace.values() if isinstance(value, GENERATORS)]
+    # Not isinstance: it wakes lazy proxies, which then change the namespace.
+    return [value for value in namespace.values() if issubclass(type(value), GENERATORS)]

@@ -123,13 +123,17 @@ def _load_path(path: str, folder: Path) -> Loaded:
 
 def _generators(files: list[Path]) -> list[Any]:
     names = {file.name for file in files}
-    by_file: dict[Path, list[Any]] = {}
+    by_file: dict[Path, list[Any]] = {file: [] for file in files}
     for module in list(sys.modules.values()):
         namespace = vars(module) if type(module) is ModuleType else {}
         file = namespace.get("__file__")
-        if isinstance(file, str) and file.endswith(tuple(names)):
-            by_file.setdefault(Path(file).resolve(), []).extend(generators_in(namespace))
-    return [generator for file in files for generator in by_file.get(file, ())]
+        if (
+            isinstance(file, str)
+            and file.endswith(tuple(names))
+            and Path(file).resolve() in by_file
+        ):
+            by_file[Path(file).resolve()].extend(generators_in(namespace))
+    return [generator for file in files for generator in by_file[file]]
 
 
 def _import(location: Location, sources: Sources) -> tuple[Imports, ModuleType]:
