@@ -71,7 +71,7 @@ class Mesh(CellDesign):
         scale = np.fmax(np.abs(mean_of_known(values, axis=1)), _FLOOR * self.spans())
         rises = (self.rises(values, place) for place in range(len(self.axes)))
         twist = np.max([np.abs(r - r.mean(axis=1, keepdims=True)).mean(axis=1) for r in rises], 0)
-        nowhere = np.isnan(values).all(axis=1)
+        nowhere = np.asarray(np.isnan(values).all(axis=1))
         misfit = _worst(np.where(nowhere, 0, twist) / scale)
         if not self.settings.check_centre:
             return misfit

@@ -79,7 +79,7 @@ class GaussianProcess(KernelSum):
         if len(centred) <= _MOST_EXACT:
             self.centres = scaled
             covariance = kernel_matrix(self.kernel, scaled, scaled) + np.diag(noise)
-            self.coefficients = np.linalg.solve(covariance, centred)
+            self.coefficients = np.asarray(np.linalg.solve(covariance, centred))
             return
         # Every point counts, but only some carry a kernel (the subset of regressors).
         self.centres = scaled[some_of(len(scaled), _CENTRES_BEYOND)]
@@ -144,7 +144,8 @@ def whiten(covariance: Floats, least: float) -> Floats:
 
 def _ridge(features: Floats, centred: Floats, noise: Floats) -> Floats:
     weighted = features.T / noise
-    return np.linalg.solve(weighted @ features + np.eye(len(weighted)), weighted @ centred)
+    precision = weighted @ features + np.eye(len(weighted))
+    return np.asarray(np.linalg.solve(precision, weighted @ centred))
 
 
 def _invert(covariance: Floats) -> tuple[Floats, float]:

@@ -109,4 +109,4 @@ def _connected(problem: Problem, first: Floats, second: Floats, halvings: int = 
         ends = np.vstack([first[joined], second[joined]])
         halves = _connected(problem, ends, np.tile(middle[joined], (2, 1)), halvings - 1)
         joined[joined] = halves.reshape(2, -1).all(axis=0)
-    return joined
+    return np.asarray(joined)

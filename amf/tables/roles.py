@@ -186,7 +186,7 @@ def _is_spread_evenly(column: Column) -> bool:
 def _ranks(column: Column) -> Floats:
     _, which, counts = np.unique(column.levels(), return_inverse=True, return_counts=True)
     ranks: Floats = (np.cumsum(counts) - counts / 2)[which]
-    return ranks - ranks.mean()
+    return np.asarray(ranks - ranks.mean())
 
 
 def _is_independent(column: Column, others: list[Column]) -> bool:
