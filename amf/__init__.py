@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 from amf.errors import AmfError, AmfWarning, InputError, RunError
 
 if TYPE_CHECKING:
-    from amf.analysis.control.controller import Controller
-    from amf.analysis.policies.runtime import Policy
-    from amf.metamodel import MetaModel, load
-    from amf.pipeline.deciding.control import control
-    from amf.pipeline.deciding.optimum import Optimum, optimize
-    from amf.pipeline.deciding.policy import make_policy
-    from amf.pipeline.explaining import regions, sensitivity
-    from amf.pipeline.fitting import fit
-    from amf.pipeline.plotting import plot
-    from amf.pipeline.study import Study
+    from amf.api.explaining import regions, sensitivity
+    from amf.api.fitting import fit
+    from amf.api.metamodel import MetaModel, load
+    from amf.api.study import Study
+    from amf.api.viewing import plot
+    from amf.controller.feedback import Controller
+    from amf.controller.live_run import control
+    from amf.optimization.optimum import Optimum, optimize
+    from amf.policy.building import make_policy
+    from amf.policy.runtime import Policy
     from amf.reverse.solutions import SolutionSet
 
 __version__ = "0.1.0"
@@ -46,19 +46,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Controller": "amf.analysis.control.controller",
-    "Policy": "amf.analysis.policies.runtime",
-    "MetaModel": "amf.metamodel",
-    "load": "amf.metamodel",
-    "control": "amf.pipeline.deciding.control",
-    "Optimum": "amf.pipeline.deciding.optimum",
-    "optimize": "amf.pipeline.deciding.optimum",
-    "make_policy": "amf.pipeline.deciding.policy",
-    "regions": "amf.pipeline.explaining",
-    "sensitivity": "amf.pipeline.explaining",
-    "fit": "amf.pipeline.fitting",
-    "plot": "amf.pipeline.plotting",
-    "Study": "amf.pipeline.study",
+    "Controller": "amf.controller.feedback",
+    "Policy": "amf.policy.runtime",
+    "MetaModel": "amf.api.metamodel",
+    "load": "amf.api.metamodel",
+    "control": "amf.controller.live_run",
+    "Optimum": "amf.optimization.optimum",
+    "optimize": "amf.optimization.optimum",
+    "make_policy": "amf.policy.building",
+    "regions": "amf.api.explaining",
+    "sensitivity": "amf.api.explaining",
+    "fit": "amf.api.fitting",
+    "plot": "amf.api.viewing",
+    "Study": "amf.api.study",
     "SolutionSet": "amf.reverse.solutions",
 }
 

@@ -17,8 +17,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.tree import DecisionTreeClassifier
 
 import amf
-from amf.analysis.regions import find_regions
-from amf.analysis.sensitivity import sensitivity
+from amf import sensitivity
+from amf.explain.regions import find_regions
 from amf.properties.dataset import gather
 from amf.space import Floats, Parameter, Space
 

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from amf.sampling.series_codec import decode_series
+from amf.store.series_codec import decode_series
 from amf_adapters.netlogo.installs import Install, find_install
 from amf_adapters.netlogo.java import find_java
 from amf_adapters.netlogo.library import library_model

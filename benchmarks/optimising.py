@@ -17,10 +17,10 @@ import numpy as np
 
 import amf
 from amf import optimize
-from amf.analysis.optimising.choices import OPTIMIZERS
-from amf.analysis.optimising.goal import Goal
-from amf.analysis.optimising.guided import Guided
-from amf.analysis.optimising.optimizer import Optimizer
+from amf.optimization.choices import OPTIMIZERS
+from amf.optimization.goal import Goal
+from amf.optimization.guided import Guided
+from amf.optimization.optimizer import Optimizer
 from amf.reverse.targets import Target
 from amf.space import Parameter, Space
 from amf.study.sample_table import SampleTable

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import amf
-from amf.pipeline.demos import find_demo
+from amf.scaffold.demos import find_demo
 
 ASKED = ["sheep_mean", "wolves_mean"]
 

@@ -107,7 +107,7 @@ def measure(case, patience):
     frame, parameters, properties, asked, granularity = CASES[case]()
     meta = amf.fit(frame, parameters, properties)
     forward = meta._forward
-    prepared = timed(lambda: meta._reverse_mapping(granularity).prepare())[0]
+    prepared = timed(lambda: meta._surrogate.reverse(granularity).prepare())[0]
     reachable = forward.raw(
         np.random.default_rng(1).uniform(0.1, 0.9, (20, len(parameters))), asked
     )

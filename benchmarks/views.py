@@ -26,7 +26,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
-from amf.pipeline.demos import find_demo
+from amf.scaffold.demos import find_demo
 
 AMF = [sys.executable, "-P", "-m", "amf"]
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]

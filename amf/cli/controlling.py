@@ -39,11 +39,14 @@ def control(
     as_json: Json = False,
 ) -> Answer:
     """Run a Mesa or NetLogo model, and steer it so that a property holds its target."""
-    from amf.analysis.control.controller import Controller
-    from amf.pipeline.deciding.control import Trip, steer_model
-    from amf.pipeline.subject import Subject
+    from amf.api.loading import Source
+    from amf.controller.feedback import Controller
+    from amf.controller.live_run import ControlOptions, steer_model
 
-    subject, trip = Subject(study, out), Trip(steps, every, _changes(change or []), seed, compare)
+    subject, trip = (
+        Source(study, out),
+        ControlOptions(steps, every, _changes(change or []), seed, compare),
+    )
     wanted, fixed, anchor = assignments(targets), assignments(fix), assignments(near)
     controller = Controller(subject.meta, wanted, fixed, near=anchor, gain=gain)
     document = steer_model(subject, controller, trip)

@@ -60,19 +60,19 @@ def optimize(
     as_json: Json = False,
 ) -> Answer:
     """Find the configuration that makes a property greatest or least."""
-    from amf.analysis.optimising.goal import Wish
-    from amf.pipeline.deciding.optimum import find_optimum
-    from amf.pipeline.deciding.searching import Effort
-    from amf.pipeline.sample_stage import Where
-    from amf.pipeline.subject import Subject
+    from amf.api.loading import Source
+    from amf.execution.options import ExecutionOptions
+    from amf.optimization.goal import Objective
+    from amf.optimization.on_model import SearchOptions
+    from amf.optimization.optimum import find_optimum
 
     optimum, more = find_optimum(
-        Subject(study, out),
-        Wish(maximize, minimize, assignments(where), assignments(fix)),
+        Source(study, out),
+        Objective(maximize, minimize, assignments(where), assignments(fix)),
         on_model,
-        Effort(optimizer, budget, replications, batch),
+        SearchOptions(optimizer, budget, replications, batch),
         verify,
-        Where(workers, scheduler),
+        ExecutionOptions(workers, scheduler),
     )
     found = {"parameters": optimum.parameters, "predicted": optimum.predicted}
     found |= {"observed": optimum.observed} if optimum.observed is not None else {}
@@ -113,20 +113,20 @@ def policy(
     as_json: Json = False,
 ) -> Answer:
     """Find a few configurations that serve all scenarios, and write policy.json."""
-    from amf.analysis.optimising.goal import Wish
-    from amf.analysis.policies.runtime import POLICY
-    from amf.pipeline.deciding.policy import Plan, write_policy
-    from amf.pipeline.deciding.searching import Effort
-    from amf.pipeline.sample_stage import Where
-    from amf.pipeline.subject import Subject
+    from amf.api.loading import Source
+    from amf.execution.options import ExecutionOptions
+    from amf.optimization.goal import Objective
+    from amf.optimization.on_model import SearchOptions
+    from amf.policy.building import Plan, write_policy
+    from amf.policy.runtime import POLICY
 
-    subject = Subject(study, out)
+    subject = Source(study, out)
     document = write_policy(
         subject,
-        Wish(maximize, minimize, assignments(where), assignments(fix)),
+        Objective(maximize, minimize, assignments(where), assignments(fix)),
         Plan(scenarios, clusters, loss, on_model, verify),
-        Effort(optimizer, budget, replications, batch),
-        Where(workers, scheduler),
+        SearchOptions(optimizer, budget, replications, batch),
+        ExecutionOptions(workers, scheduler),
     )
     document["file"] = str(subject.project.results / POLICY)
     return Answer(document, policy_lines(document))

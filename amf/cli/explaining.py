@@ -27,7 +27,7 @@ def regions(
     as_json: Json = False,
 ) -> Answer:
     """Say in which ranges of the parameters a behaviour occurs."""
-    from amf.analysis.regions import find_regions
+    from amf.explain.regions import find_regions
     from amf.pipeline.stages import current_dataset
 
     with working_on(study, out) as (project, progress):
@@ -78,10 +78,10 @@ def sensitivity(
     bare_json: Json = False,
 ) -> Answer:
     """Say how much of each property's variation is due to each parameter."""
-    from amf.analysis import sensitivity as sobol
-    from amf.pipeline.opening import open_checked
+    from amf.explain import sensitivity as sobol
+    from amf.pipeline.staleness import open_checked
 
-    indices = sobol.sensitivity(open_checked(study, out), properties)
+    indices = sobol.sensitivity(open_checked(study, out)._forward, properties)
     # Every key of this document is a property, so it cannot take the usual "warnings".
     lines = [json.dumps(indices, allow_nan=False)] if bare_json else _index_lines(indices)
     return Answer(indices, lines)

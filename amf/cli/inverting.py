@@ -55,11 +55,11 @@ def invert(
     as_json: Json = False,
 ) -> Answer:
     """Find the configurations that give a wanted behaviour."""
-    from amf.pipeline.opening import open_checked
+    from amf.pipeline.staleness import open_checked
 
     wanted, fixed, anchor = _targets(targets), assignments(fix), assignments(near)
     if plot is not None:
-        from amf.pipeline.plotting import check_figure_file
+        from amf.api.viewing import check_figure_file
 
         check_figure_file(plot)
     elif parameters:
@@ -113,12 +113,15 @@ def add_observed(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    from amf.pipeline.sample_stage import Where, observe
+    from amf.execution.options import ExecutionOptions
+    from amf.execution.verification import observe
 
     shown = document["configurations"] or [document["closest"]]
     with working_on(study, out) as (project, progress):
         configurations = [each["parameters"] for each in shown]
-        observed = observe(project, configurations, runs, Where(workers, scheduler), progress)
+        observed = observe(
+            project, configurations, runs, ExecutionOptions(workers, scheduler), progress
+        )
     for each, means in zip(shown, observed, strict=True):
         each["observed"] = means
     document["verified_runs"] = runs

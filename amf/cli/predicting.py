@@ -11,7 +11,7 @@ from amf.cli.shell import Answer, Decimal, Encoding, Json, Out, StudyPath, assig
 from amf.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from amf.metamodel import MetaModel
+    from amf.api.metamodel import MetaModel
     from amf.space import Configuration
 
 
@@ -33,7 +33,7 @@ def predict(
     as_json: Json = False,
 ) -> Answer:
     """Predict the properties of a configuration, with 90% intervals."""
-    from amf.pipeline.opening import open_checked
+    from amf.pipeline.staleness import open_checked
 
     meta, given = open_checked(study, out), assignments(values)
     if table is None:

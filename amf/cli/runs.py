@@ -18,10 +18,11 @@ _STEPS_SHOWN = 12
 
 def status(study: StudyPath, out: Out = None, as_json: Json = False) -> Answer:
     """Count the stored runs, and group the failures by cause."""
-    from amf.pipeline import stored_runs
+
+    from amf.store.status import status as run_status
 
     with working_on(study, out) as (project, _):
-        report = stored_runs.status(project)
+        report = run_status(project)
     return Answer(report, _status_lines(report))
 
 
@@ -55,10 +56,11 @@ def replay(
     as_json: Json = False,
 ) -> Answer:
     """Run a stored run again, and say whether it came out the same."""
-    from amf.pipeline import stored_runs
+
+    from amf.execution.replay import replay as replay_run
 
     with working_on(study, out) as (project, _):
-        report = stored_runs.replay(project, run, seed)
+        report = replay_run(project, run, seed)
     return Answer(report, _replay_lines(report))
 
 
@@ -98,14 +100,14 @@ def merge(
     as_json: Json = False,
 ) -> Answer:
     """Gather the runs of shards, or of other results folders, in one."""
-    from amf.pipeline import stored_runs
-    from amf.results import Results
+    from amf.store.merging import merge as merge_runs
+    from amf.store.results import Results
 
     into_new = study.is_dir() and out is not None
     with working_on(study, None if into_new else out) as (project, _):
         if into_new and out is not None:
             project, sources = replace(project, results=Results(out)), [study, *(sources or [])]
-        report = stored_runs.merge(project, sources or [])
+        report = merge_runs(project, sources or [])
     added = (
         f"Added {counted(report['added'], 'run')} from {counted(len(report['sources']), 'folder')}"
     )
@@ -123,12 +125,14 @@ def export(
     as_json: Json = False,
 ) -> Answer:
     """Write the dataset, the runs or their series as a table."""
-    from amf.pipeline import stages, stored_runs
+
+    from amf.pipeline import stages
+    from amf.store.export import export as export_table
 
     with working_on(study, out) as (project, progress):
         if what == "dataset":
             stages.map_if_possible(project, progress)
-        rows = stored_runs.export(project, what, output)
+        rows = export_table(project, what, output)
     return Answer(
         {"file": str(output), "rows": rows}, [f"Wrote {counted(rows, 'row')} to {output}."]
     )

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from amf.errors import AmfError, AmfWarning, InputError
+from amf.errors import AmfError, AmfWarning, InputError, advice_for_shell
 
 if TYPE_CHECKING:
-    from amf.pipeline.project import Project
     from amf.progress import Progress
+    from amf.store.project import Project
 
 StudyPath = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study file or a results folder.")
@@ -52,7 +52,7 @@ def guarded(command: Callable[..., Answer]) -> Callable[..., None]:
                 signal.signal(stop, signal.default_int_handler)
         try:
             # Users' own functions may print, and standard output is for the answer alone.
-            with _shown_warnings() as warned, redirect_stdout(sys.stderr):
+            with advice_for_shell(), _shown_warnings() as warned, redirect_stdout(sys.stderr):
                 document, lines = command(**arguments)
             if arguments.get("as_json"):
                 from amf.files import plain
@@ -103,8 +103,8 @@ def _shown_warnings() -> Iterator[list[str]]:
 def working_on(
     study: Path, out: Path | None, points: int | None = None
 ) -> Iterator[tuple["Project", "Progress"]]:
-    from amf.pipeline.project import Project
     from amf.progress import shown_progress
+    from amf.store.project import Project
     from amf.study.spec import naming
 
     project = Project.load(study, out).with_points(points)

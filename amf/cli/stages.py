@@ -68,9 +68,9 @@ def sample(
     as_json: Json = False,
 ) -> Answer:
     """Run the model, and store the runs that are missing."""
+    from amf.execution.sampler import Shard
     from amf.pipeline.stages import sample_checked
-    from amf.pipeline.stored_runs import shard_results
-    from amf.sampling.sampler import Shard
+    from amf.store.merging import shard_results
 
     part = None if shard is None else Shard.parse(shard)
     with working_on(study, out, points) as (project, progress):
@@ -92,7 +92,7 @@ def _sample_line(report: dict[str, Any]) -> str:
 def map_(study: StudyPath, out: Out = None, as_json: Json = False) -> Answer:
     """Measure the properties of the stored runs, or of a table, into dataset.csv."""
     from amf.pipeline.map_stage import map_runs
-    from amf.results import DATASET
+    from amf.store.results import DATASET
 
     with working_on(study, out) as (project, progress):
         report = map_runs(project, progress)

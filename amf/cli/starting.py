@@ -27,8 +27,8 @@ def demo(
     as_json: Json = False,
 ) -> Answer:
     """Copy a bundled study into a new folder here, run it, and ask it two questions."""
-    from amf.pipeline.demos import bundled_demos, find_demo
     from amf.pipeline.stages import run_all
+    from amf.scaffold.demos import bundled_demos, find_demo
 
     if listed:
         about = {name: each.about for name, each in bundled_demos().items()}
@@ -77,7 +77,7 @@ def init(
     as_json: Json = False,
 ) -> Answer:
     """Write a study for a model or for a table of results."""
-    from amf.pipeline.drafting import write_draft
+    from amf.scaffold.drafting import write_draft
     from amf.tables import TableOptions
 
     options = TableOptions(decimal=decimal, encoding=encoding)
@@ -92,7 +92,7 @@ def init(
 def doctor(as_json: Json = False) -> Answer:
     """Show what was found (NetLogo, Java, Mesa), and how to mend what is missing."""
     from amf.adapter import Finding, installed_adapters
-    from amf.sampling.local import core_count
+    from amf.execution.local import core_count
 
     system = f"Python {platform.python_version()} on {platform.system()}, {core_count()} cores"
     findings = [Finding("AMF", True, f"{amf.__version__}, {system}")]

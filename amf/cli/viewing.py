@@ -11,7 +11,7 @@ import typer
 from amf.cli.shell import Answer, Json, Out, StudyPath, Workers, assignments
 
 if TYPE_CHECKING:
-    from amf.metamodel import MetaModel
+    from amf.api.metamodel import MetaModel
     from amf.reverse.solutions import SolutionSet
 
 Parameters = Annotated[
@@ -31,8 +31,8 @@ def report(
     as_json: Json = False,
 ) -> Answer:
     """Write one HTML page on the meta-model, which opens offline."""
-    from amf.pipeline.report_stage import write_report
-    from amf.pipeline.viewing import open_subject
+    from amf.views.gathering import open_subject
+    from amf.views.report_file import write_report
 
     written = write_report(open_subject(study, out), output)
     if show:
@@ -52,14 +52,14 @@ def explore(
     ] = False,
 ) -> Answer:
     """Move sliders for the parameters or for the behaviour, in a local page."""
-    from amf.pipeline.exploring import ModelTrials
-    from amf.pipeline.sample_stage import Where
-    from amf.pipeline.viewing import open_subject
+    from amf.execution.options import ExecutionOptions
     from amf.views.explorer.answers import Explorer
+    from amf.views.explorer.model_trials import ModelTrials
     from amf.views.explorer.server import address_of, listen, serve
+    from amf.views.gathering import open_subject
 
     subject = open_subject(study, out)
-    trials = ModelTrials(subject, study, out, Where(workers))
+    trials = ModelTrials(subject, study, out, ExecutionOptions(workers))
     with listen(port) as listener, closing(trials):
         explorer, url = Explorer(subject, trials), address_of(listener)
         words = f"The explorer is at {url} until you press Ctrl-C."
@@ -114,8 +114,8 @@ def plot(
     as_json: Json = False,
 ) -> Answer:
     """Save one of the report's figures for a paper."""
-    from amf.pipeline.opening import open_checked
-    from amf.pipeline.plotting import check_figure_file
+    from amf.api.viewing import check_figure_file
+    from amf.pipeline.staleness import open_checked
 
     if output is not None:
         check_figure_file(output)
@@ -126,8 +126,8 @@ def plot(
 
 
 def save_figure(path: Path, meta: "MetaModel", figure: "str | SolutionSet", **chosen: Any) -> str:
-    from amf.pipeline import plotting
-    from amf.views.paper import save
+    from amf.api import viewing as plotting
+    from amf.views.matplotlib_backend import save
 
     save(plotting.plot(meta, figure, **chosen), path)
     return f"The figure is {path}."

@@ -11,7 +11,7 @@ from amf.designs.adaptive import AdaptiveDesign, Key, Steps, keys_of
 from amf.designs.doubt import Doubt, Prospects
 from amf.errors import InputError, counted
 from amf.forward.neighbours import nearest
-from amf.reverse.targets import Target, _read_target
+from amf.reverse.targets import Target, read_target
 from amf.space import Configuration, Floats
 
 _PROBES = 2048
@@ -67,7 +67,7 @@ class Active(AdaptiveDesign):
     def _target(self, name: str, wanted: object) -> Target:
         name = self.property_named(name, "target")
         try:
-            return _read_target(name, wanted, name in self.measured.probabilities)
+            return read_target(name, wanted, name in self.measured.probabilities)
         except InputError as error:
             raise InputError(error.message, "sample.target") from None
 

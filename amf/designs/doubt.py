@@ -5,7 +5,7 @@ import numpy as np
 from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.kernels import kernel_matrix
 from amf.forward.neighbours import nearest
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.space import Floats
 
 _MOST_FOR_TUNING = 200
@@ -30,10 +30,10 @@ class Doubt:
         from scipy.linalg import lapack
 
         if weight.sum() >= _GROWTH_BEFORE_TUNING * self._tuned_at:
-            some = some_of(len(y), _MOST_FOR_TUNING)
+            some = subsample(len(y), _MOST_FOR_TUNING)
             self._process.fit(x[some], y[some], weight[some])
             self._tuned_at = weight.sum()
-        some = some_of(len(y), _MOST_POINTS)
+        some = subsample(len(y), _MOST_POINTS)
         self.noise = self._process.noise + _JITTER
         self._centres, self._level = x[some] / self._process.lengths, float(y.mean())
         covariance = self._kernel(self._centres, self._centres) + np.diag(self.noise / weight[some])

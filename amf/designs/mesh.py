@@ -48,7 +48,7 @@ class Mesh(CellDesign):
         while len(meshes):
             stranded = self._meshes["unfinished"]
             self._meshes["unfinished"] = np.concatenate([stranded, meshes])
-            misfit = yield from self._judge(meshes)
+            misfit = yield from self._evaluator(meshes)
             passed = misfit < self.settings.delta
             failed = misfit >= self.settings.delta
             divisible = self.can_halve(meshes, self._least_size).any(axis=1)
@@ -65,7 +65,7 @@ class Mesh(CellDesign):
     def _settle(self, state: str, meshes: Floats) -> None:
         self._meshes[state] = np.concatenate([self._meshes[state], meshes])
 
-    def _judge(self, meshes: Floats) -> Generator[list[Key], None, Floats]:
+    def _evaluator(self, meshes: Floats) -> Generator[list[Key], None, Floats]:
         """Each mesh's relative distance from linearity; NaN if the budget does not reach to it."""
         values = self.values_at(self.corners(meshes))
         scale = np.fmax(np.abs(mean_of_known(values, axis=1)), _FLOOR * self.spans())

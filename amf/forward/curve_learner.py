@@ -10,7 +10,7 @@ import numpy as np
 
 from amf.forward.gaussian_process import GaussianProcess, whiten
 from amf.forward.kernels import KernelSum, kernel_matrix
-from amf.forward.regressor import Folds, make_folds, some_of, weights_or_ones
+from amf.forward.regressor import Folds, make_folds, subsample, weights_or_ones
 from amf.properties.dataset import Curve
 from amf.space import Floats
 
@@ -42,14 +42,14 @@ class CurveLearner(KernelSum):
     def fit_and_validate(self, x: Floats, y: Floats, weight: Floats, folds: Folds) -> Floats:
         pilot = GaussianProcess().fit(x, y.mean(axis=1), weight)
         self.kernel, self.lengths = pilot.kernel, pilot.lengths
-        self.centres = x[some_of(len(x), _MOST_CENTRES)] / self.lengths
+        self.centres = x[subsample(len(x), _MOST_CENTRES)] / self.lengths
         whitening = whiten(kernel_matrix(self.kernel, self.centres, self.centres), 1e-5)
         features = kernel_matrix(self.kernel, x / self.lengths, self.centres) @ whitening
         self._size = float(y.std()) or 1.0
         self.level, reach = self._typical(y)
 
         def solve(rows: Folds, ridge: float, start: Floats) -> Floats:
-            rows = rows[some_of(len(rows), _MOST_POINTS)]
+            rows = rows[subsample(len(rows), _MOST_POINTS)]
             return self._solve(features[rows], y[rows], weight[rows], reach, ridge, start)
 
         flat = np.zeros((features.shape[1], len(reach)))
@@ -70,7 +70,7 @@ class CurveLearner(KernelSum):
 
     def _typical(self, y: Floats) -> tuple[Floats, Floats]:
         """The example nearest the mean curve, and how far each coefficient may roam from it."""
-        examples = self._examples[some_of(len(self._examples), 500)]
+        examples = self._examples[subsample(len(self._examples), 500)]
         curves = self._curve.evaluate(examples, self._steps)
         typical = examples[np.nanargmin(np.abs(curves - y.mean(axis=0)).mean(axis=1))]
         spread = np.ptp(np.quantile(examples, [0.1, 0.9], axis=0), axis=0) / 2

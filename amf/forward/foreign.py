@@ -16,7 +16,7 @@ import numpy as np
 
 from amf.errors import InputError, warn
 from amf.forward.gaussian_process import GaussianProcess
-from amf.forward.regressor import Regressor, some_of, weights_or_ones
+from amf.forward.regressor import Regressor, subsample, weights_or_ones
 from amf.space import Floats
 
 _PROBES = 600
@@ -61,7 +61,7 @@ class Foreign(Regressor):
             return self._stored
         x = self._data["x"]
         spread = np.random.default_rng(0).uniform(x.min(0), x.max(0), (_PROBES // 2, x.shape[1]))
-        probes = np.vstack([x[some_of(len(x), _PROBES // 2)], spread])
+        probes = np.vstack([x[subsample(len(x), _PROBES // 2)], spread])
         try:
             recipe = self._recipe or recipe_of(self._template)
         except TypeError:

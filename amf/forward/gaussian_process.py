@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from amf.forward.kernels import Kernel, KernelSum, kernel_matrix, length_sensitivity
-from amf.forward.regressor import Folds, some_of, weights_or_ones
+from amf.forward.regressor import Folds, subsample, weights_or_ones
 from amf.space import Floats
 
 _MOST_FOR_TUNING = 600
@@ -38,7 +38,7 @@ class GaussianProcess(KernelSum):
     def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         weight = weights_or_ones(sample_weight, len(y))
         self.level = float(y.mean())
-        some = some_of(len(y), _MOST_FOR_TUNING)
+        some = subsample(len(y), _MOST_FOR_TUNING)
         self._tune(x[some], (y[some] - self.level) / (y.std() or 1.0), weight[some])
         self._solve(x / self.lengths, y - self.level, self.noise / weight + _JITTER)
         return self
@@ -67,7 +67,7 @@ class GaussianProcess(KernelSum):
 
     def unexplained_share(self, x: Floats, weight: Floats) -> float:
         """Of the variance of a held-out value, the share that is the fit's error and not noise."""
-        some = some_of(len(x), _MOST_EXACT)
+        some = subsample(len(x), _MOST_EXACT)
         noise = self.noise / weight[some] + _JITTER
         held_out_variance = 1 / np.diag(self._inverse(x[some] / self.lengths, noise))
         return float(np.mean(1 - (noise - _JITTER) / held_out_variance))
@@ -82,7 +82,7 @@ class GaussianProcess(KernelSum):
             self.coefficients = np.asarray(np.linalg.solve(covariance, centred))
             return
         # Every point counts, but only some carry a kernel (the subset of regressors).
-        self.centres = scaled[some_of(len(scaled), _CENTRES_BEYOND)]
+        self.centres = scaled[subsample(len(scaled), _CENTRES_BEYOND)]
         features, whitening = self._features(scaled)
         self.coefficients = whitening @ _ridge(features, centred, noise)
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.forward.regressor import Regressor, in_bites, squared_distances
+from amf.forward.regressor import Regressor, in_chunks, squared_distances
 from amf.space import Floats
 
 Kernel = Literal["smooth", "rough"]
@@ -54,7 +54,7 @@ class KernelSum(Regressor):
             basis = kernel_matrix(self.kernel, points / self.lengths, self.centres)
             return np.asarray(basis @ self.coefficients + self.level)
 
-        return in_bites(some, x, 20_000 // len(self.centres))
+        return in_chunks(some, x, 20_000 // len(self.centres))
 
     def predict_grid(self, axes: Sequence[Floats]) -> NDArray[Any]:
         factors, start = [], 0

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from amf.forward.regressor import in_bites, some_of, squared_distances
+from amf.forward.regressor import in_chunks, squared_distances, subsample
 from amf.space import Floats
 
 _MOST_ANCHORS = 1000
@@ -38,7 +38,7 @@ class LocalScale:
             return _average(np.exp(-squared_distances(places, self.anchors)), self.sizes, self.pull)
 
         places = _places(x, level, self.levels) * self.stretch
-        return in_bites(some, places, 50_000 // len(self.anchors))
+        return in_chunks(some, places, 50_000 // len(self.anchors))
 
 
 def _places(x: Floats, level: Floats, levels: Floats) -> Floats:
@@ -60,7 +60,7 @@ def learn_scale(
     """
     sizes = sizes + 1e-300
     levels = np.unique(np.quantile(level, np.linspace(0, 1, 21)))
-    some = some_of(len(x), _MOST_ANCHORS)
+    some = subsample(len(x), _MOST_ANCHORS)
     places = _places(x[some], level[some], levels)
     relevance = lengths.min() / lengths
     apart = squared_distances(places[:, :-1] * relevance, places[:, :-1] * relevance)

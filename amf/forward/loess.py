@@ -5,7 +5,14 @@ from typing import Self
 import numpy as np
 
 from amf.forward.neighbours import nearest
-from amf.forward.regressor import Folds, Regressor, in_bites, make_folds, some_of, weights_or_ones
+from amf.forward.regressor import (
+    Folds,
+    Regressor,
+    in_chunks,
+    make_folds,
+    subsample,
+    weights_or_ones,
+)
 from amf.space import Floats
 
 _ROBUST_ROUNDS = 2
@@ -24,7 +31,7 @@ class Loess(Regressor):
 
     def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         weight = weights_or_ones(sample_weight, len(y))
-        some = some_of(len(y), _MOST_FOR_CHOOSING)
+        some = subsample(len(y), _MOST_FOR_CHOOSING)
         folds = make_folds(len(some), 5, seed=1)
         windows = {min(times * (x.shape[1] + 2), len(y)) for times in (2, 3, 5, 9, 16, 30)}
 
@@ -61,7 +68,7 @@ class Loess(Regressor):
         return self
 
     def predict(self, x: Floats) -> Floats:
-        return in_bites(self._local_planes, x, 20_000 // self.window)
+        return in_chunks(self._local_planes, x, 20_000 // self.window)
 
     def _local_planes(self, x: Floats) -> Floats:
         near = nearest(x, self.points, self.window)

@@ -10,7 +10,7 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.forward.neighbours import nearest
-from amf.forward.regressor import Folds, Regressor, in_bites
+from amf.forward.regressor import Folds, Regressor, in_chunks
 from amf.space import Floats, mesh
 
 _WIDEST = 10
@@ -78,7 +78,7 @@ class Multilinear(Regressor):
         return self
 
     def predict(self, x: Floats) -> Floats:
-        return in_bites(self._predict, x, 200_000 // self.corners.shape[1])
+        return in_chunks(self._predict, x, 200_000 // self.corners.shape[1])
 
     def _predict(self, x: Floats) -> Floats:
         node, rows = np.zeros(len(x), dtype=np.intp), np.arange(len(x))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from amf.forward.regressor import (
     Folds,
     Regressor,
-    in_bites,
+    in_chunks,
     make_folds,
     squared_distances,
 )
@@ -26,7 +26,7 @@ def nearest(x: Floats, points: Floats, count: int) -> NDArray[np.intp]:
         order = np.argsort(np.take_along_axis(distances, found, 1), axis=1, kind="stable")
         return np.take_along_axis(found, order, 1)
 
-    return in_bites(some, x, 200_000 // len(points))
+    return in_chunks(some, x, 200_000 // len(points))
 
 
 class NearestNeighbours(Regressor):

@@ -88,7 +88,7 @@ def on_grid(
         return np.concatenate(list(pool.map(some, starts)))
 
 
-def in_bites(predict: Callable[[Floats], NDArray[Any]], x: Floats, size: int) -> NDArray[Any]:
+def in_chunks(predict: Callable[[Floats], NDArray[Any]], x: Floats, size: int) -> NDArray[Any]:
     """Keeps working arrays small: within the processor's cache, and within memory."""
     size = max(size, 1)
     if len(x) <= size:
@@ -111,6 +111,6 @@ def make_folds(count: int, folds: int, seed: int = 0) -> Folds:
     return np.random.default_rng(seed).permutation(count) % min(folds, count)
 
 
-def some_of(count: int, most: int) -> NDArray[np.intp]:
+def subsample(count: int, most: int) -> NDArray[np.intp]:
     """The indices of at most `most` of `count` things, always the same ones."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])

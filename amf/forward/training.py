@@ -13,7 +13,7 @@ from amf.forward.constant import Constant
 from amf.forward.intervals import learn_uncertainty
 from amf.forward.mapping import ForwardMapping, Output, Quality
 from amf.forward.neighbours import NearestNeighbours
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.forward.samples import Samples
 from amf.forward.selection import Learnt, select
 from amf.forward.whole_curves import judge_curves, learn_together
@@ -48,7 +48,7 @@ def train(
         mixed = np.any(samples[hidden].y % 1 != 0)
         threshold = min(_SOMETIMES, float(samples[hidden].y.max()) / 2) if mixed else 0.5
         outputs[name] = replace(outputs[name], defined_by=hidden, defined_from=threshold)
-    sampled = dataset.unit[some_of(len(dataset.unit), _MOST_KEPT_POINTS)]
+    sampled = dataset.unit[subsample(len(dataset.unit), _MOST_KEPT_POINTS)]
     box, wholes = _sampled_box(dataset), judge_curves(extended, samples, learnt)
     return ForwardMapping(
         dataset.space, dataset.properties, outputs, dataset.curves, sampled, box, wholes
@@ -148,7 +148,7 @@ def _look_up(dataset: Dataset, name: str, samples: Samples) -> Learnt:
 
 def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:
     (blend, held_out), y = learnt, samples.y
-    pairs = np.column_stack([y, held_out])[some_of(len(y), _MOST_KEPT_PAIRS)]
+    pairs = np.column_stack([y, held_out])[subsample(len(y), _MOST_KEPT_PAIRS)]
     if not len(y):
         nothing = Quality(0, np.nan, np.nan, 0.0)
         return Output(blend, np.nan, np.nan, samples.probability, nothing, pairs)
@@ -156,7 +156,7 @@ def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Ou
     explained = 1 - float(np.mean(errors**2) / y.var()) if samples.varies else np.nan
     quality = Quality(len(y), float(np.median(errors)), float(errors.mean()), explained)
     values = dataset.values[:, dataset.properties.index(name)]
-    examples = some_of(len(values), _EXAMPLE_RUNS)
+    examples = subsample(len(values), _EXAMPLE_RUNS)
     uncertainty = learn_uncertainty(samples, held_out, dataset.owner, values, examples)
     lowest, highest = float(y.min()), float(y.max())
     return Output(blend, lowest, highest, samples.probability, quality, pairs, uncertainty)

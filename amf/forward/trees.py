@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from amf.forward.regressor import Regressor, in_bites
+from amf.forward.regressor import Regressor, in_chunks
 from amf.space import Floats
 
 _DEPTH = 4
@@ -49,7 +49,7 @@ class BoostedTrees(Regressor):
         return self
 
     def predict(self, x: Floats) -> Floats:
-        return in_bites(self._descend, x, 500)
+        return in_chunks(self._descend, x, 500)
 
     def _descend(self, x: Floats) -> Floats:
         rows = np.arange(len(x))[:, None]

@@ -1,1 +1,1 @@
-"""The master pipeline: its stages, and what is stale."""
+"""The stages from a model to its reverse mapping, and which results are stale."""

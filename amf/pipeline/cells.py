@@ -6,8 +6,8 @@ from pathlib import Path
 from amf.designs.cells import CellDesign
 from amf.designs.design import Design
 from amf.files import fingerprint, replacing
-from amf.pipeline.project import Project, storable
-from amf.results import RUNS
+from amf.store.project import Project, storable
+from amf.store.results import RUNS
 from amf.study.schema import NOTES
 from amf.text import read_bytes
 

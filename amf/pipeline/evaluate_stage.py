@@ -5,19 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from amf.analysis.evaluation import evaluate_mappings
+from amf.api.fitting import column_names, dataset_of_columns
+from amf.api.metamodel import open_metamodel
 from amf.errors import InputError
+from amf.explain.evaluation import evaluate_mappings
 from amf.forward.mapping import ForwardMapping
-from amf.metamodel import open_metamodel
-from amf.pipeline.fitting import column_names, dataset_of_columns
 from amf.pipeline.map_stage import measure_table, table_options
-from amf.pipeline.project import Project, storable
 from amf.pipeline.stages import current_dataset, train_current
 from amf.pipeline.train_stage import choose_regressors
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
-from amf.results import FORWARD
+from amf.store.project import Project, storable
+from amf.store.results import FORWARD
 from amf.study.schema import TrainTable
 from amf.tables import read_runs
 

@@ -14,14 +14,14 @@ from amf.adapter import digest_file
 from amf.errors import AmfError, InputError, counted, noting_warnings, warn
 from amf.expression import identifier
 from amf.files import fingerprint, hash_file
-from amf.pipeline.project import FROM_PYTHON, Project, storable
 from amf.progress import Progress
 from amf.properties import dataset as dataset_format
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
-from amf.results import DATASET, MEASUREMENTS, Results
-from amf.sampling.store import Run, RunStore
 from amf.space import Configuration, Space, Value
+from amf.store.project import FROM_PYTHON, Project, storable
+from amf.store.results import DATASET, MEASUREMENTS, Results
+from amf.store.runs import Run, RunStore
 from amf.study.parameters import space_from_data
 from amf.study.spec import StudySpec
 from amf.tables import RunTable, TableOptions, read_runs

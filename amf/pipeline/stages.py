@@ -2,18 +2,19 @@
 
 from typing import Any
 
+from amf.api.metamodel import MetaModel, open_metamodel
 from amf.errors import InputError, warn
-from amf.metamodel import MetaModel, open_metamodel
+from amf.execution.options import ExecutionOptions
+from amf.execution.sampler import Shard
 from amf.pipeline.map_stage import map_runs
-from amf.pipeline.project import Project
-from amf.pipeline.sample_stage import Where, sample
+from amf.pipeline.sample_stage import sample
 from amf.pipeline.train_stage import choose_regressors, train_mapping
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
-from amf.results import DATASET, MEASUREMENTS
 from amf.reverse.knots import check_fits
-from amf.sampling.sampler import Shard
+from amf.store.project import Project
+from amf.store.results import DATASET, MEASUREMENTS
 from amf.study.schema import TrainTable
 
 
@@ -32,7 +33,9 @@ def sample_checked(
     choose_regressors(spec.tables.train, spec.space, properties, spec.folder)
     if spec.tables.invert.granularity is not None:
         check_fits(spec.space, spec.tables.invert.granularity, len(properties))
-    return sample(project, Where(workers, scheduler), shard or Shard(), retry_failed, progress)
+    return sample(
+        project, ExecutionOptions(workers, scheduler), shard or Shard(), retry_failed, progress
+    )
 
 
 def map_if_possible(project: Project, progress: Progress) -> dict[str, Any]:
@@ -72,7 +75,7 @@ def run_all(
     if project.spec.tables.model is not None:
         report["sample"] = sample_checked(project, workers, scheduler, retry_failed, progress)
     meta, trained = train_current(project, None, progress)
-    reverse = meta._reverse_mapping()
+    reverse = meta._surrogate.reverse()
     report |= trained | {"invert": {"granularity": reverse.granularity}}
     return meta, report | {"report": _report_if_possible(project, meta)}
 
@@ -80,8 +83,8 @@ def run_all(
 def _report_if_possible(project: Project, meta: MetaModel) -> dict[str, Any]:
     """Whatever is wrong with the page, the mappings are good and the user should have them."""
     try:
-        from amf.pipeline.report_stage import write_report
-        from amf.pipeline.viewing import subject_of
+        from amf.views.gathering import subject_of
+        from amf.views.report_file import write_report
 
         return write_report(subject_of(meta, project))
     except Exception as error:

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from amf.errors import InputError, counted, unknown, warn
-from amf.files import fingerprint, hash_file, relative_path, stamp
+from amf.files import fingerprint, relative_path, stamp
 from amf.forward import storage
 from amf.forward.choices import Choice, read_choice
 from amf.forward.mapping import ForwardMapping, Output
 from amf.forward.training import train
-from amf.pipeline.project import FROM_PYTHON, Project, storable
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
-from amf.results import FORWARD, MEASUREMENTS
 from amf.space import Space, show
+from amf.store.project import FROM_PYTHON, Project, storable, study_digest
+from amf.store.results import FORWARD, MEASUREMENTS
 from amf.study.schema import TrainTable
 
 _FEW_FOR_EACH_PARAMETER = 10
@@ -79,15 +79,6 @@ def _why_unpredictable(output: Output, parameters: int) -> str:
         "Either the parameters do not affect it, or noise hides their effect; more points or "
         "replications would tell."
     )
-
-
-def study_digest(project: Project) -> str:
-    """Changes with whatever would make another forward mapping, more runs aside."""
-    spec = project.spec
-    tables = storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}))
-    if spec.tables.data is None:
-        return fingerprint(tables, vars(project.current_setup))
-    return fingerprint(tables, spec.live is None and hash_file(spec.folder / spec.tables.data.path))
 
 
 def _sources(project: Project) -> dict[str, Any]:

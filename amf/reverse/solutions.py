@@ -230,6 +230,16 @@ class SolutionSet:
         ]
 
 
+def problem_of(solutions: SolutionSet) -> Problem:
+    """For the rest of AMF. It is no attribute, since those are all part of the public API."""
+    return solutions._problem
+
+
+def single_run_targets(solutions: SolutionSet) -> list[str]:
+    """The properties whose targets a single run can meet or miss."""
+    return solutions._chance_of
+
+
 def _check_count(count: int) -> None:
     if not 1 <= count <= 1_000_000:
         raise InputError(f"ask for 1 to 1,000,000 solutions; got {count}.")

@@ -44,11 +44,11 @@ def read_targets(wanted: Mapping[str, object], mapping: ForwardMapping) -> list[
             raise InputError(f"{name} is given twice.")
         if not mapping.outputs[name].quality.configurations:
             raise InputError(f"{name} had no value in any run, so nothing is known of it.")
-        targets[name] = _read_target(name, value, mapping.outputs[name].probability)
+        targets[name] = read_target(name, value, mapping.outputs[name].probability)
     return list(targets.values())
 
 
-def _read_target(name: str, given: object, probability: bool) -> Target:
+def read_target(name: str, given: object, probability: bool) -> Target:
     if isinstance(given, str):
         text = given.strip().lower()
         if "..." in text:

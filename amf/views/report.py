@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from amf.errors import AmfWarning, InputError, counted, noting_warnings
-from amf.results import DATASET
+from amf.store.results import DATASET
 from amf.study.sample_table import SampleTable
 from amf.views.chart import Chart
 from amf.views.charts import FIGURES
 from amf.views.charts.regions import chart_of_regions, regions_of
 from amf.views.charts.sample import has_cells
+from amf.views.figure_data import FigureData, Focus
 from amf.views.pages import STATIC, plotly_script, render
-from amf.views.screen import chart_json
-from amf.views.subject import Focus, Subject
+from amf.views.plotly_backend import chart_json
 from amf.views.summary import range_of, source_of, trusts_in
 
 FORMAT = 1
@@ -35,8 +35,8 @@ class Section:
     regions: list[dict[str, Any]] = field(default_factory=list)
 
 
-def report_page(subject: Subject, version: str) -> str:
-    status, dataset, results = subject.status(), subject.dataset, subject.meta._results
+def report_page(subject: FigureData, version: str) -> str:
+    status, dataset, results = subject.status(), subject.dataset, subject.surrogate.results
     mapped = results.entry(DATASET).get("summary", {}) if results and dataset else {}
     sections = [_section(subject, name, shown) for name, shown in _plan(subject)]
     sampled = "model" in subject.study
@@ -67,7 +67,7 @@ def _unsaid(cautions: list[str], status: dict[str, Any]) -> list[str]:
     return [each for each in cautions if not (status.get("causes") and "amf status" in each)]
 
 
-def _plan(subject: Subject) -> Iterator[tuple[str, list[str]]]:
+def _plan(subject: FigureData) -> Iterator[tuple[str, list[str]]]:
     """The figures that apply, each with its properties."""
     varying, several = subject.varying[:_MOST_PROPERTIES], len(subject.space) > 1
     outputs, dataset = subject.forward.outputs, subject.dataset
@@ -91,7 +91,7 @@ def _plan(subject: Subject) -> Iterator[tuple[str, list[str]]]:
         yield "sample", []
 
 
-def _section(subject: Subject, name: str, shown: list[str]) -> Section:
+def _section(subject: FigureData, name: str, shown: list[str]) -> Section:
     """Its warnings go on the page, beside the figure that they are about."""
     section, focus = Section(name), Focus(shown)
     with warnings.catch_warnings(), noting_warnings() as heard:

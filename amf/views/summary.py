@@ -8,7 +8,7 @@ import numpy as np
 
 from amf.forward.mapping import Output, WholeCurve
 from amf.space import Parameter, show
-from amf.views.subject import Subject
+from amf.views.figure_data import FigureData
 
 _GRADES = ((0.9, "good"), (0.7, "fair"), (0.1, "rough"))
 
@@ -33,7 +33,7 @@ class Trust:
         return " to ".join(show(end, 3) for end in ends)
 
 
-def trusts_in(subject: Subject) -> list[Trust]:
+def trusts_in(subject: FigureData) -> list[Trust]:
     """For each property, and before a curve's coefficients for the whole curve."""
     found = {}
     for name in subject.forward.properties:
@@ -53,7 +53,7 @@ def _grade(judged: Output | WholeCurve) -> str:
     return next((word for least, word in _GRADES if shown >= least), "unpredictable")
 
 
-def trust_in(subject: Subject, name: str) -> Trust:
+def trust_in(subject: FigureData, name: str) -> Trust:
     output, dataset, noise = subject.forward.outputs[name], subject.dataset, None
     grade = _grade(output)
     if name not in subject.varying:
@@ -65,7 +65,7 @@ def trust_in(subject: Subject, name: str) -> Trust:
     return Trust(name, subject.unit(name), definition, grade, output, noise)
 
 
-def _definition(subject: Subject, name: str) -> str:
+def _definition(subject: FigureData, name: str) -> str:
     entry = subject.study.get("properties", {}).get(name.partition(".")[0], "")
     if not isinstance(entry, dict):
         return "" if entry == name else str(entry)
@@ -78,7 +78,7 @@ def _without_folders(path: str) -> str:
     return re.split(r"[/\\]", path)[-1]
 
 
-def source_of(subject: Subject) -> str:
+def source_of(subject: FigureData) -> str:
     """The model or the table; empty for a mapping alone."""
     table: dict[str, Any] = subject.study.get("model") or subject.study.get("data") or {}
     words = table.get("command") or [table.get("path") or "<handed over from Python>"]

@@ -16,12 +16,12 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from amf.pipeline.report_stage import write_report
-from amf.pipeline.viewing import open_subject
 from amf.views.chart import Chart
 from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView
-from amf.views.paper import draw
+from amf.views.gathering import open_subject
+from amf.views.matplotlib_backend import draw
+from amf.views.report_file import write_report
 
 HERE = Path(__file__).parent
 WANTED = {"sheep_mean": (140, 180), "wolves_mean": (90, 110)}

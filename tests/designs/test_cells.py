@@ -13,6 +13,7 @@ from amf.forward.training import train
 from amf.pipeline.cells import remove_stale_cells
 from amf.properties.dataset import gather
 from amf.space import Parameter, Space
+from amf.store.surrogate import Surrogate
 from designs.driving import cube, drive, made
 
 
@@ -152,7 +153,9 @@ def test_interpolation_is_a_forward_mapping_that_can_be_stored_and_inverted(tmp_
     asked = mesh(space, function, validation_points=0)[1]
     points, values = asked[space.names].to_dict("records"), function(asked).to_numpy()[:, None]
     choice = read_choice("mesh", space, tmp_path)
-    amf.MetaModel(train(gather(space, points, values, ["y"], [], []), {"y": choice})).save(tmp_path)
+    amf.MetaModel(
+        Surrogate(train(gather(space, points, values, ["y"], [], []), {"y": choice}))
+    ).save(tmp_path)
     meta = amf.load(tmp_path)
     assert meta.predict({"a": 0.2, "kind": "q"})["y"] == pytest.approx(0.1)
     assert meta.invert({"y": 1.2}).nearest({"a": 0, "kind": "q"})["a"] == pytest.approx(0.85, 1e-3)

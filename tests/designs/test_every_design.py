@@ -10,12 +10,14 @@ import pytest
 
 import amf
 from amf.designs import DESIGNS
-from amf.pipeline.sample_stage import Where, sample
+from amf.execution.executor import Executor
+from amf.execution.options import ExecutionOptions
+from amf.execution.sampler import Shard
+from amf.pipeline.sample_stage import sample
 from amf.progress import silent
-from amf.sampling.runs import Executor, Outcome
-from amf.sampling.sampler import Shard
-from amf.sampling.series_codec import encode_series
 from amf.space import Parameter, Space
+from amf.store.records import Outcome
+from amf.store.series_codec import encode_series
 from amf.study.sample_table import COMMON_KEYS, SampleTable
 from amf.workspace import Series
 from designs.driving import cube, drive, made
@@ -114,7 +116,7 @@ class Pool(Executor):
 
 
 @dataclass(frozen=True)
-class Here(Where):
+class Here(ExecutionOptions):
     def executor(self, project):
         return self.scheduler
 

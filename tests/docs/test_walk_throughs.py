@@ -7,8 +7,8 @@ import shutil
 import pytest
 
 import amf
+from adapters.netlogo.conftest import netlogo  # noqa: F401 - a fixture
 from docs.examples import follow
-from netlogo.conftest import netlogo  # noqa: F401 - a fixture
 from support import amf_json, write
 from tables.samples import OPENING, as_netlogo
 

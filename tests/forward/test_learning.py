@@ -11,6 +11,7 @@ from amf.forward.training import train
 from amf.properties.curves import SHAPES
 from amf.properties.dataset import Curve, gather
 from amf.space import Parameter, Space
+from amf.store.surrogate import Surrogate
 
 
 def points(count, seed, replications=1):
@@ -129,7 +130,7 @@ def test_coefficients_that_runs_leave_open_are_learnt_by_their_curve():
     curve = Curve("c", "a * b * t", ["a", "b"], 0, 10)
     space, values = Space((Parameter("x"),)), np.column_stack([(1 + x) * split, 1 / split])
     dataset = gather(space, [{"x": each} for each in x], values, curve.properties, [], [curve])
-    meta = amf.MetaModel(train(dataset, dict.fromkeys(curve.properties, AUTO)))
+    meta = amf.MetaModel(Surrogate(train(dataset, dict.fromkeys(curve.properties, AUTO))))
     assert "whole curve" in meta.quality["c.a"]["regressor"]
     assert meta.curve("c", {"x": 0.5}, [0, 10])["values"] == pytest.approx([0, 15], abs=0.3)
     assert meta.quality["c.b"]["explained"] < 0.1 < 0.99 < meta.quality["c.b"]["curve"]["explained"]

@@ -7,7 +7,7 @@ import pytest
 
 import amf
 from amf.adapter import digest_file
-from sampling.toy import toy
+from execution.toy import toy
 from support import amf_json, run_amf, write
 
 
@@ -29,9 +29,9 @@ def edit(study, before, after):
 
 
 def redone(study, points=None):
-    from amf.pipeline.project import Project
     from amf.pipeline.stages import run_all
     from amf.progress import silent
+    from amf.store.project import Project
 
     report = run_all(Project.load(study).with_points(points), 1, None, False, silent)[1]
     return report["sample"]["new"], report["map"]["redone"], report["train"]["redone"]
@@ -97,7 +97,7 @@ def test_verifying_a_configuration_twice_makes_other_runs(study):
 def test_a_changed_property_costs_no_run(study):
     edit(study, "mean(level)", "max(level)")
     with pytest.warns(amf.AmfWarning, match="the study has changed"):
-        from amf.pipeline.opening import open_checked
+        from amf.pipeline.staleness import open_checked
 
         open_checked(study)
     assert redone(study) == (0, True, True)

@@ -153,7 +153,7 @@ def test_a_users_function(tmp_path):
     ("expression", "message"),
     [
         ("mean(shep)", "Did you mean 'sheep'"),
-        ("average(sheep)", "unknown function 'average'"),
+        ("average(sheep)", "'average' is an unknown function"),
         ("sheep", "has a value for each step"),
         ("mean(sheep, 200)", r"Write it as mean\(x, after=100\)"),
         ("mean(sheep, afer=2)", "Write it as"),

@@ -7,6 +7,7 @@ from amf.forward.blend import Blend, Member
 from amf.forward.mapping import ForwardMapping, Output, Quality
 from amf.forward.regressor import Regressor
 from amf.space import Parameter, Space
+from amf.store.surrogate import Surrogate
 
 
 class Known(Regressor):
@@ -41,7 +42,7 @@ def known(space, sampled=None, **functions):
         quality = Quality(len(points), 0.0, 0.0, 1.0)
         outputs[name] = Output(blend, values.min(), values.max(), False, quality, np.empty((0, 2)))
     box = np.array([[0.0], [1.0]]) * np.ones(len(space))
-    return MetaModel(ForwardMapping(space, list(functions), outputs, [], points, box))
+    return MetaModel(Surrogate(ForwardMapping(space, list(functions), outputs, [], points, box)))
 
 
 def squared_distance(centre):

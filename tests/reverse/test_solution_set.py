@@ -163,7 +163,7 @@ def test_a_simplex_has_the_polytope_that_linear_programming_finds(seed, corners)
 @pytest.mark.parametrize(
     ("targets", "options", "message"),
     [
-        ({"yy": 1}, {}, "unknown property 'yy'. Did you mean 'y'"),
+        ({"yy": 1}, {}, "'yy' is an unknown property. Did you mean 'y'"),
         ({"y": (3, 1)}, {}, "reversed"),
         ({"y": "high"}, {}, "cannot read 'high'"),
         ({"y": True}, {}, "not a probability"),

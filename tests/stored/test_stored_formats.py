@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.pipeline.project import Project
-from amf.pipeline.stored_runs import export
+from amf.store.export import export
+from amf.store.project import Project
 
 pytestmark = pytest.mark.filterwarnings("ignore:left out 2 failed runs")
 

@@ -55,7 +55,7 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_ambiguous_in_a_value(tm
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("points", "pionts", "sample.pionts: unknown key 'pionts'. Did you mean 'points'"),
+        ("points", "pionts", "sample.pionts: 'pionts' is an unknown key. Did you mean 'points'"),
         ("[parameters]", "[paramters]", "Did you mean 'parameters'"),
         ("min = 0", "minimum = 0", "parameters.rate.minimum: .* Did you mean 'min'"),
         ("points = 8", "steps = 8", r"belongs under \[model\]"),

@@ -77,7 +77,7 @@ def test_a_parameter_may_be_called_step(saved):
         ("a,step,y 1,0,5 1,0,6 1,1,7 1,1,8", "nothing tells which rows are one run"),
         ("a,y ,5 NA,6", "no usable row"),
         ("a,y 1,5 2,6kg", "line 3: .*'6kg', which is not a number"),
-        ("aa,y 1,5", "parameters.a: unknown column 'a'. Did you mean 'aa'"),
+        ("aa,y 1,5", "parameters.a: 'a' is an unknown column. Did you mean 'aa'"),
         ("a,y>,y< 1,5,6", "y could mean 'y>' or 'y<'"),
     ],
 )

@@ -10,12 +10,12 @@ import psutil
 import pytest
 
 from amf.errors import InputError
-from amf.pipeline.exploring import ModelTrials
-from amf.pipeline.sample_stage import Where
-from amf.pipeline.viewing import open_subject
+from amf.execution.options import ExecutionOptions
 from amf.views.explorer.answers import Explorer, Invert, Predict, Run
+from amf.views.explorer.model_trials import ModelTrials
 from amf.views.explorer.server import listen
 from amf.views.explorer.snippets import netlogo_commands, python_arguments
+from amf.views.gathering import open_subject
 from amf_adapters.netlogo.language import literals, tokens
 from views.pond import FAILURE, HARVEST, SEASON, SEASONS, STOCK, stock
 
@@ -109,7 +109,7 @@ def test_runs_are_fresh_and_failures_are_told(explorer):
 
 def opened(path):
     subject = open_subject(path)
-    return Explorer(subject, ModelTrials(subject, path, None, Where(1)))
+    return Explorer(subject, ModelTrials(subject, path, None, ExecutionOptions(1)))
 
 
 def test_a_folder_without_its_model_answers_all_but_runs(study, tmp_path):

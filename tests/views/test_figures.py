@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import amf
-from amf.pipeline.plotting import check_figure_file, plot
+from amf.api.viewing import check_figure_file, plot
 from amf.reverse.display import solution_html
-from amf.views.paper import save
+from amf.views.matplotlib_backend import save
 from support import amf_json, run_amf
 from views.pond import HARVEST, SEASON, SEASONS, STOCK, stock
 

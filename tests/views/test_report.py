@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.pipeline import report_stage
-from amf.pipeline.report_stage import write_report
-from amf.pipeline.viewing import open_subject
-from amf.results import Results
+from amf.store.results import Results
+from amf.views import report_file as report_stage
+from amf.views.gathering import open_subject
+from amf.views.report_file import write_report
 from support import amf_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::amf.AmfWarning")
@@ -106,11 +106,11 @@ def test_a_table_of_one_parameter_shows_its_runs(tmp_path):
 
 def test_predicting_imports_no_views(study):
     code = (
-        "import sys, amf, amf.cli, amf.pipeline.opening\n"
+        "import sys, amf, amf.cli, amf.pipeline.staleness\n"
         "amf.load(sys.argv[1])._repr_html_()\n"
         "print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-P", "-c", code, study], text=True).split()
     heavy = ("amf.views", "jinja2", "matplotlib", "plotly", "starlette", "uvicorn")
-    assert "amf.metamodel" in loaded
+    assert "amf.api.metamodel" in loaded
     assert [name for name in loaded if name.startswith(heavy)] == []

@@ -10,9 +10,9 @@ from amf.views.charts.regions import regions_chart
 from amf.views.charts.response import response_chart
 from amf.views.charts.sample import cells_chart, sample_chart
 from amf.views.charts.sensitivity import sensitivity_chart
-from amf.views.subject import Focus, Subject
+from amf.views.figure_data import FigureData, Focus
 
-FIGURES: dict[str, Callable[[Subject, Focus], Chart]] = {
+FIGURES: dict[str, Callable[[FigureData, Focus], Chart]] = {
     "accuracy": accuracy_chart,
     "response": response_chart,
     "map": map_chart,

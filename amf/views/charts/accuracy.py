@@ -5,14 +5,14 @@ import numpy as np
 from amf.space import Floats
 from amf.views.axes import axis_around
 from amf.views.chart import BLUE, GREY, Chart, Dots, Ink, Line, Panel
-from amf.views.subject import Focus, Subject
+from amf.views.figure_data import FigureData, Focus
 
 
-def accuracy_chart(subject: Subject, focus: Focus) -> Chart:
+def accuracy_chart(subject: FigureData, focus: Focus) -> Chart:
     return Chart([_panel(subject, name) for name in subject.shown(focus)])
 
 
-def _panel(subject: Subject, name: str) -> Panel:
+def _panel(subject: FigureData, name: str) -> Panel:
     pairs = subject.forward.outputs[name].held_out
     x, y = (axis_around(side, pairs, log=_is_skewed(pairs)) for side in ("observed", "predicted"))
     ink = Ink(BLUE, 0.6, 6) if len(pairs) < 200 else Ink(BLUE, 0.4, 4.5)

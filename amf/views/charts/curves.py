@@ -8,12 +8,12 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.expression import parse
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Configuration, Floats, show
 from amf.views.axes import Axis, axis_around
 from amf.views.chart import BLACK, BLUE, GREY, Chart, Ink, Line, Mark, Panel, joined, remark
-from amf.views.subject import Focus, Subject
+from amf.views.figure_data import FigureData, Focus
 from amf.workspace import Series
 
 _EXAMPLES = 4
@@ -22,7 +22,7 @@ _MOST_READINGS = 1000
 _NAMED_PARAMETERS = 4
 
 
-def curves_chart(subject: Subject, focus: Focus) -> Chart:
+def curves_chart(subject: FigureData, focus: Focus) -> Chart:
     """At the focus if it holds any parameter, or else at sampled configurations that differ."""
     shown = set(focus.properties or subject.forward.properties)
     curves = [curve for curve in subject.forward.curves if shown & set(curve.properties)]
@@ -46,7 +46,7 @@ def curves_chart(subject: Subject, focus: Focus) -> Chart:
 
 
 def curve_panel(
-    subject: Subject,
+    subject: FigureData,
     curve: Curve,
     at: Configuration,
     runs: Sequence[Series],
@@ -74,10 +74,10 @@ def curve_panel(
     return Panel(x, y, marks, title)
 
 
-def usual_heights(subject: Subject, curve: Curve) -> Floats:
+def usual_heights(subject: FigureData, curve: Curve) -> Floats:
     """The span of the curves that are predicted for most of the sampled configurations."""
     sampled = subject.forward.sampled
-    predicted = subject.forward.predict(sampled[some_of(len(sampled), 200)])
+    predicted = subject.forward.predict(sampled[subsample(len(sampled), 200)])
     coefficients = np.column_stack([predicted[name] for name in curve.properties])
     values = curve.evaluate(coefficients, curve.steps(25))
     values = values[np.isfinite(values)]
@@ -89,7 +89,7 @@ def _fit_of(curve: Curve, fits: Floats, run: Series) -> Floats:
     return np.asarray(fits[np.nan_to_num(misses, nan=np.inf).argmin()])
 
 
-def _height(subject: Subject, curve: Curve, marks: list[Mark]) -> Axis:
+def _height(subject: FigureData, curve: Curve, marks: list[Mark]) -> Axis:
     heights = (mark.y for mark in marks if isinstance(mark, Line))
     return axis_around(_observed_name(subject, curve), *heights)
 
@@ -99,7 +99,7 @@ def _thinned(run: Series) -> Series:
     return Series(run.steps[::stride], run.values[::stride])
 
 
-def _observed_name(subject: Subject, curve: Curve) -> str:
+def _observed_name(subject: FigureData, curve: Curve) -> str:
     entry = subject.study.get("properties", {}).get(curve.name)
     call = parse(entry["value"] if isinstance(entry, dict) else entry) if entry else None
     name = ast.unparse(call.args[0]) if isinstance(call, ast.Call) else curve.name

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from amf.errors import InputError
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.space import Configuration, Floats, Parameter, mesh
 from amf.views.axes import axis_around, has_few_levels, scattered, sweep
 from amf.views.chart import BLACK, BLANK, Chart, Dots, Field, Ink, Mark, Panel, remark
-from amf.views.subject import Focus, Subject, held_at
+from amf.views.figure_data import FigureData, Focus, held_at
 
 _SIDE = 49
 _MOST_DOTS = 400
 
 
-def map_chart(subject: Subject, focus: Focus) -> Chart:
+def map_chart(subject: FigureData, focus: Focus) -> Chart:
     if len(subject.space) < 2:
         raise InputError("a map needs two parameters, and this study has one. Ask for response.")
     anchor, panels, unshown = subject.anchor(focus), [], set()
@@ -33,7 +33,7 @@ def map_chart(subject: Subject, focus: Focus) -> Chart:
 
 
 def plane(
-    subject: Subject, pair: Sequence[Parameter], anchor: Configuration, positions: list[Floats]
+    subject: FigureData, pair: Sequence[Parameter], anchor: Configuration, positions: list[Floats]
 ) -> tuple[Floats, Floats, Floats]:
     """Values along x and along y, and the points of their grid with x changing fastest."""
     across, up = positions
@@ -43,7 +43,7 @@ def plane(
 
 
 def map_panel(
-    subject: Subject,
+    subject: FigureData,
     name: str,
     pair: Sequence[Parameter],
     anchor: Configuration,
@@ -63,7 +63,7 @@ def map_panel(
     if observed and (dataset := subject.dataset) is not None:
         means = dataset.means[:, dataset.properties.index(name)]
         kept = np.flatnonzero(np.isfinite(means))
-        kept = kept[some_of(len(kept), _MOST_DOTS)]
+        kept = kept[subsample(len(kept), _MOST_DOTS)]
         axes = [subject.space.index(parameter.name) for parameter in pair]
         xs, ys = (scattered(p, dataset.unit[kept, a], a) for p, a in zip(pair, axes, strict=True))
         label = "observed mean, on the same scale"
@@ -71,7 +71,7 @@ def map_panel(
     return Panel(x, y, marks, subject.title(name), scale)
 
 
-def _defined(subject: Subject, name: str, unit: Floats) -> Floats:
+def _defined(subject: FigureData, name: str, unit: Floats) -> Floats:
     """One property alone, which costs a share of predicting all."""
     output = subject.forward.outputs[name]
     if output.defined_by is None:

@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from amf.analysis.regions import find_regions
 from amf.designs.condition import Condition
 from amf.errors import InputError
+from amf.explain.regions import find_regions
 from amf.expression import identifier
 from amf.properties.dataset import Dataset
 from amf.space import Parameter, show
 from amf.views.chart import BLACK, GREY, ORANGE, Chart, Ink, Line, Mark, Panel, boxes
 from amf.views.charts.sample import dots, pair_panel
-from amf.views.subject import Focus, Subject
+from amf.views.figure_data import FigureData, Focus
 
 _HIGH = 0.75
 
 
-def regions_chart(subject: Subject, focus: Focus) -> Chart:
+def regions_chart(subject: FigureData, focus: Focus) -> Chart:
     return chart_of_regions(subject, focus, regions_of(subject, focus))
 
 
-def regions_of(subject: Subject, focus: Focus) -> list[dict[str, Any]]:
+def regions_of(subject: FigureData, focus: Focus) -> list[dict[str, Any]]:
     """For the condition of the focus, or else for each property's high values."""
     dataset = subject.dataset
     if dataset is None:
@@ -48,14 +48,14 @@ def _high(dataset: Dataset, name: str) -> str:
     return f"{spelt} {'>' if limit <= means.min() else '>='} {show(limit, 16)}"
 
 
-def chart_of_regions(subject: Subject, focus: Focus, found: list[dict[str, Any]]) -> Chart:
+def chart_of_regions(subject: FigureData, focus: Focus, found: list[dict[str, Any]]) -> Chart:
     note = "A box shows only those limits of its rule that lie on these axes." * (
         len(subject.space) > 2
     )
     return Chart([_panel(subject, focus, each) for each in found], note)
 
 
-def _panel(subject: Subject, focus: Focus, found: dict[str, Any]) -> Panel:
+def _panel(subject: FigureData, focus: Focus, found: dict[str, Any]) -> Panel:
     dataset, rules = subject.dataset, [region["rule"] for region in found["regions"]]
     assert dataset is not None
     test = Condition(found["condition"], dataset.properties, dataset.probabilities)

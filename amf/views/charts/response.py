@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from amf.forward.mapping import Intervals
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.space import Configuration, Floats, Parameter
 from amf.views.axes import axis_around, scattered, sweep
 from amf.views.chart import (
@@ -22,14 +22,14 @@ from amf.views.chart import (
     boxes,
     remark,
 )
-from amf.views.subject import Focus, Subject, held_at
+from amf.views.figure_data import FigureData, Focus, held_at
 
 HERE = Ink(BLACK, 1, 11, "ring")
 _MOST_PARAMETERS = 6
 _MOST_DOTS = 1500
 
 
-def response_chart(subject: Subject, focus: Focus, marked: bool = False) -> Chart:
+def response_chart(subject: FigureData, focus: Focus, marked: bool = False) -> Chart:
     """A row for each property. With `marked`, a ring shows where the parameters stand."""
     names, anchor = subject.shown(focus), subject.anchor(focus)
     parameters = subject.leading(names, len(focus.parameters) or _MOST_PARAMETERS, focus)
@@ -41,7 +41,7 @@ def response_chart(subject: Subject, focus: Focus, marked: bool = False) -> Char
 
 
 def response_panels(
-    subject: Subject,
+    subject: FigureData,
     names: Sequence[str],
     parameters: Sequence[Parameter],
     anchor: Configuration,
@@ -90,7 +90,7 @@ def _predicted(
     return [*bars, Line(ticks, np.repeat(found.mean, 3), Ink(BLUE), "predicted")]
 
 
-def _observed(subject: Subject, name: str) -> list[Dots]:
+def _observed(subject: FigureData, name: str) -> list[Dots]:
     """With more parameters than one, no run lies on the curve."""
     dataset = subject.dataset
     if dataset is None or len(subject.space) > 1:
@@ -99,6 +99,6 @@ def _observed(subject: Subject, name: str) -> list[Dots]:
     unit, values = dataset.unit[dataset.owner, 0], dataset.values[:, column]
     if name in dataset.probabilities:
         unit, values, label = dataset.unit[:, 0], dataset.means[:, column], "share of runs"
-    kept = some_of(len(values), _MOST_DOTS)
+    kept = subsample(len(values), _MOST_DOTS)
     x = scattered(subject.space.parameters[0], unit[kept], 0)
     return [Dots(x, values[kept], Ink(GREY, 0.55, 4), label)]

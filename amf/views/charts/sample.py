@@ -7,12 +7,12 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.files import check_format
-from amf.forward.regressor import some_of
+from amf.forward.regressor import subsample
 from amf.space import Floats, Parameter
 from amf.text import read_bytes
 from amf.views.axes import scattered
 from amf.views.chart import BLACK, BLANK, BLUE, GREY, RED, Chart, Dots, Ink, Mark, Panel, boxes
-from amf.views.subject import CELLS, Focus, Subject, held_at
+from amf.views.figure_data import CELLS, FigureData, Focus, held_at
 
 _CELLS_FORMAT = 1
 _MOST_DOTS = 2000
@@ -26,7 +26,7 @@ _STATES = {
 }
 
 
-def sample_chart(subject: Subject, focus: Focus) -> Chart:
+def sample_chart(subject: FigureData, focus: Focus) -> Chart:
     space, status = subject.space, subject.status()
     failed = [each["parameters"] for each in status.get("failures", [])]
     if failed and not focus.parameters:
@@ -40,9 +40,9 @@ def sample_chart(subject: Subject, focus: Focus) -> Chart:
     return Chart([pair_panel(subject, pair, list(marks))])
 
 
-def dots(subject: Subject, pair: list[Parameter], unit: Floats, ink: Ink, label: str) -> Dots:
+def dots(subject: FigureData, pair: list[Parameter], unit: Floats, ink: Ink, label: str) -> Dots:
     """Points of the unit cube on one or two axes. On one, their height only keeps them apart."""
-    unit = unit[some_of(len(unit), _MOST_DOTS)]
+    unit = unit[subsample(len(unit), _MOST_DOTS)]
     axes = [subject.space.index(parameter.name) for parameter in pair]
     places = [scattered(p, unit[:, axis], axis) for p, axis in zip(pair, axes, strict=True)]
     places.append(np.random.default_rng(len(unit)).uniform(0.1, 0.9, len(unit)))
@@ -50,17 +50,17 @@ def dots(subject: Subject, pair: list[Parameter], unit: Floats, ink: Ink, label:
 
 
 def pair_panel(
-    subject: Subject, pair: list[Parameter], marks: list[Mark], title: str = ""
+    subject: FigureData, pair: list[Parameter], marks: list[Mark], title: str = ""
 ) -> Panel:
     return Panel(subject.axis(pair[0]), subject.axis(pair[1]) if pair[1:] else None, marks, title)
 
 
-def has_cells(subject: Subject) -> bool:
-    results = subject.meta._results
+def has_cells(subject: FigureData) -> bool:
+    results = subject.surrogate.results
     return results is not None and (results / CELLS).exists()
 
 
-def cells_chart(subject: Subject, focus: Focus) -> Chart:
+def cells_chart(subject: FigureData, focus: Focus) -> Chart:
     """With more than two parameters, the cells that a plane cuts."""
     names, low, high, states = _read_cells(subject)
     ordered = [parameter.name for parameter in subject.space if not parameter.categorical]
@@ -96,11 +96,11 @@ def cells_chart(subject: Subject, focus: Focus) -> Chart:
     return Chart([pair_panel(subject, pair, marks)], note.strip())
 
 
-def _read_cells(subject: Subject) -> tuple[list[str], Floats, Floats, list[str]]:
+def _read_cells(subject: FigureData) -> tuple[list[str], Floats, Floats, list[str]]:
     """The parameters, each cell's least and greatest corner, and its state."""
-    if subject.meta._results is None or not has_cells(subject):
+    if subject.surrogate.results is None or not has_cells(subject):
         raise InputError("there are no cells; only an adaptive design leaves them.")
-    path = subject.meta._results / CELLS
+    path = subject.surrogate.results / CELLS
     try:
         stored: dict[str, Any] = json.loads(read_bytes(path))
         check_format(path, stored.get("format"), _CELLS_FORMAT)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from amf.analysis.sensitivity import sensitivity
+from amf.explain.sensitivity import sensitivity
 from amf.views.axes import Axis
 from amf.views.chart import BLACK, BLUE, Chart, Ink, Line, Panel, boxes, joined
-from amf.views.subject import Focus, Subject
+from amf.views.figure_data import FigureData, Focus
 
 _MOST_PARAMETERS = 12
 _SHARE = Axis("share of the variance", 0, 1.02, ticks={0: "0", 0.5: "50%", 1: "100%"})
 
 
-def sensitivity_chart(subject: Subject, focus: Focus) -> Chart:
-    indices = sensitivity(subject.meta, subject.shown(focus))
+def sensitivity_chart(subject: FigureData, focus: Focus) -> Chart:
+    indices = sensitivity(subject.forward, subject.shown(focus))
 
     def importance(parameter: str) -> float:
         return sum(each[parameter]["total"] for each in indices.values())

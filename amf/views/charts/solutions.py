@@ -28,7 +28,7 @@ from amf.views.chart import (
 )
 from amf.views.charts.maps import map_panel, plane
 from amf.views.charts.response import response_panels
-from amf.views.subject import Focus, Subject, held_at
+from amf.views.figure_data import FigureData, Focus, held_at
 
 _DOTS = 400
 _FEW = 30
@@ -48,7 +48,7 @@ def _spread_of(solutions: SolutionSet) -> Floats:
 
 
 class SolutionView:
-    def __init__(self, subject: Subject, solutions: SolutionSet) -> None:
+    def __init__(self, subject: FigureData, solutions: SolutionSet) -> None:
         self._subject, self.solutions = subject, solutions
         self.unit = _spread_of(solutions)
         self.free = list(solutions._problem.view.space)

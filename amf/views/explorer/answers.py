@@ -20,8 +20,8 @@ from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView, height
 from amf.views.explorer.snippets import netlogo_commands, python_arguments
 from amf.views.explorer.trials import Trial, Trials
-from amf.views.screen import Json, chart_json
-from amf.views.subject import Subject
+from amf.views.figure_data import FigureData
+from amf.views.plotly_backend import Json, chart_json
 from amf.views.summary import source_of, trust_in
 
 
@@ -49,7 +49,7 @@ class Run(_Question):
 
 
 class Explorer:
-    def __init__(self, subject: Subject, trials: Trials) -> None:
+    def __init__(self, subject: FigureData, trials: Trials) -> None:
         self._subject, self.trials = subject, trials
         self._inverting = threading.Lock()  # the reverse mapping keeps caches
         self._heights = {c.name: usual_heights(subject, c) for c in subject.forward.curves}
@@ -58,9 +58,11 @@ class Explorer:
         """Does now what the first target would have to wait for."""
         subject = self._subject
         with self._inverting, suppress(AmfError):  # which that target then meets, and shows
-            subject.meta._reverse_mapping().prepare()
+            subject.surrogate.reverse().prepare()
             for name in subject.varying[:1]:  # a first query loads parts of scipy
-                subject.meta.invert({name: np.median(subject.forward.outputs[name].held_out[:, 1])})
+                subject.surrogate.invert(
+                    {name: np.median(subject.forward.outputs[name].held_out[:, 1])}
+                )
 
     def describe(self) -> Json:
         """What the page builds its controls from."""
@@ -142,7 +144,7 @@ class Explorer:
 
     def _invert(self, question: Invert) -> Json:
         subject = self._subject
-        solutions = subject.meta.invert(question.targets, question.fixed)
+        solutions = subject.surrogate.invert(question.targets, question.fixed)
         view, space = SolutionView(subject, solutions), subject.space
         focus = subject.focus([], question.axes, {})
         if solutions:

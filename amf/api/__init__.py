@@ -1,0 +1,1 @@
+"""What users hold: `Study`, `MetaModel`, and a function for each command."""

@@ -1,0 +1,1 @@
+"""Making runs: on this machine's cores, or on a Dask cluster."""

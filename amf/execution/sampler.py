@@ -1,0 +1,178 @@
+"""The sample stage: asks a design for points, runs what the store lacks, and stores it."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from amf.designs.adaptive import mean_of_known
+from amf.designs.design import Design
+from amf.errors import InputError, unknown
+from amf.execution.executor import Executor
+from amf.progress import Progress
+from amf.properties.measurer import Measurer
+from amf.space import Configuration, Floats
+from amf.store.recorder import Recorder
+from amf.store.records import Task, point_key, run_seed
+from amf.study.sample_table import SampleTable
+
+_SECONDS_BETWEEN_WRITES = 0.25
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Every `count`-th point. Shards 1..N cover a design, and so do 0..N-1."""
+
+    index: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        index, _, count = text.partition("/")
+        if not (index.isdecimal() and count.isdecimal() and 0 < int(count) >= int(index)):
+            raise InputError(f"write a shard as I/N, such as 3/8, with I at most N; got {text!r}.")
+        return cls(int(index) or int(count), int(count))
+
+    def share(self, batch: Sequence[Configuration]) -> Sequence[Configuration]:
+        return batch[self.index - 1 :: self.count]
+
+
+def check_tolerances(settings: SampleTable, measurer: Measurer) -> None:
+    for name in settings.tolerance:
+        if name not in measurer.properties:
+            raise InputError(unknown("property", name, measurer.properties), "sample.tolerance")
+    if settings.tolerance and not 2 <= settings.replications <= settings.max_replications:
+        raise InputError(
+            "with a tolerance, replications is where each point starts: at least 2, and at most "
+            f"max_replications ({settings.max_replications}).",
+            "sample.replications",
+        )
+
+
+@dataclass
+class Sampler:
+    design: Design
+    measurer: Measurer
+    executor: Executor
+    recorder: Recorder
+    progress: Progress
+    shard: Shard
+    retry_failed: bool = False
+
+    def run(self) -> None:
+        if self.design.adaptive and self.shard.count > 1:
+            raise InputError("an adaptive design cannot be cut into shards.", "sample.method")
+        self._known = {key: run.status for key, run in self.recorder.runs().items()}
+        self._finished = 0
+        self._counts: dict[str, int] = {}
+        """For each point, how many runs it has been given."""
+        while not self.design.done:
+            batch = self.design.ask()
+            own = self.shard.share(batch)
+            self._complete(
+                self._first_tasks(own), self._first_tasks(batch) if own != batch else None
+            )
+            if self.design.settings.tolerance:
+                self._replicate_by_need(own)
+            self.design.tell(batch, self._means(batch) if self.design.adaptive else {})
+
+    def _task(self, configuration: Configuration, point: str, replication: int) -> Task:
+        seed = run_seed(self.design.settings.seed, point, replication)
+        return Task(configuration, seed, point, replication)
+
+    def _first_tasks(self, batch: Sequence[Configuration]) -> list[Task]:
+        """Every point once before any is repeated, so that half a sample covers the whole space."""
+        wanted = [(each, point_key(each), self.design.replications(each)) for each in batch]
+        return [
+            self._task(configuration, point, replication)
+            for replication in range(max((count for *_, count in wanted), default=0))
+            for configuration, point, count in wanted
+            if replication < count
+        ]
+
+    def _lacking(self, tasks: list[Task]) -> list[Task]:
+        settled = ("done",) if self.retry_failed else ("done", "failed")
+        return [t for t in tasks if self._known.get((t.point, t.replication)) not in settled]
+
+    def _complete(self, tasks: list[Task], planned: list[Task] | None = None) -> None:
+        for task in tasks:
+            self._counts[task.point] = max(self._counts.get(task.point, 0), task.replication + 1)
+        tasks = self._lacking(tasks)
+        self.recorder.plan(tasks if planned is None else self._lacking(planned))
+        if not tasks:
+            return
+        total, written = self._finished + len(tasks) + self._still_to_ask(), time.monotonic()
+        self.progress("Sampling", self._finished, total)
+        with ExitStack() as on_leaving:
+            on_leaving.callback(self.recorder.write)  # Ctrl-C loses nothing that has finished
+            for finished in self.executor.run(tasks):
+                self.recorder.take(finished, self.executor.versions)
+                self._finished += len(finished)
+                if time.monotonic() - written > _SECONDS_BETWEEN_WRITES:
+                    self.recorder.write()
+                    self.progress("Sampling", self._finished, total)
+                    written = time.monotonic()
+        self.progress("Sampling", self._finished, total)
+        self.recorder.check_some_succeeded()
+        self._known |= {(task.point, task.replication): "done" for task in tasks}
+
+    def _still_to_ask(self) -> int:
+        """The runs that an adaptive design may yet ask for, so that progress is of the whole."""
+        settings = self.design.settings
+        budget = settings.points * settings.replications if self.design.adaptive else 0
+        return max(budget - sum(self._counts.values()), 0)
+
+    def _measuring(self) -> Callable[[Configuration, int], Floats]:
+        """A function that gives the properties of a point's first replications, a row each."""
+        runs = self.recorder.runs()
+
+        def measure(configuration: Configuration, count: int) -> Floats:
+            point = point_key(configuration)
+            found = (runs.get((point, replication)) for replication in range(count))
+            rows = [
+                self.measurer.measure(configuration, self.recorder.store.readings(run))
+                for run in found
+                if run is not None and run.status == "done"
+            ]
+            return np.array(rows).reshape(-1, len(self.measurer.properties))
+
+        return measure
+
+    def _replicate_by_need(self, batch: Sequence[Configuration]) -> None:
+        """Rounds of fixed sizes, judged on their own runs alone: resuming repeats the decisions."""
+        settings = self.design.settings
+        columns = [self.measurer.properties.index(name) for name in settings.tolerance]
+        count = settings.replications
+        while batch and count < settings.max_replications:
+            measure = self._measuring()
+            batch = [
+                each
+                for each in batch
+                if _too_noisy(measure(each, count)[:, columns], list(settings.tolerance.values()))
+            ]
+            grown = min(count + max(1, count // 3), settings.max_replications)
+            self._complete(
+                [
+                    self._task(each, point_key(each), r)
+                    for r in range(count, grown)
+                    for each in batch
+                ]
+            )
+            count = grown
+
+    def _means(self, batch: Sequence[Configuration]) -> dict[str, Floats]:
+        measure = self._measuring()
+        rows = (measure(each, self._counts[point_key(each)]) for each in batch)
+        means = np.array([mean_of_known(row, axis=0) for row in rows])
+        means = means.reshape(len(batch), len(self.measurer.properties))
+        return dict(zip(self.measurer.properties, means.T, strict=True))
+
+
+def _too_noisy(values: Floats, tolerances: list[float]) -> bool:
+    for column, tolerance in zip(values.T, tolerances, strict=True):
+        known = column[np.isfinite(column)]
+        if len(known) == 1 or (len(known) and known.std(ddof=1) / len(known) ** 0.5 > tolerance):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Questions about a trained study: its accuracy, its regions and its sensitivity."""

@@ -1,0 +1,108 @@
+"""What "best" means: a property to make greatest or least, under constraints on others."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from amf.errors import InputError
+from amf.reverse.targets import Target, read_target
+from amf.space import Configuration, Floats, Space, find_name, show
+
+
+@dataclass(frozen=True)
+class Goal:
+    name: str
+    maximize: bool
+    constraints: tuple[Target, ...] = ()
+    fixed: Configuration = field(default_factory=dict)
+    """Parameters that the search must leave as they are."""
+
+    @property
+    def sign(self) -> float:
+        """Turns the property into a cost, of which less is better."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([self.name, *(each.name for each in self.constraints)]))
+
+    def holding(self, more: Configuration) -> "Goal":
+        return replace(self, fixed=self.fixed | more)
+
+    def free(self, space: Space) -> Space:
+        return Space(tuple(p for p in space if p.name not in self.fixed))
+
+    def violations(self, means: Mapping[str, Floats]) -> Floats:
+        """Summed misses, each as a share of its property's spread; infinite without a value."""
+        total = np.where(np.isfinite(means[self.name]), 0.0, np.inf)
+        for target in self.constraints:
+            values = means[target.name]
+            known = np.isfinite(values)
+            miss = np.abs(values[known] - np.clip(values[known], target.low, target.high))
+            total[known] += miss / spread(values[known])
+            total[~known] = np.inf
+        return total
+
+    def costs(self, means: Mapping[str, Floats]) -> Floats:
+        """Finite, and ordered by Deb's (2000) rule: what meets the constraints comes first."""
+        violations, costs = self.violations(means), self.sign * means[self.name]
+        met, known = violations == 0, np.isfinite(violations)
+        worst = costs[met].max() if met.any() else 0.0
+        capped = np.where(known, violations, violations[known].max(initial=0) + 1)
+        return np.where(met, costs, worst + spread(costs[known]) * (0.01 + capped))
+
+    def broken_by(self, values: Mapping[str, float]) -> list[Target]:
+        return [each for each in self.constraints if not each.low <= values[each.name] <= each.high]
+
+    def document(self) -> dict[str, object]:
+        return {
+            "property": self.name,
+            "direction": "maximize" if self.maximize else "minimize",
+            "where": {each.name: str(each) for each in self.constraints},
+            "fixed": self.fixed,
+        }
+
+
+def spread(values: Floats) -> float:
+    return float(np.ptp(values)) or 1.0 if len(values) else 1.0
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A goal as the user gave it, before it is checked against a study."""
+
+    maximize: str | None
+    minimize: str | None
+    where: Mapping[str, object]
+    fixed: Mapping[str, object]
+
+    def read(self, space: Space, properties: Sequence[str], probabilities: Collection[str]) -> Goal:
+        def property_named(given: str) -> str:
+            if given in space.names:
+                raise InputError(
+                    f"{given} is a parameter, not a property. Hold it with --fix {given}=…, or "
+                    "narrow its range in the study."
+                )
+            return find_name("property", given, properties)
+
+        if (self.maximize is None) == (self.minimize is None):
+            raise InputError(
+                f"say what is best with one of --maximize and --minimize, such as --maximize "
+                f"{properties[0]}."
+            )
+        name = property_named(self.maximize or self.minimize or "")
+        constraints: dict[str, Target] = {}
+        for given, wanted in self.where.items():
+            if (bound := property_named(given)) in constraints:
+                raise InputError(f"{bound} is given twice.")
+            constraints[bound] = read_target(bound, wanted, bound in probabilities)
+        fixed = space.parse(self.fixed, partial=True)
+        for held, value in fixed.items():
+            if not space[held].admits(value):
+                raise InputError(
+                    f"{held} cannot be fixed at {show(value)}: it is {space[held].describe()}."
+                )
+        if len(fixed) == len(space):
+            raise InputError("every parameter is fixed, so there is nothing left to choose.")
+        return Goal(name, self.maximize is not None, tuple(constraints.values()), fixed)

@@ -1,0 +1,159 @@
+"""Searches of the model itself. Their runs are stored like any other, so they resume."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from amf.errors import InputError, counted, warn
+from amf.execution.options import ExecutionOptions
+from amf.execution.sampler import Sampler, Shard
+from amf.optimization.goal import Goal, Objective
+from amf.progress import Progress
+from amf.properties.dataset import Dataset
+from amf.properties.measurer import Measurer
+from amf.space import Configuration
+from amf.store.project import Project, study_digest
+from amf.store.recorder import Recorder
+from amf.store.records import point_key
+from amf.store.results import FORWARD, MEASUREMENTS
+from amf.study.sample_table import SampleTable
+from amf.usercode import source_file
+
+_MOST_RUNS = 2_000_000
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """How the model is to be searched. None leaves the usual."""
+
+    optimizer: Any = None
+    budget: int | None = None
+    replications: int | None = None
+    batch: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("budget", "replications", "batch"):
+            check_count(name, getattr(self, name))
+
+    def refuse_without_model(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None:
+                raise InputError(f"--{name} is for a search of the model. Add --on-model.")
+
+
+def check_count(name: str, value: object) -> None:
+    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if value is not None and not (whole and value >= 1):  # type: ignore[operator]
+        raise InputError(f"{name} must be a whole number, at least 1; got {value!r}.")
+
+
+class Found(NamedTuple):
+    """A search's winner, or what came closest to the constraints."""
+
+    parameters: Configuration
+    seen: dict[str, float]
+    """Its means during the search, which luck has flattered."""
+    feasible: bool
+
+
+def goal_on_model(wish: Objective, project: Project) -> Goal:
+    spec = project.spec
+    spec.model_table  # noqa: B018 - refuses a study that has only a table
+    measurer = Measurer(spec)
+    nothing = measurer.gathered(spec.space, [], np.empty((0, len(measurer.properties))))
+    goal = wish.read(spec.space, measurer.properties, nothing.probabilities)
+    refuse_exact(goal, "runs of a model seldom hit one value")
+    return goal
+
+
+def refuse_exact(goal: Goal, why: str) -> None:
+    for each in goal.constraints:
+        if each.exact:
+            raise InputError(
+                f"{each.name}={each}: {why}. Give a range, or a bound such as {each.name}=..{each}"
+            )
+
+
+def search_model(
+    project: Project,
+    goals: Sequence[Goal],
+    effort: SearchOptions,
+    usual_points: int,
+    where: ExecutionOptions,
+    progress: Progress,
+) -> tuple[list[Found], dict[str, Any]]:
+    """A search for each goal, all at once and each with the whole budget; and what it took."""
+    from amf.optimization.choices import choose_optimizer
+    from amf.optimization.together import CombinedSearch
+
+    spec, given = project.spec, "guided" if effort.optimizer is None else effort.optimizer
+    settings = _settings(project, effort, usual_points, len(goals))
+    sample = _trained_sample(project) if isinstance(given, str) and given == "guided" else None
+    make = choose_optimizer(given, _home(given, spec.folder), effort.batch, sample)
+    searches = [make(spec.space, settings, goal) for goal in goals]
+    design, setup, measurer = CombinedSearch(searches), project.current_setup, Measurer(spec)
+    total = design.settings.points * settings.replications
+
+    def advance(stage: str, done: int, of: int) -> None:
+        progress("Searching", sum(len(s.tried) for s in searches) * settings.replications, total)
+
+    def begin() -> None:
+        project.record_study(setup)
+        project.note_new_runs()
+
+    recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
+    with recorder, where.executor(project) as executor:
+        Sampler(design, measurer, executor, recorder, advance, Shard()).run()
+        tried = {point_key(each) for search in searches for each in search.tried}
+        runs = [run for (point, _), run in recorder.runs().items() if point in tried]
+    if failed := sum(r.status == "failed" and r.replication < settings.replications for r in runs):
+        warn(f"{failed:,} of the search's {counted(total, 'run')} failed; amf status says why.")
+    found = []
+    for search in searches:
+        best = search.winner()
+        seen = {name: float(values[best]) for name, values in search.means.items()}
+        feasible = search.goal.violations(search.means)[best] == 0
+        found.append(Found(search.tried[best], seen, bool(feasible)))
+    return found, {
+        "optimizer": getattr(searches[0], "name", given),
+        "runs": total,
+        "new": recorder.done + recorder.failed,
+        "started_from": len(sample.configurations) if sample else 0,
+    }
+
+
+def _settings(
+    project: Project, effort: SearchOptions, usual_points: int, searches: int
+) -> SampleTable:
+    own = project.spec.tables.sample
+    replications = int(effort.replications or own.replications)
+    budget = int(effort.budget or usual_points * replications)
+    if budget < 2 * replications:
+        raise InputError(
+            f"a budget of {counted(budget, 'run')} cannot compare two configurations with "
+            f"{counted(replications, 'replication')} each. Raise --budget, or lower --replications."
+        )
+    if budget * searches > _MOST_RUNS:
+        raise InputError(f"that takes {budget * searches:,} runs; the limit is {_MOST_RUNS:,}.")
+    return SampleTable(points=budget // replications, replications=replications, seed=own.seed)
+
+
+def _home(optimizer: Any, study_folder: Path) -> Path:
+    """A typed path is relative to the current folder; failing that, to the study."""
+    file = source_file(optimizer, Path.cwd()) if isinstance(optimizer, str) else None
+    return Path.cwd() if file is not None and file.exists() else study_folder
+
+
+def _trained_sample(project: Project) -> Dataset | None:
+    """What the forward mapping was trained on, if that was this very model and study.
+
+    Unlike the store it does not grow during a search, so a search that resumes starts alike.
+    """
+    trained, measured = project.results.entry(FORWARD), project.results.entry(MEASUREMENTS)
+    current = trained.get("study") == study_digest(project)
+    if not (current and measured and trained.get("dataset") == measured.get("content")):
+        return None
+    return Dataset.load(project.results / MEASUREMENTS)

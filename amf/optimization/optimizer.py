@@ -1,0 +1,107 @@
+"""What all searches of the model share: the budget, the record of what was tried, the winner."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.designs.design import Design
+from amf.optimization.goal import Goal
+from amf.optimization.moves import scattered
+from amf.space import Configuration, Floats, Space
+from amf.study.sample_table import SampleTable
+
+Indices = NDArray[np.intp]
+
+_MOST_REPEATS = 30
+_SMALL_SPACE = 100_000
+
+
+class Optimizer(Design):
+    """Points here are in the unit cube of the free parameters.
+
+    A configuration is run once. If a search proposes it again, it is answered from the record.
+    """
+
+    adaptive = True
+    usual_batch: ClassVar[int] = 4
+
+    def __init__(
+        self, space: Space, settings: SampleTable, goal: Goal, batch: int | None = None
+    ) -> None:
+        super().__init__(space, settings)
+        self.goal, self.free = goal, goal.free(space)
+        self.batch = batch or self.usual_batch
+        self.budget = min(settings.points, self.free.size or settings.points)
+        self.random = np.random.default_rng(settings.seed)
+        self.tried: list[Configuration] = []
+        self.points = np.empty((0, len(self.free)))
+        self.means = {name: np.empty(0) for name in goal.names}
+        self._index: dict[tuple[object, ...], int] = {}
+        self._proposed: list[Configuration] = []
+        self._asked: list[Configuration] = []
+
+    @abstractmethod
+    def propose(self) -> Floats:
+        """The points to try next."""
+
+    @abstractmethod
+    def learn(self, proposed: Indices, costs: Floats) -> None:
+        """Where the last proposals stand in the record, and the cost of everything in it."""
+
+    def winner(self) -> int:
+        """Its place in the record."""
+        return int(self.goal.costs(self.means).argmin())
+
+    def ask(self) -> list[Configuration]:
+        if self._asked or self.done:
+            return self._asked
+        for _ in range(_MOST_REPEATS):
+            self._proposed = self.configurations(self.propose())
+            if new := self._untried(self._proposed):
+                break
+            self._answer()
+        else:
+            new = self._anything_untried()
+        self._asked = new[: self.budget - len(self.tried)]
+        return self._asked
+
+    def tell(self, batch: Sequence[Configuration], means: Mapping[str, Floats]) -> None:
+        for configuration in batch:
+            self._index[self._key(configuration)] = len(self.tried)
+            self.tried.append(configuration)
+        self.points = np.vstack([self.points, self.free.to_unit(batch)])
+        self.means = {name: np.append(old, means[name]) for name, old in self.means.items()}
+        self._asked = []
+        self.done = len(self.tried) >= self.budget
+        if not self.done:
+            self._answer()
+
+    def configurations(self, points: Floats) -> list[Configuration]:
+        whole = (each | self.goal.fixed for each in self.free.configurations(points))
+        return [{name: each[name] for name in self.space.names} for each in whole]
+
+    def _key(self, configuration: Configuration) -> tuple[object, ...]:
+        return tuple(configuration[name] for name in self.free.names)
+
+    def _untried(self, configurations: list[Configuration]) -> list[Configuration]:
+        distinct = {self._key(each): each for each in configurations}
+        return [each for key, each in distinct.items() if key not in self._index]
+
+    def _answer(self) -> None:
+        proposed, self._proposed = self._proposed, []
+        if proposed:
+            places = np.array([self._index[self._key(each)] for each in proposed])
+            self.learn(places, self.goal.costs(self.means))
+
+    def _anything_untried(self) -> list[Configuration]:
+        """For a search that goes round in circles."""
+        if 0 < self.free.size <= _SMALL_SPACE:
+            points = self.random.permutation(self.free.lattice())[: len(self.tried) + self.batch]
+            return self._untried(self.configurations(points))[: self.batch]
+        while True:
+            points = scattered(self.free, self.batch, self.random)
+            if new := self._untried(self.configurations(points)):
+                return new

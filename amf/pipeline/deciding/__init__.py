@@ -1,1 +1,0 @@
-"""Optimising, making a policy and controlling, from a study to the answer."""

@@ -1,1 +1,0 @@
-"""Running configurations on a model, and keeping the runs."""

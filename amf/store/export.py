@@ -1,0 +1,77 @@
+"""The dataset, the runs or their series as a table for other programs."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amf.errors import InputError, unknown
+from amf.properties.dataset import Dataset
+from amf.store.project import Project
+from amf.store.results import MEASUREMENTS
+from amf.store.runs import Run, RunStore
+from amf.tables.writing import Columns, check_fits_format, write_table
+from amf.workspace import Series
+
+EXPORTS = ("dataset", "runs", "series")
+_ROWS_A_PART = 100_000
+
+
+def export(project: Project, what: str, path: Path) -> int:
+    """How many rows were written."""
+    if what not in EXPORTS:
+        raise InputError(unknown("table", what, EXPORTS))
+    if what == "dataset":
+        dataset = Dataset.load(project.results / MEASUREMENTS)
+        check_fits_format(path, len(dataset.configurations))
+        return write_table(path, [dataset.table()])
+    with project.open_store() as store:
+        runs = sorted(run for run in project.runs_in_space(store) if run.status != "pending")
+        done = [run for run in runs if run.status == "done"]
+        if not (runs if what == "runs" else done):
+            raise InputError("has no runs yet.", file=str(project.results.folder))
+        names = project.spec.space.names
+        if what == "runs":
+            check_fits_format(path, len(runs))
+            return write_table(path, [_run_columns(runs, names)], {"error": str, "steps": float})
+        check_fits_format(path, sum(len(_steps_of(store.readings(run).series)) for run in done))
+        return write_table(path, _series_parts(store, done, names))
+
+
+def _beside(own: Columns, users: Columns) -> Columns:
+    """A parameter may be called "seed" or "run"; ours then give way."""
+    return {f"amf.{name}" if name in users else name: own[name] for name in own} | dict(users)
+
+
+def _run_columns(runs: Sequence[Run], parameters: list[str]) -> Columns:
+    fields = ("replication", "seed", "status", "seconds", "steps", "error")
+    own = {"run": [run.id for run in runs]} | {f: [getattr(run, f) for run in runs] for f in fields}
+    configurations = [run.configuration for run in runs]
+    return _beside(own, {name: [each[name] for each in configurations] for name in parameters})
+
+
+def _steps_of(series: dict[str, Series]) -> Any:
+    return np.unique(np.concatenate([each.steps for each in series.values()]))
+
+
+def _series_parts(store: RunStore, runs: Sequence[Run], parameters: list[str]) -> Iterator[Columns]:
+    """A row for each run and step, which a `[data]` study can read again."""
+    observed = [name for name in store.readings(runs[0]).series if name not in parameters]
+    own: dict[str, list[Any]] = {"run": [], "step": []}
+    users: dict[str, list[Any]] = {name: [] for name in (*parameters, *observed)}
+    for run in runs:
+        series, configuration = store.readings(run).series, run.configuration
+        steps = _steps_of(series)
+        own["run"] += [run.id] * len(steps)
+        own["step"] += steps.tolist()
+        for name in parameters:
+            users[name] += [configuration[name]] * len(steps)
+        for name in observed:
+            column = np.full(len(steps), np.nan)
+            if name in series:
+                column[np.searchsorted(steps, series[name].steps)] = series[name].values
+            users[name] += column.tolist()
+        if len(own["run"]) >= _ROWS_A_PART or run is runs[-1]:
+            yield _beside(own, users)
+            own, users = {name: [] for name in own}, {name: [] for name in users}

@@ -1,0 +1,67 @@
+"""Failed runs, grouped by cause, with the part of the space where each cause gathers."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.space import Configuration, Parameter, Space, show
+from amf.store.runs import Run
+
+_MOST_CAUSES_PLACED = 10
+
+
+@dataclass(frozen=True)
+class Cause:
+    error: str
+    """The first of its errors; the others differ only in their numbers."""
+    runs: list[int]
+    where: list[str]
+
+
+def _cause_of(error: str) -> str:
+    """Errors that differ only in their values or their step are one cause; lines are kept apart."""
+    return re.sub(r"(?<!line )(?<![\w.])-?\d+(\.\d+)?(e[-+]?\d+)?", "#", error)
+
+
+def commonest_cause(errors: Sequence[str]) -> int:
+    """The index of the first error of the commonest kind."""
+    causes = [_cause_of(error) for error in errors]
+    return causes.index(Counter(causes).most_common(1)[0][0])
+
+
+def group_failures(space: Space, runs: Sequence[Run]) -> list[Cause]:
+    finished = [run for run in runs if run.status != "pending"]
+    groups: dict[str, list[int]] = defaultdict(list)
+    for index, run in enumerate(finished):
+        if run.status == "failed":
+            groups[_cause_of(run.error or "")].append(index)
+    configurations = [run.configuration for run in finished] if groups else []
+    causes: list[Cause] = []
+    for members in sorted(groups.values(), key=len, reverse=True):
+        failed = np.isin(np.arange(len(finished)), members)
+        placed = space if len(causes) < _MOST_CAUSES_PLACED else ()
+        where = [_gathering(parameter, configurations, failed) for parameter in placed]
+        error = finished[members[0]].error or ""
+        causes.append(Cause(error, [finished[i].id for i in members], list(filter(None, where))))
+    return causes
+
+
+def _gathering(
+    parameter: Parameter, configurations: list[Configuration], failed: NDArray[np.bool_]
+) -> str | None:
+    """The stretch of one parameter that holds these failures, unless chance could explain it."""
+    numbers = parameter.numbers([each[parameter.name] for each in configurations])
+    hit = np.unique(numbers[failed])
+    if parameter.categorical:
+        share = np.isin(numbers, hit).mean()
+        words = " or ".join(show(parameter.choices[int(index)]) for index in hit)
+    else:
+        share = np.mean((numbers >= hit[0]) & (numbers <= hit[-1]))
+        words = " to ".join(dict.fromkeys(show(float(end), 4) for end in hit[[0, -1]]))
+    points = len({tuple(configurations[index].values()) for index in np.flatnonzero(failed)})
+    by_chance = points * share ** (points - 1)
+    return f"{parameter.name} is {words}" if by_chance < 0.02 else None

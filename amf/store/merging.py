@@ -1,0 +1,93 @@
+"""Runs from several results folders, gathered in one."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from amf.errors import InputError
+from amf.store.identity import Setup
+from amf.store.project import Project
+from amf.store.recorder import sampling_lock
+from amf.store.records import Outcome, Task
+from amf.store.results import RUNS, Results
+from amf.store.runs import Run, RunStore
+from amf.store.status import status
+
+_BITE = 1000
+
+
+def check_same_model(ours: Setup, name: str, theirs: Setup, source: Results) -> None:
+    differences = ours.differences(theirs.model)
+    differences += ["[observe]"] if ours.observe != theirs.observe else []
+    differences += ["sample.seed"] if ours.seed != theirs.seed else []
+    if differences:
+        raise InputError(
+            f"holds runs of a different model than {name}: they differ in "
+            f"{', '.join(differences)}. Nothing was merged.",
+            file=str(source.folder),
+        )
+
+
+def merge_runs(target: Results, sources: Sequence[Results], setup: Setup) -> int:
+    """Copies what the target lacks, and says how many runs that was."""
+    with ExitStack() as resources:
+        stores = [resources.enter_context(RunStore(source / RUNS, setup)) for source in sources]
+        target.create()
+        resources.callback(sampling_lock(target).release)
+        merged = resources.enter_context(RunStore(target / RUNS, setup, create=True))
+        return sum(_copy(store, merged) for store in stores)
+
+
+def _copy(source: RunStore, target: RunStore) -> int:
+    have = {key: run.status for key, run in target.runs().items()}
+    worth = {None: 0, "pending": 1, "failed": 2, "done": 3}
+    new = [run for key, run in source.runs().items() if worth[run.status] > worth[have.get(key)]]
+    for source_id in dict.fromkeys(run.setup for run in new):
+        setup, versions = source.setups[source_id]
+        target_id = target.register(versions, setup)
+        runs = [run for run in new if run.setup == source_id]
+        target.plan(target_id, map(_task, runs))
+        finished = ((_task(run), _outcome(source, run)) for run in runs if run.status != "pending")
+        while bite := list(islice(finished, _BITE)):
+            target.record(target_id, bite)
+    return sum(run.status != "pending" for run in new)
+
+
+def _task(run: Run) -> Task:
+    return Task({}, run.seed, run.point, run.replication)
+
+
+def _outcome(store: RunStore, run: Run) -> Outcome:
+    if run.status == "done":
+        return Outcome(run.seconds or 0.0, run.steps, store.stored_series(run))
+    return Outcome(run.seconds or 0.0, error=run.error, trace=store.trace(run))
+
+
+def shard_results(results: Results, index: int, count: int) -> Results:
+    """Each shard has a folder of its own, since SQLite takes one writer."""
+    return Results(results / "shards" / f"{index}-of-{count}")
+
+
+def merge(project: Project, folders: Sequence[Path]) -> dict[str, Any]:
+    target = project.results
+    folders = folders or sorted((target / "shards").glob(f"*/{RUNS}"))
+    sources = [Results.of(path.parent if path.name == RUNS else path) for path in folders]
+    sources = [each for each in sources if each.folder.resolve() != target.folder.resolve()]
+    if not sources:
+        raise InputError("has no shards; name the folders to merge.", file=str(target.folder))
+    setup = (project.recalled and project.stored_setup) or None
+    setups = []
+    for source in sources:
+        if (theirs := Project.load(source.folder).stored_setup) is None:
+            raise InputError("has no runs.", file=str(source.folder))
+        setups.append(theirs)
+    setup = setup or (setups[0] if project.recalled else project.current_setup)
+    for source, theirs in zip(sources, setups, strict=True):
+        check_same_model(setup, "the others" if project.recalled else "the study", theirs, source)
+    added = merge_runs(target, sources, setup)
+    project.record_study(setup)
+    if added:
+        project.note_new_runs()
+    return {"added": added, "sources": [str(each.folder) for each in sources], **status(project)}

@@ -1,0 +1,144 @@
+"""A checked study together with its results folder."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from amf.errors import InputError, warn
+from amf.files import fingerprint, hash_file, relative_path
+from amf.store.identity import ModelIdentity, Setup
+from amf.store.results import FORWARD, MANIFEST, RUNS, Results
+from amf.store.runs import FORMAT as RUNS_FORMAT
+from amf.store.runs import Run, RunStore
+from amf.study.reading import read_toml
+from amf.study.spec import StudySpec, naming
+
+FROM_PYTHON = "<handed over from Python>"
+"""Stands in the manifest for a class, a function or a table that has no name on disk."""
+
+
+@dataclass
+class Project:
+    spec: StudySpec
+    results: Results
+    file: Path | None = None
+    """The study file, if it came from one."""
+    recalled: bool = False
+    """Whether the study is the manifest's, whose model need not be at hand."""
+
+    @classmethod
+    def load(cls, path: Path, out: Path | None = None) -> "Project":
+        results = Results.of(path, out)
+        if not path.is_dir():
+            with naming(str(path)):
+                return cls(StudySpec.check(read_toml(path), path.parent), results, path)
+        manifest = results.manifest()
+        if "study" not in manifest:
+            raise InputError("holds only a mapping, and no study.", file=str(path))
+        live = FROM_PYTHON if manifest.get("live") else None
+        with naming(str(results / MANIFEST)):
+            spec = StudySpec.check(manifest["study"], results.study_folder, live)
+        return cls(spec, results, recalled=True)
+
+    def with_points(self, points: int | None) -> "Project":
+        """A fresh copy, with another budget if one is given."""
+        if points is None:
+            return replace(self)
+        if points < 1:
+            raise InputError(f"points must be at least 1; got {points}.")
+        sample = self.spec.tables.sample.model_copy(update={"points": points})
+        tables = self.spec.tables.model_copy(update={"sample": sample})
+        return replace(self, spec=replace(self.spec, tables=tables))
+
+    @property
+    def name(self) -> str | None:
+        """The file that a message about one of the study's keys should name."""
+        file = self.results / MANIFEST if self.recalled else self.file
+        return None if file is None else str(file)
+
+    @property
+    def live(self) -> Any:
+        if self.spec.live is FROM_PYTHON:
+            raise InputError("this study was made in Python; carry on with it from there.")
+        return self.spec.live
+
+    @cached_property
+    def identity(self) -> ModelIdentity:
+        self.live  # noqa: B018 - refuses a model that exists only in another process
+        return ModelIdentity(self.spec.model)
+
+    @property
+    def current_setup(self) -> Setup:
+        return self.identity.setup(self.spec.tables.sample.seed)
+
+    @property
+    def stored_setup(self) -> Setup | None:
+        stored = self.results.entry(RUNS).get("setup")
+        return Setup(**stored) if stored else None
+
+    def open_store(self) -> RunStore:
+        """For reading. A results folder is judged by the model that made it."""
+        self.spec.model_table  # noqa: B018 - refuses a study that has only a table
+        setup = (self.recalled and self.stored_setup) or self._setup_for_reading
+        return RunStore(self.results / RUNS, setup)
+
+    @cached_property
+    def _setup_for_reading(self) -> Setup:
+        """Stored runs can be looked at on a machine that lacks the model."""
+        try:
+            return self.current_setup
+        except InputError as error:
+            then, now = self.results.manifest().get("study", {}), self._storable_tables()
+            same = all(then.get(key) == now.get(key) for key in ("model", "observe"))
+            stored = self.stored_setup
+            if not (same and stored and stored.seed == self.spec.tables.sample.seed):
+                raise
+            warn(f"using the stored runs without their model: {error.message}")
+            return stored
+
+    def _storable_tables(self) -> Any:
+        return storable(self.spec.tables.model_dump(exclude_unset=True))
+
+    def runs_in_space(self, runs: RunStore) -> list[Run]:
+        """Every stored run that suits the study, whichever design asked for it."""
+        admitted: dict[str, bool] = {}
+        found = []
+        for run in runs.runs().values():
+            if run.point not in admitted:
+                admitted[run.point] = self.spec.space.admits(run.configuration)
+            if admitted[run.point]:
+                found.append(run)
+        return found
+
+    def note_new_runs(self) -> None:
+        """So that a query can say that the mapping is behind, without opening the store."""
+        if entry := self.results.entry(FORWARD):
+            self.results.record({FORWARD: entry | {"behind": True}})
+
+    def record_study(self, setup: Setup | None = None) -> None:
+        files = {RUNS: {"format": RUNS_FORMAT, "setup": asdict(setup)}} if setup else {}
+        self.results.create()
+        self.results.record(
+            files,
+            study=self._storable_tables(),
+            study_folder=relative_path(self.spec.folder, self.results.folder),
+            live=self.spec.live is not None,
+        )
+
+
+def storable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: storable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(each) for each in value]
+    return value if value is None or isinstance(value, str | int | float) else FROM_PYTHON
+
+
+def study_digest(project: Project) -> str:
+    """Changes with whatever would make another forward mapping, more runs aside."""
+    spec = project.spec
+    tables = storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}))
+    if spec.tables.data is None:
+        return fingerprint(tables, vars(project.current_setup))
+    return fingerprint(tables, spec.live is None and hash_file(spec.folder / spec.tables.data.path))

@@ -1,0 +1,156 @@
+"""What pages and figures are made from: a meta-model, and whatever else its folder holds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from amf.errors import InputError
+from amf.forward.mapping import ForwardMapping
+from amf.properties.dataset import Curve, Dataset
+from amf.space import Configuration, Floats, Parameter, Space, find_name, show
+from amf.store.results import FORWARD, MEASUREMENTS
+from amf.store.surrogate import Surrogate
+from amf.views.axes import Axis, parameter_axis
+from amf.workspace import Series
+
+CELLS = "cells.json"
+
+RunsOf = Callable[[Curve, list[Configuration]], list[list[Series]]]
+"""For each configuration, the series of its runs that a curve was fitted to."""
+
+
+@dataclass(frozen=True)
+class Focus:
+    """What a figure is to show. What is left empty, the figure chooses."""
+
+    properties: list[str] = field(default_factory=list)
+    parameters: list[str] = field(default_factory=list)
+    at: Configuration = field(default_factory=dict)
+    """Where parameters that are on no axis are held, if not in the middle of their ranges."""
+    where: str | None = None
+    """The behaviour whose regions are shown."""
+
+
+@dataclass
+class FigureData:
+    surrogate: Surrogate
+    status: Callable[[], dict[str, Any]] = dict
+    """The stored runs, as `amf status` tells of them; empty if there are none."""
+    runs_of: RunsOf = lambda curve, configurations: [[] for _ in configurations]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def forward(self) -> ForwardMapping:
+        return self.surrogate.forward
+
+    @property
+    def space(self) -> Space:
+        return self.forward.space
+
+    @cached_property
+    def name(self) -> str:
+        if self.surrogate.results is None:
+            return "Meta-model"
+        folder = self.surrogate.results.folder.resolve()
+        if folder.stem != "study":
+            return folder.stem
+        model = PurePosixPath(self.study.get("model", {}).get("path") or "")
+        if model.suffix.lower().startswith(".nlogo") or str(model).startswith("library:"):
+            return model.stem.removeprefix("library:")
+        return folder.parent.name or folder.stem
+
+    @cached_property
+    def study(self) -> dict[str, Any]:
+        """The study's tables as they were run; empty for a mapping alone."""
+        results = self.surrogate.results
+        return dict(results.manifest().get("study", {})) if results else {}
+
+    @cached_property
+    def dataset(self) -> Dataset | None:
+        """The one that the mapping was trained on, if it is still there."""
+        results = self.surrogate.results
+        content = results.entry(MEASUREMENTS).get("content") if results else None
+        if not (results and content and content == results.entry(FORWARD).get("dataset")):
+            return None
+        return Dataset.load(results / MEASUREMENTS)
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The properties of which a figure has something to show."""
+        outputs = self.forward.outputs
+        return [n for n in self.forward.properties if outputs[n].highest > outputs[n].lowest]
+
+    def unit(self, name: str) -> str:
+        table = self.study.get("parameters" if name in self.space.names else "properties", {})
+        entry = table.get(name)
+        return str(entry.get("unit") or "") if isinstance(entry, dict) else ""
+
+    def title(self, name: str) -> str:
+        output = self.forward.outputs.get(name)
+        unit = self.unit(name) or ("probability" if output and output.probability else "")
+        return f"{name} ({unit})" if unit else name
+
+    def axis(self, parameter: Parameter, margin: float = 0.04) -> Axis:
+        return parameter_axis(parameter, self.title(parameter.name), margin)
+
+    def focus(
+        self, properties: Sequence[str], parameters: Sequence[str], at: Mapping[str, object]
+    ) -> Focus:
+        """From a user's words. A fitted curve's name stands for all its coefficients."""
+        groups = {name: [name] for name in self.forward.properties}
+        groups |= {curve.name: curve.properties for curve in self.forward.curves}
+        shown = [
+            each for name in properties for each in groups[find_name("property", name, groups)]
+        ]
+        names = [self.space[name].name for name in parameters]
+        if len(set(names)) < len(names):
+            raise InputError(f"{max(names, key=names.count)} is given twice.")
+        held = self.space.parse(at, partial=True)
+        for name, value in held.items():
+            if not self.space[name].admits(value):
+                allowed = self.space[name].describe()
+                raise InputError(f"{name} cannot be held at {show(value)}: it is {allowed}.")
+        return Focus(list(dict.fromkeys(shown)), names, held)
+
+    def shown(self, focus: Focus) -> list[str]:
+        if not (focus.properties or self.varying):
+            raise InputError("no property varies between configurations, so there is no figure.")
+        return focus.properties or self.varying
+
+    def anchor(self, focus: Focus) -> Configuration:
+        return self.space.centre() | focus.at
+
+    @cached_property
+    def _influences(self) -> dict[str, Floats]:
+        """How far each property moves when one parameter is drawn afresh."""
+        random, count = np.random.default_rng(0), len(self.space)
+        points = np.tile(random.random((128, count)), (count + 1, 1, 1))
+        for axis in range(count):
+            points[axis + 1, :, axis] = random.random(128)
+        raw = self.forward.raw_by_name(self.space.snap(points.reshape(-1, count)))
+        tables = {name: np.nan_to_num(each).reshape(count + 1, -1) for name, each in raw.items()}
+        return {name: np.abs(each[1:] - each[0]).mean(axis=1) for name, each in tables.items()}
+
+    def leading(self, names: Sequence[str], count: int, focus: Focus) -> list[Parameter]:
+        """The parameters of the focus, made up to `count` with those that matter most."""
+        chosen = [self.space[name] for name in focus.parameters]
+        if len(chosen) > count:
+            raise InputError(f"this figure shows {count} parameters; got {len(chosen)}.")
+        weight = np.zeros(len(self.space))
+        if len(self.space) > count:
+            for each in (self._influences[name] for name in names):
+                weight += each / (each.sum() or 1)
+        ranked = sorted(
+            (axis for axis, p in enumerate(self.space) if p not in chosen),
+            key=lambda axis: (self.space.names[axis] in focus.at, -weight[axis]),
+        )
+        return chosen + [self.space.parameters[a] for a in sorted(ranked[: count - len(chosen)])]
+
+
+def held_at(configuration: Mapping[str, object], start: str = "Held at") -> str:
+    values = ", ".join(f"{name} = {show(value, 4)}" for name, value in configuration.items())
+    return f"{start} {values}." if values else ""

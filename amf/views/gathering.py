@@ -1,0 +1,107 @@
+"""Gathering what pages and figures show: the meta-model, and the runs where they are at hand."""
+
+import ast
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from amf.api.metamodel import MetaModel
+from amf.errors import AmfError, InputError, noting_warnings
+from amf.expression import identifier, parse
+from amf.pipeline.map_stage import table_configurations, table_options
+from amf.pipeline.staleness import open_checked
+from amf.properties.dataset import Curve
+from amf.properties.language import RunView, read_names
+from amf.properties.measurer import Measurer
+from amf.space import Configuration, Space
+from amf.store.project import Project
+from amf.store.results import RUNS
+from amf.store.status import status
+from amf.study.spec import StudySpec
+from amf.tables import read_runs
+from amf.views.figure_data import FigureData
+from amf.workspace import Readings, Series
+
+_LARGEST_TABLE_READ_AGAIN = 30e6
+
+
+def open_subject(study: Path, out: Path | None = None) -> FigureData:
+    with noting_warnings() as warnings:
+        meta = open_checked(study, out)
+    subject = subject_of(meta)
+    subject.warnings = warnings
+    return subject
+
+
+def subject_of(meta: MetaModel, project: Project | None = None) -> FigureData:
+    """Without a project, the study is the one that the results folder recalls, if any."""
+    if (
+        project is None
+        and meta._surrogate.results is not None
+        and "study" in meta._surrogate.results.manifest()
+    ):
+        project = Project.load(meta._surrogate.results.folder)
+    if project is None:
+        return FigureData(meta._surrogate)
+    runs_of = partial(_fitted_runs, project, meta._forward.space)
+    return FigureData(meta._surrogate, cache(partial(_status, project)), runs_of)
+
+
+def _status(project: Project) -> dict[str, Any]:
+    stored = project.spec.tables.model is not None and (project.results / RUNS).exists()
+    return status(project) if stored else {}
+
+
+def _fitted_runs(
+    project: Project, space: Space, curve: Curve, configurations: list[Configuration]
+) -> list[list[Series]]:
+    """A folder may have come without its runs or its table; its curves are then drawn alone."""
+    found: list[list[Series]] = [[] for _ in configurations]
+    with suppress(AmfError):
+        for configuration, readings in _readings(project, space, configurations):
+            series = fitted_series(project.spec, curve.name, configuration, readings)
+            found[configurations.index(configuration)] += [series] if series else []
+    return found
+
+
+def _readings(
+    project: Project, space: Space, wanted: list[Configuration]
+) -> Iterator[tuple[Configuration, Readings]]:
+    spec = project.spec
+    if spec.tables.data is None:
+        if (project.results / RUNS).exists():
+            with project.open_store() as store:
+                for run in store.runs().values():
+                    if run.status == "done" and run.configuration in wanted:
+                        yield run.configuration, store.readings(run)
+        return
+    source = project.live if spec.live is not None else spec.folder / spec.tables.data.path
+    if isinstance(source, Path) and not (
+        source.is_file() and source.stat().st_size < _LARGEST_TABLE_READ_AGAIN
+    ):
+        return
+    observe = {name: observation.value for name, observation in spec.observe.items()}
+    table = read_runs(source, space.names, observe, table_options(spec))
+    rows = table_configurations(space, table, bounded=False)
+    for row, readings in enumerate(table.readings(Measurer(spec).needed_of(table.outputs))):
+        if rows.get(row) in wanted:
+            yield rows[row], readings
+
+
+def fitted_series(
+    spec: StudySpec, curve: str, configuration: Configuration, readings: Readings
+) -> Series | None:
+    """The part of a run that a `fit(…)` property is fitted to; None if its `given` fails."""
+    entry = spec.tables.properties.get(curve)
+    if entry is None or not isinstance(call := parse(entry.value or "0"), ast.Call):
+        raise InputError(f"the study no longer has a fitted curve {curve!r}.")
+    given = parse(entry.given or "1")
+    fixed = spec.tables.model.fixed if spec.tables.model else {}
+    constants = {identifier(name): value for name, value in (fixed | configuration).items()}
+    folded = {name.casefold(): series for name, series in readings.series.items()}
+    names = {*read_names(call.args[0]), *read_names(given)} - set(constants)
+    aliased = {name: folded[name.casefold()] for name in names if name.casefold() in folded}
+    view = RunView(readings._replace(series=aliased | readings.series), constants)
+    return view.window(call) if abs(view.number(given)) > 0 else None

@@ -1,0 +1,246 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from adapters.suite import WorkspaceSuite, listed, opened, run_once
+from amf.errors import InputError, RunError
+from amf.space import Parameter, Space
+from amf.workspace import ModelSpec
+from amf_adapters.executable import ExecutableAdapter, process
+
+PYTHON = (sys.executable, "-S", "-E")
+SPACE = Space((Parameter("growth-rate"),))
+needs_sh = pytest.mark.skipif(not shutil.which("sh") or os.name == "nt", reason="needs sh")
+
+TANK = """
+import json, random, sys
+
+given = dict(rate=1, start=0, limit=1000, direction="up", broken=False) | json.load(sys.stdin)
+random.seed(given["seed"])
+level = given["start"]
+print("level,noise,full")
+for step in range(given["steps"] + 1):
+    if given["broken"] and step == 2:
+        sys.exit("the tank burst")
+    print(level, random.random(), level >= given["limit"], sep=",")
+    if level >= given["limit"]:
+        break
+    level += given["rate"] if given["direction"] == "up" else -given["rate"]
+"""
+
+
+class TestExecutable(WorkspaceSuite):
+    knows_parameters = False
+
+    def write_model(self, folder):
+        (folder / "tank.py").write_text(TANK)
+        return ModelSpec(folder, command=(*PYTHON, "tank.py"))
+
+
+@pytest.fixture(autouse=True)
+def scratch_root(tmp_path_factory, monkeypatch):
+    """Every test also checks that no scratch folder is left behind."""
+    root = tmp_path_factory.mktemp("scratch")
+    monkeypatch.setattr(tempfile, "tempdir", str(root))
+    yield root
+    assert not list(root.iterdir())
+
+
+@pytest.fixture
+def script(tmp_path):
+    def write(code, *arguments, **settings):
+        (tmp_path / "sim.py").write_text("import json, os, sys\n" + code)
+        return ModelSpec(tmp_path, command=(*PYTHON, "sim.py", *arguments), **settings)
+
+    return write
+
+
+@pytest.fixture
+def shell(tmp_path):
+    def write(code, *arguments, first_line="#!/bin/sh", mode=0o755, **settings):
+        (tmp_path / "sim.sh").write_text(f"{first_line}\n{code}\n")
+        (tmp_path / "sim.sh").chmod(mode)
+        return ModelSpec(tmp_path, command=("./sim.sh", *arguments), **settings)
+
+    return write
+
+
+def values(model, parameters=None, **changes):
+    readings = run_once(model, parameters or {}, **changes)
+    return {name: series[1] for name, series in listed(readings).items()}
+
+
+def told(model, parameters):
+    """What the program said on standard error before it gave up."""
+    with pytest.raises(RunError) as caught:
+        run_once(model, parameters, seed=7)
+    return json.loads(str(caught.value).splitlines()[-1])
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_c_program(tmp_path):
+    (tmp_path / "sim.c").write_text(
+        r"""#include <stdio.h>
+        #include <stdlib.h>
+        int main(int count, char **given) {
+            puts("step size");
+            for (int step = 0; step <= atoi(given[2]); step += 2)
+                printf("%4d %8g\n", step, atof(given[1]) * step + atoi(given[3]));
+            return 0;
+        }"""
+    )
+    subprocess.run(["cc", "sim.c", "-o", "sim"], cwd=tmp_path, check=True)
+    model = ModelSpec(tmp_path, command=("./sim", "{rate}", "{steps}", "{seed}"), steps=4)
+    assert listed(run_once(model, {"rate": 0.25}, 10)) == {"size": ([0, 2, 4], [10, 10.5, 11])}
+    assert ExecutableAdapter().files(model) == [tmp_path / "sim"]
+
+
+@needs_sh
+def test_a_shell_script_that_ignores_a_large_input(shell):
+    model = shell('echo "{\\"twice\\": $(($1 * 2))}"', "{n}", fixed={"padding": "x" * 500_000})
+    assert values(model, {"n": 21}) == {"twice": [42]}
+
+
+def test_text_stays_text_and_other_braces_stay(script):
+    label = '$(echo hi); "a b" & {seed} é'
+    arguments = ("{label}", "--on={on}", "{x}/{seed}", '{"k": {x}}', "{print $1}", "{other}")
+    code = "sys.exit(json.dumps([sys.argv[1:], json.load(sys.stdin)]))"
+    model = script(code, *arguments, fixed={"label": label}, steps=3)
+    with opened(model) as workspace:
+        workspace.check(Space((Parameter("x"), Parameter("on", "bool"))))
+    assert told(model, {"x": 0.1 + 0.2, "on": True}) == [
+        [label, "--on=true", f"{0.1 + 0.2}/7", f'{{"k": {0.1 + 0.2}}}', "{print $1}", "{other}"],
+        {"label": label, "x": 0.1 + 0.2, "on": True, "seed": 7, "steps": 3},
+    ]
+
+
+def test_a_template_keeps_its_other_bytes(script, tmp_path):
+    (tmp_path / "setup").mkdir()
+    (tmp_path / "setup/in.txt").write_bytes(b"caf\xe9 { rate = {rate} }\r\nseed {seed}\r\n")
+    code = "sys.exit(json.dumps(open(sys.argv[1], 'rb').read().decode('latin-1')))"
+    model = script(code, "setup/in.txt", template="setup/in.txt")
+    assert told(model, {"rate": 2.5}) == "café { rate = 2.5 }\r\nseed 7\r\n"
+    assert ExecutableAdapter().files(model) == [tmp_path / "sim.py", tmp_path / "setup/in.txt"]
+
+
+def test_the_output_file_is_each_runs_own(script, tmp_path, scratch_root):
+    (tmp_path / "out.csv").write_text("y\n99\n")
+    code = f"""
+assert os.path.samefile("..", {str(scratch_root)!r})
+print("working ...")
+if sys.argv[2] == "true":
+    open(sys.argv[1], "a").write("y\\n5\\n")
+"""
+    with opened(script(code, "out.csv", "{write}", output="out.csv")) as workspace:
+        assert listed(workspace.run({"write": True}, 1)) == {"y": ([0], [5])}
+        with pytest.raises(RunError, match=r"(?s)did not write out\.csv.*working"):
+            workspace.run({"write": False}, 1)
+    assert (tmp_path / "out.csv").read_text() == "y\n99\n"
+
+
+def test_files_beside_the_study_are_found_and_kept_safe(script, tmp_path):
+    (tmp_path / "maps").mkdir()
+    for name, text in {"a.txt": "1", "b.txt": "2", "maps/c.txt": "4", "near.py": "N = 8"}.items():
+        (tmp_path / name).write_text(text)
+    code = """import near
+names = [sys.argv[1], sys.argv[2].removeprefix("--b="), "maps/c.txt"]
+print(json.dumps({"sum": near.N + sum(int(open(name).read()) for name in names)}))
+open(sys.argv[1], "w").write("spoilt")
+"""
+    model = script(code, "a.txt", "--b=b.txt", files=("maps",))
+    assert values(model) == values(model) == {"sum": [15]}
+    assert list(ExecutableAdapter().digests(model)) == ["sim.py", "a.txt", "b.txt"]
+
+
+@needs_sh
+def test_a_model_on_path_is_hashed_but_not_shipped(shell, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    adapter, model = ExecutableAdapter(), ModelSpec(tmp_path / "study", command=("sim.sh",))
+    shell("echo y; echo 1")
+    before = adapter.digests(model)
+    assert (adapter.files(model), values(model)) == ([], {"y": [1]})
+    shell("echo y; echo 22")
+    assert adapter.digests(model) != before
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "message"),
+    [
+        ({"command": (*PYTHON, "{growth_rate}")}, "model.command", r"mean \{growth-rate\}"),
+        ({"command": (*PYTHON, "--seed={sede}")}, "model.command", r"mean \{seed\}"),
+        ({"command": (*PYTHON, "{steps}")}, "model.steps", "give a number"),
+        ({"command": ("./gone",)}, "model.command", "'./gone' is not at"),
+        ({"command": ("sim --fast",)}, "model.command", "its own item"),
+        ({"command": (*PYTHON, "gone.py")}, "model.command", "script 'gone.py'"),
+        ({"command": ("sim.bat", "{a}"), "fixed": {"a": "x & y"}}, "model.command", "obey the '&'"),
+        ({"template": "in.txt"}, "model.template", r"\{growth-rat\}. Did you mean"),
+        ({"template": "gone.txt"}, "model.template", "no file"),
+        ({"output": "../out.csv"}, "model.output", "scratch folder"),
+        ({"fixed": {"seed": 1}}, "model.fixed.seed", "its own seed"),
+        ({"options": {"decimals": ","}}, "model.options.decimals", "Did you mean 'decimal'"),
+        ({"options": {"decimal": ";"}}, "model.options.decimal", "decimal is"),
+    ],
+)
+def test_a_wrong_study_is_refused_before_any_run(script, tmp_path, changes, key, message):
+    (tmp_path / "in.txt").write_text("rate = {growth-rat}")
+    (tmp_path / "sim.bat").write_text("")
+    with pytest.raises(InputError, match=message) as caught, opened(script(""), **changes) as space:
+        space.check(SPACE)
+    assert caught.value.key == key
+
+
+@needs_sh
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        ({"mode": 0o644}, r"chmod \+x"),
+        ({"first_line": ""}, "no #! line"),
+        ({"first_line": "#!/bin/sh\r"}, "Windows line end"),
+    ],
+)
+def test_a_program_that_cannot_start_is_bad_input(shell, how, message):
+    with pytest.raises(InputError, match=message):
+        values(shell("echo y; echo 1", **how))
+
+
+@needs_sh
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("echo y; echo 1; seq 5000 >&2; exit 3", r"status 3. Its standard error ends:\n4991\n"),
+        ("kill -TERM $$", r"signal 15 \(SIGTERM\)"),
+        ("true", "printed nothing"),
+        ("yes", "more than 1 MB to standard output"),
+        ("yes >&2", "more than 1 MB to standard error"),
+    ],
+)
+def test_a_failed_run_says_why(shell, monkeypatch, code, message):
+    monkeypatch.setattr(process, "MOST_BYTES", 1_000_000)
+    with pytest.raises(RunError, match=message):
+        values(shell(code))
+
+
+@needs_sh
+def test_a_flooded_output_file_is_cut_off(shell, monkeypatch):
+    monkeypatch.setattr(process, "MOST_BYTES", 10_000)
+    with pytest.raises(RunError, match=r"more than 10 kB to out\.csv"):
+        values(shell("while true; do echo 1,2,3; done > out.csv", output="out.csv"))
+
+
+@needs_sh
+def test_a_background_child_neither_hangs_the_run_nor_outlives_it(shell):
+    [child] = values(shell("sleep 600 & echo child; echo $!"))["child"]
+    with suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int(child)).status() == psutil.STATUS_ZOMBIE
+
+
+@needs_sh
+def test_the_program_stays_in_the_workers_process_group(script):
+    assert values(script("print('group'); print(os.getpgrp())")) == {"group": [os.getpgrp()]}

@@ -1,0 +1,73 @@
+"""NetLogo models through the `amf` command."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from adapters.netlogo.writing import SETUP, chooser, monitor, write
+
+pytestmark = pytest.mark.usefixtures("netlogo")
+
+AMF = Path(sys.executable).with_name("amf")
+GO = """to go
+  tick
+  if fate = "endless" [ file-open "looping" file-print 1 file-close loop [ let x 1 ] ]
+  if fate = "error" and ticks = 3 [ crt 1 / count turtles ]
+end"""
+
+
+def amf(folder, *arguments):
+    command = [AMF, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+
+
+def initialise(folder, fates):
+    write(folder, SETUP + GO, chooser("fate", fates), monitor("count turtles"))
+    assert amf(folder, "init", "model.nlogo", "-o", "study.toml").returncode == 0
+    return folder / "study.toml"
+
+
+def test_an_error_and_an_endless_loop_fail_only_their_runs(tmp_path):
+    study = initialise(tmp_path, '"a" "endless" "b" "c" "d" "error" "e" "f"')
+    text = study.read_text().replace("timeout = 60", "timeout = 4")
+    study.write_text(text.replace("replications = 2", "replications = 1"))
+    amf(tmp_path, "sample", study, "--workers", "2")
+    status = json.loads(amf(tmp_path, "status", study, "--json").stdout)
+    errors = {each["parameters"]["fate"]: each["error"] for each in status["failures"]}
+    assert status["runs"] == {"done": 6, "failed": 2, "pending": 0}
+    assert "timeout" in errors["endless"]
+    assert errors["error"].startswith("at tick 3: Division by zero.")
+
+
+def test_a_compile_error_stops_before_sampling(tmp_path):
+    study = initialise(tmp_path, '"a" "b"')
+    write(tmp_path, SETUP + GO.replace("tick\n", "tock\n"), chooser("fate", '"a" "b"'))
+    done = amf(tmp_path, "sample", study)
+    assert done.returncode == 2
+    assert "Nothing named TOCK" in " ".join(done.stderr.split())
+    assert "org.nlogo" not in done.stderr + done.stdout
+    assert not study.with_suffix(".amf").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process a Ctrl-C")
+def test_ctrl_c_ends_an_endless_loop_and_its_jvm(tmp_path):
+    study = initialise(tmp_path, '"a" "endless"')
+    sampler = psutil.Popen([AMF, "sample", study], stderr=subprocess.DEVNULL)
+    try:
+        while not (tmp_path / "looping").exists():
+            assert sampler.poll() is None
+            time.sleep(0.05)
+        workers = sampler.children(recursive=True)
+        sampler.send_signal(signal.SIGINT)
+        assert sampler.wait(60) == 130
+    finally:
+        if sampler.poll() is None:
+            sampler.kill()
+    assert workers
+    assert not psutil.wait_procs(workers, timeout=30)[1]
