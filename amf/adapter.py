@@ -1,6 +1,6 @@
 """How a platform plugs in: an `Adapter` registered under the entry-point group `amf.workspaces`.
 
-Only `open`, `draft` and `diagnose` may import the platform. The rest is asked on every command.
+Only `open`, `draft` and `diagnose` may import the platform, since every command calls the rest.
 """
 
 import hashlib
@@ -18,6 +18,16 @@ from amf.usercode import without_comments
 from amf.workspace import ModelSpec, Workspace
 
 
+class ColumnRole(NamedTuple):
+    """What `amf init` took one column of a table for."""
+
+    name: str
+    role: str
+    """For example "parameter", "output", "run" or "step"."""
+    reason: str
+    sure: bool
+
+
 @dataclass
 class Draft:
     """A study that `amf init` is about to write."""
@@ -27,7 +37,11 @@ class Draft:
     comments: dict[tuple[str, str], str] = field(default_factory=dict)
     """Remarks to write beside entries, by table and key."""
     notes: list[str] = field(default_factory=list)
-    """What was left out or guessed: shown to the user, and written at the top of the file."""
+    """What was left out or guessed. It is shown to the user, and written at the top of the file."""
+    run_seconds: float | None = None
+    """How long one whole run takes, if the model was run to make the draft."""
+    columns: list[ColumnRole] = field(default_factory=list)
+    """Every column of a table, with the role that it got."""
 
 
 class Finding(NamedTuple):
@@ -37,6 +51,7 @@ class Finding(NamedTuple):
     ok: bool
     detail: str
     mend: str = ""
+    """How to fix what is wrong."""
 
 
 class Adapter(ABC):
@@ -47,7 +62,7 @@ class Adapter(ABC):
 
     @abstractmethod
     def accepts(self, model: ModelSpec) -> bool:
-        """Whether `path`, `live` or `command` has this platform's shape."""
+        """Whether `path`, `live` or `command` names a model of this platform."""
 
     @abstractmethod
     def files(self, model: ModelSpec) -> list[Path]:
@@ -74,9 +89,10 @@ class Adapter(ABC):
 
     def draft(self, model: ModelSpec, experiment: str | None = None) -> Draft:
         """A study for `model.path` that runs as it is."""
-        raise InputError("amf init cannot read this kind of model; write its study by hand.")
+        raise InputError("AMF cannot draft a study for this kind of model. Write it by hand.")
 
     def diagnose(self) -> list[Finding]:
+        """What `amf doctor` says about this platform."""
         return []
 
 
@@ -93,10 +109,14 @@ def listed_files(model: ModelSpec) -> list[Path]:
     found: list[Path] = []
     for pattern in model.files or ():
         if not pattern or Path(pattern).is_absolute():
-            raise InputError(f"give {pattern!r} relative to the study file.", "model.files")
+            raise InputError(
+                f"Write the pattern {pattern!r} relative to the study file.", "model.files"
+            )
         matches = sorted(model.folder.glob(pattern))
         if not matches:
-            raise InputError(f"no file matches {pattern!r}.", "model.files")
+            raise InputError(
+                f"No file matches {pattern!r}. Correct it or remove it.", "model.files"
+            )
         for match in matches:
             found += sorted(match.rglob("*")) if match.is_dir() else [match]
     return [path for path in found if path.is_file()]
@@ -118,7 +138,8 @@ def find_adapter(model: ModelSpec) -> tuple[str, Adapter]:
         if adapter.accepts(model):
             return name, adapter
     raise InputError(
-        f"cannot tell what kind of model {model.path!r} is. Give a .nlogo or .nlogox file, "
-        '"library:NAME", "model.py:Class" or "model.py:function"; for a program, use command.',
+        f"AMF cannot tell what kind of model {model.path!r} is. Give a .nlogo or .nlogox file, "
+        '"library:NAME", "model.py:Class" or "model.py:function". For a program, '
+        "use the key command in place of path.",
         "model.path",
     )

@@ -4,17 +4,28 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 Progress = Callable[[str, int, int], None]
 """Takes the stage's name, how much is done, and how much there is."""
 
 _QUIET_SECONDS = 1.0
+"""A stage that ends sooner shows nothing, since a bar would only flicker."""
 _SECONDS_BETWEEN_LINES = 10.0
+"""Often enough to show that the work goes on, and seldom enough to keep a log file short."""
 
 
 def silent(stage: str, done: int, total: int) -> None:
     pass
+
+
+_current: ContextVar[Progress] = ContextVar("progress", default=silent)
+
+
+def report_progress(stage: str, done: int, total: int) -> None:
+    """For code that is handed no `Progress`, such as an adapter that drafts a study."""
+    _current.get()(stage, done, total)
 
 
 def duration(seconds: float) -> str:
@@ -81,7 +92,9 @@ class _Display:
 @contextmanager
 def shown_progress(shown: bool = True) -> Iterator[Progress]:
     display = _Display()
+    token = _current.set(display if shown else silent)
     try:
-        yield display if shown else silent
+        yield _current.get()
     finally:
+        _current.reset(token)
         display.close()

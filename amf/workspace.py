@@ -11,7 +11,7 @@ from amf.errors import InputError
 from amf.space import Floats, Space, Value
 
 MOST_READINGS = 10_000_000
-"""The most numbers that one run may return, over all its series."""
+"""The most numbers that one run may return, over all its series: 80 MB as floats."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,8 @@ class Description:
     parameters: list[str] | None = None
     outputs: list[str] | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    """What the user should know before sampling. `describe` is called after `check`."""
 
 
 class LiveRun(ABC):
@@ -99,7 +101,7 @@ class LiveRun(ABC):
 class Workspace(ABC):
     """A loaded model. It lives in a worker process, and one thread uses it for many runs.
 
-    The sampler keeps the clock: a run that outlasts its timeout is ended with its process.
+    It need not watch the time: a run that exceeds its timeout is ended with its process.
     """
 
     @abstractmethod
@@ -114,20 +116,20 @@ class Workspace(ABC):
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         """Run the model with these parameters and the fixed values; 0 <= seed < 2**31.
 
-        The result depends on nothing else, least of all on earlier runs. `InputError` says that
+        The result depends on nothing else, and in particular not on earlier runs. `InputError` says that
         the study is wrong; `RunError`, or any other exception, that this run failed.
         """
 
     def live(self, parameters: Mapping[str, Value], seed: int) -> AbstractContextManager[LiveRun]:
         """Optional: the same run as `run` would make, set up and waiting at step 0."""
         raise InputError(
-            "this kind of model cannot be changed while it runs; Mesa and NetLogo models can. "
+            "This kind of model cannot be changed while it runs, as Mesa and NetLogo models can. "
             "From Python, amf.Controller steers anything that you can measure.",
             "model",
         )
 
     def close(self) -> None:  # noqa: B027 - many workspaces hold nothing
-        """Let go of whatever the model holds. Calling it twice is harmless."""
+        """Release whatever the model holds. Calling it twice is harmless."""
 
     def __enter__(self) -> Self:
         return self

@@ -18,6 +18,7 @@ MEASUREMENTS = "measurements.npz"
 DATASET = "dataset.csv"
 FORWARD = "forward.npz"
 REVERSE = "reverse.npz"
+CELLS = "cells.json"
 MANIFEST = "manifest.json"
 
 
