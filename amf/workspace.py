@@ -116,8 +116,8 @@ class Workspace(ABC):
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         """Run the model with these parameters and the fixed values; 0 <= seed < 2**31.
 
-        The result depends on nothing else, and in particular not on earlier runs. `InputError` says that
-        the study is wrong; `RunError`, or any other exception, that this run failed.
+        The result depends on nothing else, and in particular not on earlier runs. `InputError`
+        says that the study is wrong; `RunError`, or any other exception, that this run failed.
         """
 
     def live(self, parameters: Mapping[str, Value], seed: int) -> AbstractContextManager[LiveRun]:

@@ -1,6 +1,6 @@
 """Making a stored run again, to see whether it comes out the same."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -8,13 +8,36 @@ from amf.errors import InputError
 from amf.execution.options import ExecutionOptions
 from amf.execution.verification import run_tasks
 from amf.progress import silent
+from amf.space import Configuration
 from amf.store.project import Project
 from amf.store.records import Task
 from amf.store.series_codec import decode_series
 from amf.workspace import Series
 
 
-def replay(project: Project, run_id: int, seed: int | None) -> dict[str, Any]:
+class SeriesRecord(TypedDict):
+    steps: list[float]
+    values: list[float]
+
+
+class ReplayResult(TypedDict):
+    """A stored run, made again."""
+
+    run: int
+    parameters: Configuration
+    seed: int
+    stored_seed: int
+    matched: bool
+    """Whether it gave the stored series, or failed with the stored error."""
+    difference: str | None
+    """Where it first differs from the stored run."""
+    model_changes: list[str]
+    error: str | None
+    trace: str | None
+    series: dict[str, SeriesRecord]
+
+
+def replay(project: Project, run_id: int, seed: int | None) -> ReplayResult:
     if seed is not None and not 0 <= seed < 2**31:
         raise InputError(f"a seed lies from 0 to {2**31 - 1}; got {seed}.")
     with project.open_store() as store:
@@ -38,7 +61,10 @@ def replay(project: Project, run_id: int, seed: int | None) -> dict[str, Any]:
         "model_changes": changed,
         "error": outcome.error,
         "trace": outcome.trace,
-        "series": {name: each._asdict() for name, each in (series or {}).items()},
+        "series": {
+            name: SeriesRecord(steps=each.steps.tolist(), values=each.values.tolist())
+            for name, each in (series or {}).items()
+        },
     }
 
 

@@ -1,7 +1,8 @@
-"""The stages that touch the model: sampling it, and running chosen configurations."""
+"""The sample stage: from a design to stored runs."""
 
 import time
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,12 +18,25 @@ from amf.space import Space
 from amf.store.project import Project
 from amf.store.recorder import Recorder
 from amf.store.results import RUNS
-from amf.store.status import count_statuses
+from amf.store.status import RunCounts, count_statuses
+
+
+class SampleResult(TypedDict):
+    """What the sample stage did."""
+
+    runs: RunCounts
+    new: int
+    """The number of runs that it made."""
+    seconds: float
+    results: str
+    """The results folder."""
+    design: NotRequired[Mapping[str, Any]]
+    """What an adaptive design found. Its keys depend on the design."""
 
 
 def sample(
     project: Project, where: ExecutionOptions, shard: Shard, retry_failed: bool, progress: Progress
-) -> dict[str, Any]:
+) -> SampleResult:
     started, spec = time.monotonic(), project.spec
     setup, settings = project.current_setup, spec.tables.sample
     measurer = Measurer(spec)
@@ -54,14 +68,15 @@ def sample(
         if statuses:
             project.record_study(setup)
             store_cells(project, design)
-    found = {"design": design.summary()} if isinstance(design, AdaptiveDesign) else {}
-    return {
-        **found,
+    result: SampleResult = {
         "runs": count_statuses(statuses),
         "new": recorder.done + recorder.failed,
         "seconds": time.monotonic() - started,
         "results": str(project.results.folder),
     }
+    if isinstance(design, AdaptiveDesign):
+        result["design"] = design.summary()
+    return result
 
 
 def _measured(measurer: Measurer, space: Space) -> Measured:

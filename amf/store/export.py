@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,11 @@ from amf.workspace import Series
 
 EXPORTS = ("dataset", "runs", "series")
 _ROWS_A_PART = 100_000
+
+
+class ExportResult(TypedDict):
+    file: str
+    rows: int
 
 
 def export(project: Project, what: str, path: Path) -> int:

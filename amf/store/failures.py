@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,7 @@ from amf.store.runs import Run
 _MOST_CAUSES_PLACED = 10
 
 
-@dataclass(frozen=True)
-class Cause:
+class Cause(TypedDict):
     error: str
     """The first of its errors; the others differ only in their numbers."""
     runs: list[int]
@@ -46,7 +45,8 @@ def group_failures(space: Space, runs: Sequence[Run]) -> list[Cause]:
         placed = space if len(causes) < _MOST_CAUSES_PLACED else ()
         where = [_gathering(parameter, configurations, failed) for parameter in placed]
         error = finished[members[0]].error or ""
-        causes.append(Cause(error, [finished[i].id for i in members], list(filter(None, where))))
+        ids = [finished[index].id for index in members]
+        causes.append(Cause(error=error, runs=ids, where=list(filter(None, where))))
     return causes
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from amf.errors import InputError
 from amf.store.identity import Setup
@@ -13,9 +12,18 @@ from amf.store.recorder import sampling_lock
 from amf.store.records import Outcome, Task
 from amf.store.results import RUNS, Results
 from amf.store.runs import Run, RunStore
-from amf.store.status import status
+from amf.store.status import StatusResult, status
 
 _BITE = 1000
+
+
+class MergeResult(StatusResult):
+    """What was merged, and the stored runs afterwards."""
+
+    added: int
+    sources: list[str]
+    results: str
+    """The results folder that received the runs."""
 
 
 def check_same_model(ours: Setup, name: str, theirs: Setup, source: Results) -> None:
@@ -70,7 +78,7 @@ def shard_results(results: Results, index: int, count: int) -> Results:
     return Results(results / "shards" / f"{index}-of-{count}")
 
 
-def merge(project: Project, folders: Sequence[Path]) -> dict[str, Any]:
+def merge(project: Project, folders: Sequence[Path]) -> MergeResult:
     target = project.results
     folders = folders or sorted((target / "shards").glob(f"*/{RUNS}"))
     sources = [Results.of(path.parent if path.name == RUNS else path) for path in folders]
@@ -90,4 +98,5 @@ def merge(project: Project, folders: Sequence[Path]) -> dict[str, Any]:
     project.record_study(setup)
     if added:
         project.note_new_runs()
-    return {"added": added, "sources": [str(each.folder) for each in sources], **status(project)}
+    names = [str(each.folder) for each in sources]
+    return {"added": added, "sources": names, "results": str(target.folder), **status(project)}

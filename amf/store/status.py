@@ -1,18 +1,52 @@
 """How many runs are stored, and why the failed ones failed."""
 
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict
 
-from amf.store.failures import group_failures
+from amf.space import Configuration
+from amf.store.failures import Cause, group_failures
 from amf.store.project import Project
-from amf.store.runs import Run
 
 
-def count_statuses(statuses: list[str]) -> dict[str, int]:
-    return {status: statuses.count(status) for status in ("done", "failed", "pending")}
+class RunCounts(TypedDict):
+    done: int
+    failed: int
+    pending: int
 
 
-def status(project: Project) -> dict[str, Any]:
+class Failure(TypedDict):
+    run: int
+    parameters: Configuration
+    seed: int
+    error: str | None
+
+
+class StatusResult(TypedDict):
+    """The stored runs of a study."""
+
+    runs: RunCounts
+    failures: list[Failure]
+    causes: list[Cause]
+    """The failures grouped by cause, the commonest first."""
+    kept_apart: int
+    """The number of stored runs of another version of the model, seed or range."""
+    model_changes: list[str]
+    """The files and settings that changed since the last sample."""
+    seconds: float
+    """The time that the stored runs took."""
+    versions: dict[str, str]
+    """The versions of the platform that made them."""
+
+
+def count_statuses(statuses: Sequence[str]) -> RunCounts:
+    return {
+        "done": statuses.count("done"),
+        "failed": statuses.count("failed"),
+        "pending": statuses.count("pending"),
+    }
+
+
+def status(project: Project) -> StatusResult:
     with project.open_store() as store:
         runs = project.runs_in_space(store)
         counts = count_statuses([run.status for run in runs])
@@ -25,8 +59,12 @@ def status(project: Project) -> dict[str, Any]:
         setups = (store.setups[key] for key in {run.setup for run in runs})
         return {
             "runs": counts,
-            "failures": [_failure(run) for run in runs if run.status == "failed"],
-            "causes": [asdict(cause) for cause in group_failures(project.spec.space, runs)],
+            "failures": [
+                Failure(run=run.id, parameters=run.configuration, seed=run.seed, error=run.error)
+                for run in runs
+                if run.status == "failed"
+            ],
+            "causes": group_failures(project.spec.space, runs),
             "kept_apart": store.finished_count() - counts["done"] - counts["failed"],
             "model_changes": store.setup.differences(before.model) if before else [],
             "seconds": sum(run.seconds or 0 for run in runs),
@@ -34,7 +72,3 @@ def status(project: Project) -> dict[str, Any]:
                 name: version for each in setups for name, version in each.versions.items()
             },
         }
-
-
-def _failure(run: Run) -> dict[str, Any]:
-    return {"run": run.id, "parameters": run.configuration, "seed": run.seed, "error": run.error}
