@@ -1,14 +1,13 @@
-"""The sample stage: asks a design for points, runs what the store lacks, and stores it."""
+"""Asks a design for configurations, makes the runs that are not yet stored, and stores them."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from amf.designs.adaptive import mean_of_known
-from amf.designs.design import Design
 from amf.errors import InputError, unknown
 from amf.execution.executor import Executor
 from amf.progress import Progress
@@ -18,12 +17,34 @@ from amf.store.recorder import Recorder
 from amf.store.records import Task, point_key, run_seed
 from amf.study.sample_table import SampleTable
 
+# A trade-off: a kill loses at most this much finished work, and quick runs share one write.
 _SECONDS_BETWEEN_WRITES = 0.25
+# A round adds a third to the replications. Smaller rounds waste fewer runs, but idle more workers.
+_REPLICATION_GROWTH_DIVISOR = 3
+
+
+class Proposer(Protocol):
+    """What the sampler needs of a design or a search. `amf.designs.Design` explains each member."""
+
+    @property
+    def settings(self) -> SampleTable: ...
+
+    @property
+    def adaptive(self) -> bool: ...
+
+    @property
+    def done(self) -> bool: ...
+
+    def ask(self) -> list[Configuration]: ...
+
+    def tell(self, batch: Sequence[Configuration], means: Mapping[str, Floats]) -> None: ...
+
+    def replications(self, configuration: Configuration) -> int: ...
 
 
 @dataclass(frozen=True)
 class Shard:
-    """Every `count`-th point. Shards 1..N cover a design, and so do 0..N-1."""
+    """Every `count`-th configuration. Shards 1..N cover a design, and so do 0..N-1."""
 
     index: int = 1
     count: int = 1
@@ -32,10 +53,12 @@ class Shard:
     def parse(cls, text: str) -> "Shard":
         index, _, count = text.partition("/")
         if not (index.isdecimal() and count.isdecimal() and 0 < int(count) >= int(index)):
-            raise InputError(f"write a shard as I/N, such as 3/8, with I at most N; got {text!r}.")
+            raise InputError(
+                f"The shard {text!r} is not valid. Write it as I/N, such as 3/8, with I at most N."
+            )
         return cls(int(index) or int(count), int(count))
 
-    def share(self, batch: Sequence[Configuration]) -> Sequence[Configuration]:
+    def select(self, batch: Sequence[Configuration]) -> Sequence[Configuration]:
         return batch[self.index - 1 :: self.count]
 
 
@@ -45,15 +68,15 @@ def check_tolerances(settings: SampleTable, measurer: Measurer) -> None:
             raise InputError(unknown("property", name, measurer.properties), "sample.tolerance")
     if settings.tolerance and not 2 <= settings.replications <= settings.max_replications:
         raise InputError(
-            "with a tolerance, replications is where each point starts: at least 2, and at most "
-            f"max_replications ({settings.max_replications}).",
+            "With a tolerance, replications is the number of runs that each configuration starts "
+            f"with. Set it between 2 and max_replications ({settings.max_replications}).",
             "sample.replications",
         )
 
 
 @dataclass
 class Sampler:
-    design: Design
+    design: Proposer
     measurer: Measurer
     executor: Executor
     recorder: Recorder
@@ -63,19 +86,23 @@ class Sampler:
 
     def run(self) -> None:
         if self.design.adaptive and self.shard.count > 1:
-            raise InputError("an adaptive design cannot be cut into shards.", "sample.method")
+            raise InputError(
+                "An adaptive design cannot be split into shards, because each batch depends on "
+                "the results so far. Run it in one piece, or choose a fixed design.",
+                "sample.method",
+            )
         self._known = {key: run.status for key, run in self.recorder.runs().items()}
         self._finished = 0
         self._counts: dict[str, int] = {}
-        """For each point, how many runs it has been given."""
+        """The number of runs that each configuration has been given, by its key."""
         while not self.design.done:
             batch = self.design.ask()
-            own = self.shard.share(batch)
+            own = self.shard.select(batch)
             self._complete(
                 self._first_tasks(own), self._first_tasks(batch) if own != batch else None
             )
             if self.design.settings.tolerance:
-                self._replicate_by_need(own)
+                self._replicate_to_tolerance(own)
             self.design.tell(batch, self._means(batch) if self.design.adaptive else {})
 
     def _task(self, configuration: Configuration, point: str, replication: int) -> Task:
@@ -83,7 +110,7 @@ class Sampler:
         return Task(configuration, seed, point, replication)
 
     def _first_tasks(self, batch: Sequence[Configuration]) -> list[Task]:
-        """Every point once before any is repeated, so that half a sample covers the whole space."""
+        """Every point runs once before any is repeated, so half a sample covers the space."""
         wanted = [(each, point_key(each), self.design.replications(each)) for each in batch]
         return [
             self._task(configuration, point, replication)
@@ -92,15 +119,15 @@ class Sampler:
             if replication < count
         ]
 
-    def _lacking(self, tasks: list[Task]) -> list[Task]:
+    def _not_stored(self, tasks: list[Task]) -> list[Task]:
         settled = ("done",) if self.retry_failed else ("done", "failed")
         return [t for t in tasks if self._known.get((t.point, t.replication)) not in settled]
 
     def _complete(self, tasks: list[Task], planned: list[Task] | None = None) -> None:
         for task in tasks:
             self._counts[task.point] = max(self._counts.get(task.point, 0), task.replication + 1)
-        tasks = self._lacking(tasks)
-        self.recorder.plan(tasks if planned is None else self._lacking(planned))
+        tasks = self._not_stored(tasks)
+        self.recorder.plan(tasks if planned is None else self._not_stored(planned))
         if not tasks:
             return
         total, written = self._finished + len(tasks) + self._still_to_ask(), time.monotonic()
@@ -119,13 +146,13 @@ class Sampler:
         self._known |= {(task.point, task.replication): "done" for task in tasks}
 
     def _still_to_ask(self) -> int:
-        """The runs that an adaptive design may yet ask for, so that progress is of the whole."""
+        """The runs that an adaptive design may yet ask for, which the progress total includes."""
         settings = self.design.settings
         budget = settings.points * settings.replications if self.design.adaptive else 0
         return max(budget - sum(self._counts.values()), 0)
 
-    def _measuring(self) -> Callable[[Configuration, int], Floats]:
-        """A function that gives the properties of a point's first replications, a row each."""
+    def _measure_function(self) -> Callable[[Configuration, int], Floats]:
+        """Returns a function that measures a configuration's first runs, with a row for each."""
         runs = self.recorder.runs()
 
         def measure(configuration: Configuration, count: int) -> Floats:
@@ -140,19 +167,24 @@ class Sampler:
 
         return measure
 
-    def _replicate_by_need(self, batch: Sequence[Configuration]) -> None:
-        """Rounds of fixed sizes, judged on their own runs alone: resuming repeats the decisions."""
+    def _replicate_to_tolerance(self, batch: Sequence[Configuration]) -> None:
+        """Adds replications in rounds until each standard error is within its tolerance.
+
+        A round has a fixed size and ignores later runs, so resuming makes the same decisions.
+        """
         settings = self.design.settings
         columns = [self.measurer.properties.index(name) for name in settings.tolerance]
         count = settings.replications
         while batch and count < settings.max_replications:
-            measure = self._measuring()
+            measure = self._measure_function()
             batch = [
                 each
                 for each in batch
                 if _too_noisy(measure(each, count)[:, columns], list(settings.tolerance.values()))
             ]
-            grown = min(count + max(1, count // 3), settings.max_replications)
+            grown = min(
+                count + max(1, count // _REPLICATION_GROWTH_DIVISOR), settings.max_replications
+            )
             self._complete(
                 [
                     self._task(each, point_key(each), r)
@@ -163,9 +195,9 @@ class Sampler:
             count = grown
 
     def _means(self, batch: Sequence[Configuration]) -> dict[str, Floats]:
-        measure = self._measuring()
+        measure = self._measure_function()
         rows = (measure(each, self._counts[point_key(each)]) for each in batch)
-        means = np.array([mean_of_known(row, axis=0) for row in rows])
+        means = np.array([np.ma.masked_invalid(row).mean(axis=0).filled(np.nan) for row in rows])
         means = means.reshape(len(batch), len(self.measurer.properties))
         return dict(zip(self.measurer.properties, means.T, strict=True))
 

@@ -2,12 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypedDict
 
 import numpy as np
 
 from amf.errors import InputError
 from amf.reverse.targets import Target, read_target
 from amf.space import Configuration, Floats, Space, find_name, show
+
+
+class GoalRecord(TypedDict):
+    """A goal, as results report it."""
+
+    property: str
+    direction: Literal["maximize", "minimize"]
+    where: dict[str, str]
+    """The range that each constrained property must stay in, such as "10..20"."""
+    fixed: Configuration
 
 
 @dataclass(frozen=True)
@@ -55,7 +66,7 @@ class Goal:
     def broken_by(self, values: Mapping[str, float]) -> list[Target]:
         return [each for each in self.constraints if not each.low <= values[each.name] <= each.high]
 
-    def document(self) -> dict[str, object]:
+    def document(self) -> GoalRecord:
         return {
             "property": self.name,
             "direction": "maximize" if self.maximize else "minimize",

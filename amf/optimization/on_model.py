@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -59,6 +59,17 @@ class Found(NamedTuple):
     feasible: bool
 
 
+class SearchRecord(TypedDict):
+    """What a search of the model cost."""
+
+    optimizer: str
+    runs: int
+    """The runs that the search used, whether new or already stored."""
+    new: int
+    started_from: int
+    """The number of sampled configurations that the optimiser knew before its first run."""
+
+
 def goal_on_model(wish: Objective, project: Project) -> Goal:
     spec = project.spec
     spec.model_table  # noqa: B018 - refuses a study that has only a table
@@ -84,7 +95,7 @@ def search_model(
     usual_points: int,
     where: ExecutionOptions,
     progress: Progress,
-) -> tuple[list[Found], dict[str, Any]]:
+) -> tuple[list[Found], SearchRecord]:
     """A search for each goal, all at once and each with the whole budget; and what it took."""
     from amf.optimization.choices import choose_optimizer
     from amf.optimization.together import CombinedSearch
