@@ -1,54 +1,139 @@
-"""Where a behaviour lives: rules on the parameters, judged on configurations that were held out."""
+"""Scenario discovery: rules on the parameters for where a behaviour occurs.
+
+The rules are scored on configurations that were held out from the search.
+"""
 
 import math
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from amf.designs.condition import Condition
 from amf.designs.tree import Box, Truths
-from amf.errors import InputError, counted, unknown, warn
+from amf.errors import InputError, counted, option, unknown, warn
 from amf.explain.boxes import tree_boxes
 from amf.explain.clusters import box_around, cluster
 from amf.properties.dataset import Dataset
-from amf.space import Floats, Parameter, Space, Value, show
+from amf.space import Configuration, Floats, Parameter, Space, Value, show
 
 METHODS = ("tree", "clusters")
-_HELD_OUT = 0.3
-_LEAST_OF_A_KIND = 3
+_HELD_OUT_FRACTION = 0.3
+"""The customary 70:30 split. A larger test set scores the rules better but finds worse ones."""
+_MIN_MATCHES = 3
+"""The fewest matching configurations that leave two to search among and one to score on."""
 _FEW_HELD_OUT = 10
+"""Below this many held-out matches, a single one changes the coverage by over ten points."""
 
 Rule = dict[str, list[Value]]
-"""For some parameters: the least and the greatest value, or all the choices that are admitted."""
+"""For each parameter that is restricted: its lower and upper bound, or its allowed choices."""
+
+
+class RegionScore(TypedDict):
+    """How well a part of the parameter space describes where a condition holds.
+
+    Attributes
+    ----------
+    precision : float or None
+        The fraction of the held-out configurations in it that meet the condition, or None if it
+        holds no held-out configuration.
+    coverage : float
+        The fraction of the held-out configurations meeting the condition that lie in it (recall).
+    support : int
+        The number of sampled configurations in it, held out or not.
+    """
+
+    precision: float | None
+    coverage: float
+    support: int
+
+
+class _Candidate(TypedDict):
+    rule: Rule
+    centre: NotRequired[Configuration]
+
+
+class Region(_Candidate, RegionScore):
+    """A box in the parameter space in which a condition tends to hold.
+
+    Attributes
+    ----------
+    rule : dict
+        For each restricted parameter, its lower and upper bound, or its allowed choices.
+    centre : dict
+        The configuration at the centre of the cluster. Only the method "clusters" gives it.
+    text : str
+        The rule in words, such as "density at least 59".
+    precision, coverage, support
+        As in `RegionScore`.
+    """
+
+    text: str
+
+
+class RegionsResult(TypedDict):
+    """The regions of the parameter space in which a condition holds.
+
+    Attributes
+    ----------
+    regions : list of Region
+        The regions, with the largest coverage first.
+    together : RegionScore
+        The score of the union of all the regions.
+    condition, method : str
+        The condition and the method that were asked for.
+    configurations : int
+        The number of sampled configurations.
+    matching : int
+        How many of them have mean properties that meet the condition.
+    undefined : int
+        How many could not be tested, because a property in the condition had no value.
+    held_out : int
+        How many were left out of the search and used only for scoring.
+    seen : dict
+        For each property in the condition, its lowest and highest mean, or None if it never had
+        a value.
+    """
+
+    regions: list[Region]
+    together: RegionScore
+    condition: str
+    method: str
+    configurations: int
+    matching: int
+    undefined: int
+    held_out: int
+    seen: dict[str, list[float] | None]
 
 
 def find_regions(
     dataset: Dataset, condition: str, method: str = "tree", clusters: int | None = None
-) -> dict[str, Any]:
-    """The regions, largest first, and the precision and coverage of all of them together.
-
-    A configuration matches if its mean properties meet the condition. A region's `support` counts
-    all the configurations in it; `precision` is None if none of them was held out.
-    """
+) -> RegionsResult:
+    """Finds boxes that hold the configurations whose mean properties meet the condition."""
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
-    if clusters is not None and (method != "clusters" or clusters < 1):
-        raise InputError('a number of clusters is at least 1, and goes with the method "clusters".')
+    if clusters is not None and method != "clusters":
+        raise InputError(
+            f"A number of clusters applies only to {option('--method', 'clusters')}. Choose that "
+            f"method, or leave out {option('--clusters')}."
+        )
+    if clusters is not None and clusters < 1:
+        raise InputError(f"The number of clusters must be at least 1, but it is {clusters}.")
     test = Condition(condition, dataset.properties, dataset.probabilities)
     means = dict(zip(dataset.properties, dataset.means.T, strict=True))
-    truth = test.holds(means)
-    matches = truth == 1
+    outcome = test.holds(means)
+    matches = outcome == 1
     held_out = _hold_out(matches)
     found = _search(dataset, matches, ~held_out, method, clusters)
     insides = [_meets(dataset, region["rule"]) for region in found]
-    regions = [
-        region | {"text": _in_words(dataset.space, region["rule"])} | _score(own, matches, held_out)
-        for region, own in zip(found, insides, strict=True)
+    regions: list[Region] = [
+        {**box, "text": _in_words(dataset.space, box["rule"]), **_score(own, matches, held_out)}
+        for box, own in zip(found, insides, strict=True)
     ]
     if regions and (few := int((matches & held_out).sum())) < _FEW_HELD_OUT:
         warn(
-            f"precision and coverage are rough: they rest on {counted(few, 'matching point')} "
-            'held out. Sample more; method = "hill-climb" looks for a rare behaviour.'
+            "Precision and coverage are rough estimates, because they rest on only "
+            f"{counted(few, 'matching point')} held out. Sample more points. To search for a rare "
+            'behaviour, set method = "hill-climb" in [sample].'
         )
     anywhere = np.any([np.zeros_like(matches), *insides], axis=0)
     return {
@@ -58,7 +143,7 @@ def find_regions(
         "method": method,
         "configurations": len(matches),
         "matching": int(matches.sum()),
-        "undefined": int(np.isnan(truth).sum()),
+        "undefined": int(np.isnan(outcome).sum()),
         "held_out": int(held_out.sum()),
         "seen": {name: _extent(means[name]) for name in test.properties},
     }
@@ -70,31 +155,31 @@ def _extent(values: Floats) -> list[float] | None:
 
 
 def _hold_out(matches: Truths) -> Truths:
-    """The same share of the matching configurations as of the others."""
+    """A stratified split: the same fraction of the matching configurations as of the others."""
     held_out, generator = np.zeros_like(matches), np.random.default_rng(0)
     for kind in (matches, ~matches):
         indices = generator.permutation(np.flatnonzero(kind))
-        held_out[indices[: round(_HELD_OUT * len(indices))]] = True
+        held_out[indices[: round(_HELD_OUT_FRACTION * len(indices))]] = True
     return held_out
 
 
 def _search(
-    dataset: Dataset, matches: Truths, shown: Truths, method: str, clusters: int | None
-) -> list[dict[str, Any]]:
+    dataset: Dataset, matches: Truths, training: Truths, method: str, clusters: int | None
+) -> list[_Candidate]:
     space, x = dataset.space, dataset.space.features(dataset.unit)
-    if matches.sum() < _LEAST_OF_A_KIND:
+    if matches.sum() < _MIN_MATCHES:
         return []
     if method == "tree":
         if matches.all():
             return [{"rule": {}}]
-        boxes = tree_boxes(x[shown], matches[shown])
+        boxes = tree_boxes(x[training], matches[training])
         rules = [_rule(space, box) for box in boxes] or ([{}] if matches.mean() > 0.5 else [])
         return [{"rule": rule} for rule in rules]
-    members, unit = x[shown & matches], dataset.unit[shown & matches]
+    members, unit = x[training & matches], dataset.unit[training & matches]
     if clusters is not None and clusters > len(members):
         raise InputError(
             f"{clusters} clusters are too many for the {counted(len(members), 'matching point')} "
-            "left once some are held out."
+            "left once some are held out. Ask for fewer clusters, or sample more points."
         )
     labels = cluster(members, clusters)
     groups = [labels == label for label in np.unique(labels)]
@@ -117,7 +202,7 @@ def _rule(space: Space, box: Box) -> Rule:
 
 
 def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
-    """The first and the last level inside, or else numbers with few digits."""
+    """The first and last level inside the interval, or for a continuous parameter, rounded ends."""
     if not parameter.continuous:
         levels = parameter.level_at(ends)
         positions = parameter.level_position(levels)
@@ -125,7 +210,7 @@ def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
         return parameter.values(parameter.level_position(levels))
     low, high = parameter.from_unit(ends).tolist()
     width = min(parameter.high - parameter.low, 10 * (high - low))
-    # Not outwards: half a digit on each of twenty faces would add a tenth to a box's volume.
+    # Rounds to the nearest: rounding twenty faces outwards would add a tenth to a box's volume.
     low, high = (
         round(end, 2 - math.floor(math.log10(min(end, width) if parameter.log else width)))
         for end in (low, high)
@@ -134,12 +219,12 @@ def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
 
 
 def _meets(dataset: Dataset, rule: Rule) -> Truths:
-    """By the rule as it is printed, so that a reader can check the figures."""
+    """Applies the rule exactly as it is printed, so that a reader can check the scores."""
     inside = np.ones(len(dataset.configurations), dtype=bool)
-    for name, admitted in rule.items():
+    for name, allowed in rule.items():
         parameter = dataset.space[name]
         values = parameter.numbers([each[name] for each in dataset.configurations])
-        ends = parameter.numbers(admitted)
+        ends = parameter.numbers(allowed)
         inside &= (
             np.isin(values, ends)
             if parameter.categorical
@@ -148,7 +233,7 @@ def _meets(dataset: Dataset, rule: Rule) -> Truths:
     return inside
 
 
-def _score(inside: Truths, matches: Truths, held_out: Truths) -> dict[str, Any]:
+def _score(inside: Truths, matches: Truths, held_out: Truths) -> RegionScore:
     hits, tested = int((inside & matches & held_out).sum()), int((inside & held_out).sum())
     return {
         "precision": hits / tested if tested else None,
@@ -159,15 +244,15 @@ def _score(inside: Truths, matches: Truths, held_out: Truths) -> dict[str, Any]:
 
 def _in_words(space: Space, rule: Rule) -> str:
     parts = []
-    for name, admitted in rule.items():
-        parameter, texts = space[name], [show(value, 12) for value in admitted]
-        if parameter.categorical or admitted[0] == admitted[1]:
+    for name, allowed in rule.items():
+        parameter, texts = space[name], [show(value, 12) for value in allowed]
+        if parameter.categorical or allowed[0] == allowed[1]:
             parts.append(f"{name} is {' or '.join(dict.fromkeys(texts))}")
             continue
-        least, greatest = parameter.values(np.array([0.0, 1.0]))
-        if admitted[0] == least:
+        lowest, highest = parameter.values(np.array([0.0, 1.0]))
+        if allowed[0] == lowest:
             parts.append(f"{name} at most {texts[1]}")
-        elif admitted[1] == greatest:
+        elif allowed[1] == highest:
             parts.append(f"{name} at least {texts[0]}")
         else:
             parts.append(f"{name} from {texts[0]} to {texts[1]}")

@@ -1,6 +1,7 @@
-"""What drives each property: Sobol indices of the forward mapping."""
+"""Global sensitivity analysis: the Sobol indices of the forward mapping."""
 
 from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 
@@ -9,85 +10,113 @@ from amf.forward.mapping import ForwardMapping
 from amf.space import Floats, find_name
 
 _REPEATS = 8
-_STUDENT = 1.895
-"""The 95% point of Student's t for that many repeats, which makes a 90% interval."""
-_POOR = 0.7
-_OFTEN = 0.02
+"""Independent estimates of each index. More give a steadier interval and take longer."""
+_T_QUANTILE = 1.895
+"""The 95% quantile of Student's t with `_REPEATS` - 1 degrees of freedom, for a 90% interval."""
+_MIN_R2 = 0.7
+"""Below this R², the unexplained variance widens each interval by over 0.3, so AMF warns."""
+_MAX_GAP_FRACTION = 0.02
+"""Unsampled or undefined parts of the space up to this fraction are too small to warn about."""
+_GAP_PROBES = 1000
+"""Random points that measure such parts. A fraction of 0.02 then has a standard error of 0.004."""
 
-Indices = dict[str, dict[str, dict[str, float]]]
+
+class SobolIndex(TypedDict):
+    """How much of the variance of one property is due to one parameter.
+
+    The intervals cover the error of the numerical integration (90% confidence), and the variance
+    that the surrogate does not explain, which could be due to any parameter.
+
+    Attributes
+    ----------
+    first : float
+        The first-order index: the fraction of the variance that is due to this parameter alone.
+    total : float
+        The total index, which also counts its interactions with other parameters.
+    first_low, first_high, total_low, total_high : float
+        The ends of the interval for each index.
+    """
+
+    first: float
+    total: float
+    first_low: float
+    total_low: float
+    first_high: float
+    total_high: float
+
+
+Indices = dict[str, dict[str, SobolIndex]]
+"""By property, and then by parameter."""
 
 
 def sensitivity(
     forward: ForwardMapping, properties: Sequence[str] | None = None, points: int = 2048
 ) -> Indices:
-    """For each property and parameter: `first` and `total`, each with its `_low` and `_high`.
+    """Estimates the indices from `points` quasi-random points, which must be a power of two.
 
-    The intervals hold the error of the integration, and the share of the variance that the mapping
-    does not explain, which might belong to any parameter. A property that never had a value is
-    left out, and one that never changes has indices of 0. `points` is a power of two.
+    A property that never had a value is left out, and a constant one has indices of 0.
     """
     asked = [find_name("property", name, forward.properties) for name in properties or ()]
-    names = [name for name in dict.fromkeys(asked or forward.properties) if _known(forward, name)]
+    names = [
+        name for name in dict.fromkeys(asked or forward.properties) if _has_values(forward, name)
+    ]
     varying = [name for name in names if _varies(forward, name)]
     estimates = _estimates(forward, varying, points) if varying else {}
     _warn_of_gaps(forward, varying)
     found: Indices = {}
     for name in names:
         repeats = estimates.get(name, np.zeros((_REPEATS, 2, len(forward.space))))
-        missed = _missed_share(forward, name) if name in varying else 0.0
-        columns = _summary(repeats, missed if len(forward.space) > 1 else 0.0)
-        found[name] = {
-            parameter: {key: float(values[axis]) for key, values in columns.items()}
-            for axis, parameter in enumerate(forward.space.names)
-        }
+        unexplained = _unexplained_fraction(forward, name) if name in varying else 0.0
+        indices = _summarise(repeats, unexplained if len(forward.space) > 1 else 0.0)
+        found[name] = dict(zip(forward.space.names, indices, strict=True))
     return found
 
 
-def _known(forward: ForwardMapping, name: str) -> bool:
+def _has_values(forward: ForwardMapping, name: str) -> bool:
     if not forward.outputs[name].quality.configurations:
-        warn(f"{name} had no value in any run, so nothing is known of it.")
+        warn(f"{name} had no value in any run, so it has no Sobol indices.")
     return bool(forward.outputs[name].quality.configurations)
 
 
 def _varies(forward: ForwardMapping, name: str) -> bool:
     output = forward.outputs[name]
     if not output.highest > output.lowest:
-        warn(f"{name} was the same in every configuration, so no parameter drives it.")
+        warn(f"{name} was the same in every configuration, so all its Sobol indices are 0.")
     return output.highest > output.lowest
 
 
-def _missed_share(forward: ForwardMapping, name: str) -> float:
+def _unexplained_fraction(forward: ForwardMapping, name: str) -> float:
     explained = float(np.clip(forward.outputs[name].quality.explained, 0, 1))
-    if explained < _POOR:
+    if explained < _MIN_R2:
         warn(
-            f"the mapping of {name} is poor: it explains {explained:.0%} of the variance between "
-            "configurations, so its indices may mislead. Sample more points or replications."
+            f"The surrogate of {name} is poor (cross-validated R² = {explained:.2f}), so its "
+            "Sobol indices may mislead. Sample more points or more replications."
         )
     return 1 - explained
 
 
 def _warn_of_gaps(forward: ForwardMapping, names: Sequence[str]) -> None:
     space = forward.space
-    probes = space.snap(np.random.default_rng(0).random((1000, len(space))))
+    probes = space.snap(np.random.default_rng(0).random((_GAP_PROBES, len(space))))
     outside = (probes < forward.sampled_box[0] - 1e-9) | (probes > forward.sampled_box[1] + 1e-9)
-    for parameter, share in zip(space, outside.mean(axis=0), strict=True):
-        if share > _OFTEN:
+    for parameter, fraction in zip(space, outside.mean(axis=0), strict=True):
+        if fraction > _MAX_GAP_FRACTION:
             warn(
-                f"no run covers {share:.0%} of the range of {parameter.name}, so the indices rest "
-                "partly on extrapolation."
+                f"No run covers {fraction:.0%} of the range of {parameter.name}, so the indices rest "
+                "partly on extrapolation. Sample the whole range, or narrow it."
             )
     conditional = [name for name in names if forward.outputs[name].defined_by]
     predicted = forward.predict(probes) if conditional else {}
     for name in conditional:
-        if (share := np.isnan(predicted[name]).mean()) > _OFTEN:
+        if (fraction := np.isnan(predicted[name]).mean()) > _MAX_GAP_FRACTION:
             warn(
-                f"{name} has no value in {share:.0%} of the space. Its indices take the mapping "
-                "to carry on there, within the values that were seen."
+                f"{name} has no value in {fraction:.0%} of the space. Its Sobol indices assume "
+                "that the surrogate continues there, within the range of the observed values."
             )
 
 
 def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[str, Floats]:
-    """For each property, an array by repeat, order (first, total) and parameter."""
+    """For each property, an array shaped (repeat, first-order or total, parameter)."""
     from scipy import stats
 
     space, outputs = forward.space, [forward.outputs[name] for name in names]
@@ -99,7 +128,7 @@ def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[s
     def predict(columns: Floats) -> Floats:
         return np.clip(forward.raw(space.snap(columns.T), names), low, high).T
 
-    # Independent scramblings, since a bootstrap takes no account of the evenness of the points.
+    # Repeats use independent scramblings, since a bootstrap ignores how even Sobol points are.
     uniform = [stats.uniform()] * len(space)
     with np.errstate(all="ignore"):
         repeats = [
@@ -111,14 +140,20 @@ def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[s
     return {name: by_name[:, :, column] for column, name in enumerate(names)}
 
 
-def _summary(repeats: Floats, missed: float) -> dict[str, Floats]:
+def _summarise(repeats: Floats, unexplained: float) -> list[SobolIndex]:
     mean = np.clip(repeats.mean(axis=0), 0, 1)
     mean[0] = np.minimum(mean[0], mean[1])
-    error = _STUDENT * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
-    low = np.clip((mean - error) * (1 - missed), 0, 1)
-    high = np.clip((mean + error) * (1 - missed) + missed, 0, 1)
-    return {
-        order + suffix: values[row]
-        for suffix, values in (("", mean), ("_low", low), ("_high", high))
-        for row, order in enumerate(("first", "total"))
-    }
+    error = _T_QUANTILE * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
+    low = np.clip((mean - error) * (1 - unexplained), 0, 1)
+    high = np.clip((mean + error) * (1 - unexplained) + unexplained, 0, 1)
+    return [
+        SobolIndex(
+            first=float(mean[0, axis]),
+            total=float(mean[1, axis]),
+            first_low=float(low[0, axis]),
+            total_low=float(low[1, axis]),
+            first_high=float(high[0, axis]),
+            total_high=float(high[1, axis]),
+        )
+        for axis in range(repeats.shape[2])
+    ]

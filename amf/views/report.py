@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from amf.errors import AmfWarning, InputError, counted, noting_warnings
+from amf.explain.regions import RegionsResult
 from amf.store.results import DATASET
 from amf.study.sample_table import SampleTable
 from amf.views.chart import Chart
@@ -32,7 +33,7 @@ class Section:
     name: str
     chart: Chart | None = None
     cautions: list[str] = field(default_factory=list)
-    regions: list[dict[str, Any]] = field(default_factory=list)
+    regions: list[RegionsResult] = field(default_factory=list)
 
 
 def report_page(subject: FigureData, version: str) -> str:
@@ -47,7 +48,7 @@ def report_page(subject: FigureData, version: str) -> str:
         source=source_of(subject),
         design=SampleTable(**subject.study.get("sample", {})) if sampled else None,
         status=status,
-        cautions=[*subject.warnings, *_unsaid(mapped.get("warnings", []), status)],
+        cautions=[*subject.warnings, *_without_failures(mapped.get("warnings", []), status)],
         trusts=trusts_in(subject),
         outputs={name: subject.forward.outputs[name] for name in subject.forward.properties},
         ranges={parameter.name: range_of(parameter) for parameter in subject.space},
@@ -62,9 +63,9 @@ def report_page(subject: FigureData, version: str) -> str:
     )
 
 
-def _unsaid(cautions: list[str], status: dict[str, Any]) -> list[str]:
-    """Failed runs have a table of their own."""
-    return [each for each in cautions if not (status.get("causes") and "amf status" in each)]
+def _without_failures(cautions: list[str], status: dict[str, Any]) -> list[str]:
+    """Leaves out the stored warning about failed runs if they have a table of their own."""
+    return [each for each in cautions if not (status.get("causes") and "failed run" in each)]
 
 
 def _plan(subject: FigureData) -> Iterator[tuple[str, list[str]]]:

@@ -116,7 +116,7 @@ def test_never_always_and_seldom():
         (["1 < 2"], "names no property"),
         (["mean(y) > 1"], "unknown function"),
         (["y > 1", "cluster"], "Did you mean 'clusters'"),
-        (["y > 1", "tree", 2], "goes with the method"),
+        (["y > 1", "tree", 2], "applies only to method='clusters'"),
         (["y > 1", "clusters", 99], "too many"),
     ],
 )

@@ -41,7 +41,7 @@ def test_a_poor_mapping_warns_and_widens_the_intervals():
     frame = drawn(120, "a", "b", "noise")
     frame["y"] = frame.a + 1.3 * frame.noise
     meta = amf.fit(frame, ["a", "b"], ["y"], "gp")
-    with pytest.warns(amf.AmfWarning, match="mapping of y is poor"):
+    with pytest.warns(amf.AmfWarning, match="surrogate of y is poor"):
         found = sensitivity(meta)["y"]
     assert found["b"]["total"] < 0.3 < found["b"]["total_high"]
 

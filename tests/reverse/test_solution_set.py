@@ -169,7 +169,7 @@ def test_a_simplex_has_the_polytope_that_linear_programming_finds(seed, corners)
         ({"y": True}, {}, "not a probability"),
         ({"y": math.nan}, {}, "cannot read"),
         ({"x0": 1}, {}, "is a parameter"),
-        ({}, {}, "say what you want"),
+        ({}, {}, "Say what you want"),
         ({"y": 1}, {"fixed": {"x0": 2}}, "x0 cannot be fixed at 2: it is 0 to 1"),
         ({"y": 1}, {"fixed": {"x9": 0}}, "unknown parameter"),
         ({"y": 1}, {"method": "magic"}, "unknown method"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from amf.designs.condition import Condition
 from amf.errors import InputError
-from amf.explain.regions import find_regions
+from amf.explain.regions import RegionsResult, find_regions
 from amf.expression import identifier
 from amf.properties.dataset import Dataset
 from amf.space import Parameter, show
@@ -21,7 +21,7 @@ def regions_chart(subject: FigureData, focus: Focus) -> Chart:
     return chart_of_regions(subject, focus, regions_of(subject, focus))
 
 
-def regions_of(subject: FigureData, focus: Focus) -> list[dict[str, Any]]:
+def regions_of(subject: FigureData, focus: Focus) -> list[RegionsResult]:
     """For the condition of the focus, or else for each property's high values."""
     dataset = subject.dataset
     if dataset is None:
@@ -48,14 +48,14 @@ def _high(dataset: Dataset, name: str) -> str:
     return f"{spelt} {'>' if limit <= means.min() else '>='} {show(limit, 16)}"
 
 
-def chart_of_regions(subject: FigureData, focus: Focus, found: list[dict[str, Any]]) -> Chart:
+def chart_of_regions(subject: FigureData, focus: Focus, found: list[RegionsResult]) -> Chart:
     note = "A box shows only those limits of its rule that lie on these axes." * (
         len(subject.space) > 2
     )
     return Chart([_panel(subject, focus, each) for each in found], note)
 
 
-def _panel(subject: FigureData, focus: Focus, found: dict[str, Any]) -> Panel:
+def _panel(subject: FigureData, focus: Focus, found: RegionsResult) -> Panel:
     dataset, rules = subject.dataset, [region["rule"] for region in found["regions"]]
     assert dataset is not None
     test = Condition(found["condition"], dataset.properties, dataset.probabilities)

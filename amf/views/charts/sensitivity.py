@@ -23,8 +23,10 @@ def sensitivity_chart(subject: FigureData, focus: Focus) -> Chart:
     y = Axis("", -0.6, len(names) - 0.4, ticks={float(i): name for i, name in enumerate(names)})
     panels = []
     for name, found in indices.items():
-        parts = ("first", "total", "total_low", "total_high")
-        ends = np.array([[0.0, *(found[each][part] for part in parts)] for each in names])
+        own = (found[each] for each in names)
+        ends = np.array(
+            [[0.0, i["first"], i["total"], i["total_low"], i["total_high"]] for i in own]
+        )
         up = rows + np.array([-0.3, 0.3])
         marks = [
             boxes(ends[:, 0:2], up, Ink(BLUE, 0.85), "by itself"),
