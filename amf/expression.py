@@ -25,8 +25,8 @@ MATHS: dict[str, Callable[..., Any]] = {
 CONSTANTS = {"pi": np.pi, "true": 1.0, "false": 0.0}
 
 
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    """A test that gives 1 or 0, and NaN where an operand is missing: unknown is not false."""
+def _logical(test: Callable[..., Any]) -> Callable[..., Any]:
+    """Wraps a test so that it gives 1 or 0, or NaN where an operand is missing."""
 
     def apply(*operands: Any) -> Any:
         if any(isinstance(each, str) for each in operands):
@@ -39,17 +39,17 @@ def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
 
 def _compare_text(test: Callable[..., Any], *operands: Any) -> float:
     if test not in (np.equal, np.not_equal) or not all(isinstance(o, str) for o in operands):
-        raise InputError("text can only be compared with other text, by == or !=.")
+        raise InputError("Text can be compared only with other text. Use == or != to do so.")
     return float((operands[0] == operands[1]) == (test is np.equal))
 
 
-def _both(left: Any, right: Any) -> Any:
-    return np.where((left == 0) | (right == 0), 0.0, _truth(np.logical_and)(left, right))[()]
+def _and(left: Any, right: Any) -> Any:
+    return np.where((left == 0) | (right == 0), 0.0, _logical(np.logical_and)(left, right))[()]
 
 
-def _either(left: Any, right: Any) -> Any:
-    sure = (np.abs(left) > 0) | (np.abs(right) > 0)
-    return np.where(sure, 1.0, _truth(np.logical_or)(left, right))[()]
+def _or(left: Any, right: Any) -> Any:
+    known_true = (np.abs(left) > 0) | (np.abs(right) > 0)
+    return np.where(known_true, 1.0, _logical(np.logical_or)(left, right))[()]
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -62,22 +62,26 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.float_power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Not: _truth(np.logical_not),
-    ast.And: _both,
-    ast.Or: _either,
-    ast.Eq: _truth(np.equal),
-    ast.NotEq: _truth(np.not_equal),
-    ast.Lt: _truth(np.less),
-    ast.LtE: _truth(np.less_equal),
-    ast.Gt: _truth(np.greater),
-    ast.GtE: _truth(np.greater_equal),
+    ast.Not: _logical(np.logical_not),
+    ast.And: _and,
+    ast.Or: _or,
+    ast.Eq: _logical(np.equal),
+    ast.NotEq: _logical(np.not_equal),
+    ast.Lt: _logical(np.less),
+    ast.LtE: _logical(np.less_equal),
+    ast.Gt: _logical(np.greater),
+    ast.GtE: _logical(np.greater_equal),
 }
-_NODES = (
+_ALLOWED_NODES = (
     *_OPERATORS,
     *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.keyword),
     *(ast.Name, ast.Attribute, ast.Constant, ast.Load),
 )
-_LONGEST = 2000
+# Far longer than any formula that is written by hand. It bounds the parser's time and memory.
+_MAX_LENGTH = 2000
+# The tree is walked recursively, with up to four stack frames for each level, and Python allows
+# 1,000 frames. A sum of n terms is n levels deep.
+_MAX_DEPTH = 200
 
 
 def identifier(name: str) -> str:
@@ -92,33 +96,60 @@ def identifier(name: str) -> str:
 
 def parse(text: str) -> ast.expr:
     """The tree of a formula. Anything but arithmetic, comparisons and calls is refused."""
-    if len(text) > _LONGEST:
-        raise InputError(f"a formula may have {_LONGEST} characters; this has {len(text)}.")
+    if len(text) > _MAX_LENGTH:
+        raise InputError(
+            f"This formula has {len(text):,} characters, and the limit is {_MAX_LENGTH:,}. "
+            "Shorten it."
+        )
     try:
         tree = ast.parse(" ".join(text.splitlines()).strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        hint = " Compare with ==." if re.search(r"[^=<>!]=[^=]", text) else ""
-        reason = getattr(error, "msg", error)
-        raise InputError(f"cannot read {text!r}: {reason}.{hint}") from None
+    except (RecursionError, MemoryError):
+        raise _too_deep(text) from None
+    except (SyntaxError, ValueError) as error:
+        reason = str(getattr(error, "msg", error))
+        if "too many nested" in reason:
+            raise _too_deep(text) from None
+        advice = "Compare with ==." if re.search(r"[^=<>!]=[^=]", text) else "Correct the formula."
+        raise InputError(f"AMF cannot read {text!r} ({reason}). {advice}") from None
+    if _depth(tree) > _MAX_DEPTH:
+        raise _too_deep(text)
     for node in ast.walk(tree):
         if isinstance(node, ast.BitXor):
-            raise InputError(f"cannot read {text!r}: write a power as **, not ^.")
-        if not _allowed(node):
+            raise InputError(f"AMF cannot read {text!r}. Write a power as **, not as ^.")
+        if not _is_allowed(node):
             raise InputError(
-                f"cannot read {text!r}: a formula holds only names, numbers, + - * / ** %, "
-                "comparisons, and, or, not, and functions."
+                f"AMF cannot read {text!r}. Use only names, numbers, + - * / ** %, comparisons, "
+                "and, or, not, and functions in a formula."
             )
     return tree
 
 
-def _allowed(node: ast.AST) -> bool:
+def _depth(tree: ast.expr) -> int:
+    """The number of levels in a tree, found without recursion."""
+    depth = 0
+    level: list[ast.AST] = [tree]
+    while level:
+        depth += any(isinstance(node, ast.expr) for node in level)
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    return depth
+
+
+def _too_deep(text: str) -> InputError:
+    return InputError(
+        f"The formula that starts with {text.strip()[:30]!r} is nested more than {_MAX_DEPTH} "
+        "levels deep, which is the limit. Each term of a sum or a product counts as a level. "
+        "Simplify it, or put groups of terms in parentheses."
+    )
+
+
+def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):
         return isinstance(node.func, ast.Name)
     if isinstance(node, ast.Attribute):
         return isinstance(node.value, ast.Name | ast.Attribute) and not node.attr.startswith("__")
     if isinstance(node, ast.Constant):
         return isinstance(node.value, int | float | str)
-    return isinstance(node, _NODES)
+    return isinstance(node, _ALLOWED_NODES)
 
 
 def name_of(node: ast.AST) -> str | None:
@@ -129,7 +160,7 @@ def name_of(node: ast.AST) -> str | None:
 
 
 def names_in(node: ast.AST) -> list[str]:
-    """The names that a formula reads, functions aside, in order of first use."""
+    """The names of the variables that a formula reads, in order of first use."""
     if name := name_of(node):
         return [name]
     children = [*node.args, *node.keywords] if isinstance(node, ast.Call) else None
@@ -142,7 +173,7 @@ def evaluate(
     lookup: Callable[[str], Any],
     call: Callable[[ast.Call], Any] | None = None,
 ) -> Any:
-    """The value of a tree, for numbers or numpy arrays. Truth is 1 or 0.
+    """The value of a tree, for numbers or numpy arrays. A boolean is 1 or 0.
 
     `lookup` gives a name's value. `call` handles every function that is not in `MATHS`.
     """
@@ -161,7 +192,7 @@ def evaluate(
         if isinstance(node, ast.Compare):
             sides = [value(side) for side in (node.left, *node.comparators)]
             pairs = zip(node.ops, sides, sides[1:], strict=False)
-            return reduce(_both, (_OPERATORS[type(op)](a, b) for op, a, b in pairs))
+            return reduce(_and, (_OPERATORS[type(op)](a, b) for op, a, b in pairs))
         assert isinstance(node, ast.Call)
         function = str(name_of(node.func))
         if function not in MATHS:
@@ -169,18 +200,21 @@ def evaluate(
                 raise InputError(unknown("function", function, MATHS))
             return call(node)
         if len(node.args) != 1 or node.keywords:
-            raise InputError(f"{function}() takes one value.")
+            raise InputError(f"{function}() takes one value. Give it exactly one, without a name.")
         return MATHS[function](value(node.args[0]))
 
     try:
         with np.errstate(all="ignore"):
             return value(node)
     except TypeError:
-        raise InputError(f"{ast.unparse(node)!r} does arithmetic on text.") from None
+        raise InputError(
+            f"The formula {ast.unparse(node)!r} does arithmetic on text. "
+            "Text can only be compared, with == or !=."
+        ) from None
 
 
 def calculate(node: ast.expr, values: Mapping[str, Any]) -> Any:
-    """The value of a formula of plain maths."""
+    """The value of a formula that calls only the functions in `MATHS`."""
 
     def lookup(name: str) -> Any:
         if name in values:

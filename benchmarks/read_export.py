@@ -18,7 +18,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-MOST_SECONDS, MOST_BYTES = 30, 1e9
+# What a user with a laptop will wait for, and can spare.
+MAX_SECONDS, MAX_BYTES = 30, 1e9
 PARAMETERS = ["sheep-gain", "regrowth-time", "grass?", "version"]
 METRICS = ["count sheep", "count wolves", "mean [energy] of sheep"]
 OUTPUTS = ["count_sheep", "count_wolves", "mean_energy_of_sheep"]
@@ -136,7 +137,7 @@ def main() -> int:
                 if job == "write":
                     continue
                 seconds, cpu, peak, count = json.loads(printed)
-                within &= job != "amf" or (seconds < MOST_SECONDS and peak < MOST_BYTES)
+                within &= job != "amf" or (seconds < MAX_SECONDS and peak < MAX_BYTES)
                 print(
                     f"{layout:18} {path.stat().st_size / 1e6:8.0f} {job:7} {seconds:6.1f} "
                     f"{cpu:6.1f} {peak / 1e6:8.0f}  {count:,}",

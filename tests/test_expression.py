@@ -52,9 +52,33 @@ def test_anything_but_arithmetic_is_refused(text):
 
 
 @pytest.mark.parametrize(("text", "hint"), [("x ^ 2", r"as \*\*"), ("x = 2", "with ==")])
-def test_slips_get_a_hint(text, hint):
+def test_common_mistakes_get_a_hint(text, hint):
     with pytest.raises(InputError, match=hint):
         parse(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x" + "+1" * 980,
+        "x" + "+1" * 200,
+        "-" * 1500 + "x",
+        "(" * 400 + "x" + ")" * 400,
+        "abs(" * 200 + "x" + ")" * 200,
+        "x" + "**1" * 600,
+        "x" + ".y" * 900,
+        "not " * 400 + "x",
+    ],
+    ids=lambda text: text[:8],
+)
+def test_a_formula_nested_too_deep_is_refused_with_the_limit(text):
+    with pytest.raises(InputError, match="more than 200 levels deep"):
+        parse(text)
+
+
+def test_a_formula_at_the_limit_is_calculated():
+    assert calculate(parse("x" + "+1" * 199), {"x": 1.0}) == 200
+    assert calculate(parse("abs(" * 199 + "x" + ")" * 199), {"x": -1.0}) == 1
 
 
 @given(st.text("x1.e+-*/%()<>=!, '\"aonrtd_[]\n", max_size=14))

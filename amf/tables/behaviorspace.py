@@ -7,17 +7,19 @@ from itertools import compress, groupby
 import numpy as np
 
 from amf.errors import InputError, counted
-from amf.tables.cells import is_numeral, tidy
+from amf.tables.cells import clean_cell, is_numeral
 from amf.tables.columns import Column, ColumnBuilder, Indices, Origin
 from amf.tables.delimited import Row
 from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
-from amf.tables.sweep import Sweep, first_rows
+from amf.tables.sweep import CHUNK_ROWS, Sweep, first_rows
 
 _RUN, _STEP = "[run number]", "[step]"
 _TOTAL_STEPS = ("[steps]", "[total steps]")
 _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 _EVERY_STEP = "[all run data]"
 _DATA = (_EVERY_STEP, "[final value]", "[initial & final values]")
+# A spreadsheet export's header can have millions of cells, and its first ones tell its kind.
+_MAX_NAMES_CHECKED = 1000
 
 
 def _label(cell: str) -> str:
@@ -25,8 +27,8 @@ def _label(cell: str) -> str:
 
 
 def refuse_summaries(header: list[str], origin: Origin) -> None:
-    """Stats and lists exports look like tables of runs, but are not."""
-    names = [_label(cell) for cell in header[:1000]]
+    """Refuses stats and lists exports, which look like tables of runs but are not."""
+    names = [_label(cell) for cell in header[:_MAX_NAMES_CHECKED]]
     if names[:2] == ["[reporter]", _RUN]:
         kind = "lists export, which holds only the metrics that are lists"
     elif _STEP in names and _RUN not in names and any(n.startswith("(mean) ") for n in names):
@@ -34,12 +36,12 @@ def refuse_summaries(header: list[str], origin: Origin) -> None:
     else:
         return
     raise origin.error(
-        f"is a BehaviorSpace {kind}. Give the experiment's table or spreadsheet export."
+        f"This is a BehaviorSpace {kind}. Give the experiment's table or spreadsheet export."
     )
 
 
 def is_spreadsheet(header: list[str]) -> bool:
-    return _label(header[0]) == _RUN and (len(header) == 1 or is_numeral(tidy(header[1])))
+    return _label(header[0]) == _RUN and (len(header) == 1 or is_numeral(clean_cell(header[1])))
 
 
 def is_table(columns: list[Column]) -> bool:
@@ -54,8 +56,8 @@ def table_sweep(columns: list[Column]) -> Sweep:
     run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
     first = first_rows(run)
     for column in columns[1:split]:
-        for start in range(0, len(run), 1 << 20):
-            rows = np.arange(start, min(start + (1 << 20), len(run)))
+        for start in range(0, len(run), CHUNK_ROWS):
+            rows = np.arange(start, min(start + CHUNK_ROWS, len(run)))
             if (wrong := column.differs(rows, first[run[rows]])).any():
                 row = int(rows[wrong.argmax()])
                 raise column.error(
@@ -89,13 +91,13 @@ def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep
             settings.append(_run_column(row, name, count, width, origin).take(by_rank))
         row[1].clear()  # a row of a large export holds millions of cells
     if total is None or width > 1:
-        raise _cut_short(origin, "it ends before the runs' data")
+        raise _incomplete(origin, "it ends before the runs' data")
     return Sweep(origin, rank, total, [], settings, True)
 
 
-def _cut_short(origin: Origin, sign: str) -> InputError:
+def _incomplete(origin: Origin, evidence: str) -> InputError:
     return origin.error(
-        f"this BehaviorSpace spreadsheet is incomplete: {sign}. Give the file as NetLogo wrote "
+        f"This BehaviorSpace spreadsheet is incomplete: {evidence}. Give the file as NetLogo wrote "
         "it; spreadsheet programs drop what does not fit their sheet."
     )
 
@@ -104,14 +106,16 @@ def _blocks(header: Row, origin: Origin) -> tuple[int, int]:
     """How many runs there are, and how many columns each has."""
     sizes = [sum(1 for _ in cells) for number, cells in groupby(header[1]) if number.strip()][1:]
     if not sizes:
-        raise origin.error("is a BehaviorSpace export with no finished run.")
+        raise origin.error(
+            "This BehaviorSpace export has no finished run. Run the experiment again."
+        )
     if len(set(sizes)) > 1:
-        raise _cut_short(origin, "its runs do not all have the same number of columns")
+        raise _incomplete(origin, "its runs do not all have the same number of columns")
     return len(sizes), sizes[0]
 
 
 def _run_column(row: Row, name: str, count: int, width: int, origin: Origin) -> Column:
-    """The first cell of each run's block. The row is used up."""
+    """The first cell of each run's block. The row is emptied, to free its memory."""
     cells = fit_row(row[1][1::width], count, origin, row[0])
     row[1].clear()
     origin.notation.learn(cells)
@@ -124,7 +128,7 @@ def _metric_names(row: Row, count: int, width: int, origin: Origin) -> list[str]
     line, cells = row
     block = cells[1 : 1 + width]
     if any(cells[1 + run * width : 1 + (run + 1) * width] != block for run in range(count)):
-        raise _cut_short(
+        raise _incomplete(
             origin, f"{origin.unit} {line} does not name the same metrics for each run"
         )
     cells.clear()
@@ -161,7 +165,7 @@ def _read_data(
     reached = np.full(count, -1.0)
     np.maximum.at(reached, blocks, step.strictly_numbers("a step"))
     if short := int((reached < total.numbers).sum()):
-        raise _cut_short(origin, f"the data of {counted(short, 'run')} end before the last step")
+        raise _incomplete(origin, f"the data of {counted(short, 'run')} end before the last step")
     return blocks, step, columns
 
 
@@ -173,7 +177,9 @@ def _batches(
     numbers: list[int] = []
     for line, cells in rows:
         if cells.pop(0).strip():
-            raise origin.error("more follows the runs' data. Keep one export in a file.", line)
+            raise origin.error(
+                "More text follows the runs' data. Keep one export in each file.", line
+            )
         batch += cells if len(cells) == length else fit_row(cells, length, origin, line)
         numbers.append(line)
         if len(batch) >= BATCH_CELLS:

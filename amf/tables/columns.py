@@ -13,15 +13,20 @@ from numpy.typing import NDArray
 from amf.errors import InputError
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
-from amf.tables.cells import TRUTHS, Notation, has_digit, is_gap, is_undecoded, quoted, tidy
+from amf.tables.cells import BOOLEANS, Notation, clean_cell, has_digit, is_gap, is_undecoded, quoted
 
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
-_MOST_LISTS = 10_000
+# Beyond this, lists are not kept apart: a different list at every step would fill the memory.
+_MAX_DISTINCT_LISTS = 10_000
+# A chooser seldom has more entries, so a word among more numbers than this is a typing error.
+_MAX_MIXED_CHOICES = 20
 _MANY_LISTS = "[...]"
 _LIST = re.compile(r"\[.*\]|\{.*\}|\([^,]*, .*\)", re.DOTALL)
-_NO_NUMBER = frozenset({"none", "null", "nil", "nobody", "missing", "-", "--", ".", "?"})
+_MISSING_AMONG_NUMBERS = frozenset(
+    {"none", "null", "nil", "nobody", "missing", "-", "--", ".", "?"}
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells in order. Where `codes` is not -1, the cell is no number but that one of `texts`."""
+    """A column's cells. A cell whose entry in `codes` is not -1 holds that entry of `texts`."""
 
     name: str
     origin: Origin
@@ -59,7 +64,7 @@ class Column:
         return repr(float(self.numbers[row])).removesuffix(".0")
 
     def error(self, row: int, problem: str) -> InputError:
-        message = f"column {self.name!r} has {quoted(self.text(row))}, {problem}"
+        message = f"Column {self.name!r} has {quoted(self.text(row))}, {problem}"
         return self.origin.error(message, int(self.lines[row]))
 
     def _where(self, chosen: Iterable[bool]) -> Mask:
@@ -71,27 +76,31 @@ class Column:
     def _refuse(self, wrong: Mask, problem: str) -> None:
         if wrong.any():
             row = int(wrong.argmax())
-            raise self.error(row, self.origin.notation.doubt(self.text(row)) or problem)
+            raise self.error(row, self.origin.notation.ambiguity(self.text(row)) or problem)
 
-    def gaps(self) -> Mask:
-        """Empty and failed cells. `none` is a gap among numbers, but a choice among words."""
-        gaps = self._where(map(is_gap, self.texts))
-        blanks = gaps | self._where(text.casefold() in _NO_NUMBER for text in self.texts)
+    def missing(self) -> Mask:
+        """Empty and failed cells. `none` is missing among numbers, but a choice among words."""
+        missing = self._where(map(is_gap, self.texts))
+        blanks = missing | self._where(
+            text.casefold() in _MISSING_AMONG_NUMBERS for text in self.texts
+        )
         unread = np.isnan(self.numbers)
-        return blanks if not unread.all() and (blanks == unread).all() else gaps
+        return blanks if not unread.all() and (blanks == unread).all() else missing
 
     def words(self) -> Mask:
-        return np.isnan(self.numbers) & ~self.gaps()
+        return np.isnan(self.numbers) & ~self.missing()
 
-    def doubts(self) -> Mask:
-        """Cells that are probably numbers, written in a way that leaves their value open."""
-        doubt = self.origin.notation.doubt
-        return self._where(not is_undecoded(t) and doubt(t) is not None for t in self.texts)
+    def ambiguous(self) -> Mask:
+        """Cells that are probably numbers, written in a way that could mean two values."""
+        ambiguity = self.origin.notation.ambiguity
+        return self._where(not is_undecoded(t) and ambiguity(t) is not None for t in self.texts)
 
     @property
     def numeric(self) -> bool:
-        """Whether it is meant to hold numbers or truths, even if some or all cells failed."""
-        return bool(not np.isnan(self.numbers).all() or self.gaps().all() or self.doubts().any())
+        """Whether it is meant to hold numbers or booleans, even if some or all cells failed."""
+        return bool(
+            not np.isnan(self.numbers).all() or self.missing().all() or self.ambiguous().any()
+        )
 
     @property
     def holds_lists(self) -> bool:
@@ -103,13 +112,13 @@ class Column:
         return self.codes is not None and bool(read.any() and (self.codes[read] >= 0).all())
 
     def measurements(self) -> Floats:
-        """The cells as an output. A word among them is a failure; a garbled number, an error."""
+        """The cells as an output. A word is read as missing, and a malformed number is refused."""
         if self.codes is not None:
             words = self.words()
             lists = self._where(_LIST.fullmatch(text) is not None for text in self.texts)
-            self._refuse(lists, "which is a list. An output is one number; record its mean or sum.")
-            garbled = self._where(map(has_digit, self.texts)) if self.numeric else words
-            self._refuse(words & garbled, "which is not a number. Correct or empty the cell.")
+            self._refuse(lists, "which is a list. Record one number, such as its mean or sum.")
+            malformed = self._where(map(has_digit, self.texts)) if self.numeric else words
+            self._refuse(words & malformed, "which is not a number. Correct or empty the cell.")
         return self.numbers
 
     def strictly_numbers(self, what: str) -> Floats:
@@ -125,7 +134,7 @@ class Column:
         return np.where(np.isnan(self.numbers), len(ranks) + text_ranks[self.codes], ranks)
 
     def differs(self, rows: Indices, others: Indices) -> Mask:
-        """Whether each of `rows` holds something else than its partner in `others`."""
+        """Whether each of `rows` holds a different value from the matching row of `others`."""
         mine, theirs = self.numbers[rows], self.numbers[others]
         unequal: Mask = mine != theirs
         if self.codes is not None:
@@ -133,39 +142,41 @@ class Column:
         return unequal
 
     def values(self, mixed: bool = False) -> list[Value]:
-        """The cells as a parameter, with NaN for gaps. `mixed` expects words among numbers."""
+        """The cells as a parameter, with NaN where missing. `mixed` allows words among numbers."""
         words = self.words()
-        doubt = self.origin.notation.doubt
-        unsure = self._where(doubt(text) is not None or text == _MANY_LISTS for text in self.texts)
-        self._refuse(unsure, "one of too many different lists to be a parameter's values.")
+        ambiguity = self.origin.notation.ambiguity
+        unreadable = self._where(
+            ambiguity(text) is not None or text == _MANY_LISTS for text in self.texts
+        )
+        self._refuse(unreadable, "one of too many different lists for a parameter. Leave it out.")
         if words.any() and not self._words_are_choices(words, mixed):
             self._refuse(words, "among numbers. Correct the cell, or empty it to leave it out.")
         read = self.numbers[~np.isnan(self.numbers)]
-        whole = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
+        integers = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
         # Equal cells share one object, which matters for a table of a million runs.
         distinct, which = np.unique(self.numbers, return_inverse=True)
-        meant: list[Value] = [int(n) if whole and n == n else n for n in distinct.tolist()]
+        decoded: list[Value] = [int(n) if integers and n == n else n for n in distinct.tolist()]
         if self.codes is not None:
-            which = np.where((self.codes >= 0) & ~self.gaps(), len(meant) + self.codes, which)
-            meant += [TRUTHS.get(text.casefold(), text) for text in self.texts]
-        values: list[Value] = np.array(meant, dtype=object)[which].tolist()
+            which = np.where((self.codes >= 0) & ~self.missing(), len(decoded) + self.codes, which)
+            decoded += [BOOLEANS.get(text.casefold(), text) for text in self.texts]
+        values: list[Value] = np.array(decoded, dtype=object)[which].tolist()
         return values
 
     def _words_are_choices(self, words: Mask, mixed: bool) -> bool:
-        """`1, 2, auto` over and over are choices; one `about 5` is a slip."""
+        """Repeated values such as `1, 2, auto` are choices; one `about 5` is a typing error."""
         read = self.numbers[~np.isnan(self.numbers)]
         if self.codes is None or not len(read):
             return True
         codes, counts = np.unique(self.codes[words], return_counts=True)
-        garbled = any(has_digit(self.texts[code]) for code in codes)
+        malformed = any(has_digit(self.texts[code]) for code in codes)
         repeated = bool(counts.min() > 1)
         if mixed:
-            return repeated or not garbled
-        return repeated and not garbled and len(np.unique(read)) <= 20
+            return repeated or not malformed
+        return repeated and not malformed and len(np.unique(read)) <= _MAX_MIXED_CHOICES
 
 
 class ColumnBuilder:
-    """Gathers a column from its cells' texts, a batch at a time."""
+    """Builds a column from its cells' texts, a batch at a time."""
 
     def __init__(self, name: str, origin: Origin) -> None:
         self._name, self._origin = name, origin
@@ -180,7 +191,7 @@ class ColumnBuilder:
         if numbers is None:
             distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
             which = np.fromiter(map(distinct.__getitem__, cells), np.intp, len(cells))
-            meanings = np.array([self._meaning(tidy(cell)) for cell in distinct])
+            meanings = np.array([self._meaning(clean_cell(cell)) for cell in distinct])
             numbers = meanings[which, 0]
             if self._texts:
                 self._pad_codes()
@@ -193,10 +204,14 @@ class ColumnBuilder:
             return number, -1
         if len(text) > 1 and text[0] == text[-1] == '"':
             text = text[1:-1]  # NetLogo up to 6.0.2 keeps a string's own quotes
-        if len(self._texts) >= _MOST_LISTS and text not in self._texts and _LIST.fullmatch(text):
-            text = _MANY_LISTS  # a list at every step would fill memory, and is of no use
+        if (
+            len(self._texts) >= _MAX_DISTINCT_LISTS
+            and text not in self._texts
+            and _LIST.fullmatch(text)
+        ):
+            text = _MANY_LISTS
         code = self._texts.setdefault(text, len(self._texts))
-        return float(TRUTHS.get(text.casefold(), math.nan)), code
+        return float(BOOLEANS.get(text.casefold(), math.nan)), code
 
     def _pad_codes(self) -> None:
         self._codes.extend(array("i", [-1]) * (len(self._numbers) - len(self._codes)))
@@ -226,11 +241,13 @@ def find_column(name: str, columns: Sequence[Column], key: str | None = None) ->
         if len(alike) != 1:
             raise InputError(error.message, key, file) from None
         found = alike[0]
-    first, *twins = (column for column in columns if column.name == found)
-    if not all(np.array_equal(first.levels(), twin.levels()) for twin in twins) or not all(
-        np.array_equal(first.numbers, twin.numbers, equal_nan=True) for twin in twins
+    first, *duplicates = (column for column in columns if column.name == found)
+    if not all(
+        np.array_equal(first.levels(), duplicate.levels()) for duplicate in duplicates
+    ) or not all(
+        np.array_equal(first.numbers, duplicate.numbers, equal_nan=True) for duplicate in duplicates
     ):
-        raise InputError(f"two columns are called {found!r}, and differ. Rename one.", key, file)
+        raise InputError(f"Two different columns are called {found!r}. Rename one.", key, file)
     return first
 
 

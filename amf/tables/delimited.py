@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
-from amf.tables.cells import is_value, tidy
+from amf.tables.cells import clean_cell, is_value
 from amf.tables.columns import Origin
 from amf.tables.options import TableOptions
-from amf.text import marked_encoding
+from amf.text import HEAD_BYTES, marked_encoding
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -19,6 +19,7 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 _SEPARATORS = "\t;,|"
+# The separator is chosen from the start of a file: enough to get past a long title, and quick.
 _SAMPLE_CHARACTERS = 1 << 18
 _SAMPLE_LINES = 60
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -27,24 +28,24 @@ _WRAPPED_EXPORT = re.compile(r'"(?:\[run number\]|""\[run number\]""),', re.IGNO
 _WRAPPED = re.compile(r'"((?:[^"]++|"")*+)"[\t;,]*\s*')
 
 
-class _Fit(NamedTuple):
-    """How well a separator cuts a file's first lines; the greater, the better."""
+class _SeparatorScore(NamedTuple):
+    """How well a separator splits a file's first lines. A greater score is better."""
 
     has_header: bool = False
     rows: int = 0
-    """How many have the commonest number of cells."""
+    """How many rows have the commonest number of cells."""
     values: int = 0
-    """How many numbers and truths the last few have."""
+    """How many numbers and booleans the last few rows have."""
 
 
 def text_encoding(start: bytes, options: TableOptions) -> str:
-    """What the file's first bytes show, or else what the user said."""
+    """The encoding that the file's first bytes indicate, or else the one that the user gave."""
     marked = marked_encoding(start)
     return options.encoding if marked == "utf-8" and options.encoding else marked
 
 
 def text_rows(stream: BinaryIO, origin: Origin, options: TableOptions) -> Iterator[Row]:
-    encoding = text_encoding(stream.read(400), options)
+    encoding = text_encoding(stream.read(HEAD_BYTES), options)
     stream.seek(0)
     # A byte in an old code page is kept as a marker, and refused only in a cell that gets used.
     with io.TextIOWrapper(stream, encoding, errors="surrogateescape") as text:
@@ -54,18 +55,22 @@ def text_rows(stream: BinaryIO, origin: Origin, options: TableOptions) -> Iterat
             if _is_wrapped(sample):
                 sample, lines = list(map(_unwrap, sample)), map(_unwrap, lines)
             separator = _separator(sample, options.decimal)
-            # Semicolons come from the countries that write 1.234 for a thousand and more.
+            # Semicolons come from the countries where 1.234 means 1234.
             origin.notation.presumed = separator != ";"
             yield from _split(lines, separator, origin)
         except UnicodeError:
-            raise origin.error(f"is not valid {encoding}. Save it again as UTF-8.") from None
+            raise origin.error(
+                f"This file is not valid {encoding}. Save it again as UTF-8."
+            ) from None
 
 
 def _sample(text: io.TextIOWrapper, origin: Origin) -> list[str]:
     start = text.read(_SAMPLE_CHARACTERS)
     text.seek(0)
     if "\0" in start:
-        raise origin.error("is not a text table, an xlsx workbook or a Parquet file.")
+        raise origin.error(
+            "This is not a text table, an xlsx workbook or a Parquet file. Save it as one of those."
+        )
     lines = start.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     return [line for line in lines if line.strip() and not line.startswith("```")]
 
@@ -87,34 +92,36 @@ def _separator(sample: list[str], decimal: str | None) -> str:
     for line in sample:
         if match := _DECLARED.fullmatch(line) or _EXPORT.match(line):
             return match[1]
-    fits = {
-        separator: _fit(sample, separator)
+    scores = {
+        separator: _score_separator(sample, separator)
         for separator in _SEPARATORS
         if any(separator in line for line in sample)
     }
-    best = max(fits, key=fits.__getitem__, default=",")
-    fit = fits.get(best, _Fit())
-    if not fit.has_header:
-        spaced = _fit(sample, " ")
-        if spaced > fit and spaced.values >= max(fit.values, 1):
+    best = max(scores, key=scores.__getitem__, default=",")
+    score = scores.get(best, _SeparatorScore())
+    if not score.has_header:
+        spaced = _score_separator(sample, " ")
+        if spaced > score and spaced.values >= max(score.values, 1):
             return " "
-        if best == decimal == "," and fit.rows == len(sample) - 1 and best not in sample[0]:
+        if best == decimal == "," and score.rows == len(sample) - 1 and best not in sample[0]:
             return ";"  # a single column with decimal commas
     return best
 
 
-def _fit(sample: list[str], separator: str) -> _Fit:
+def _score_separator(sample: list[str], separator: str) -> _SeparatorScore:
     try:
         rows = list(_reader(sample, separator, strict=False))
     except csv.Error:
-        return _Fit()
+        return _SeparatorScore()
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    values = sum(is_value(tidy(cell)) for row in rows[-3:] for cell in row)
+    values = sum(is_value(clean_cell(cell)) for row in rows[-3:] for cell in row)
     if not widths or (not values and 2 * widths.total() <= len(rows)):
-        return _Fit()
+        return _SeparatorScore()
     [(width, count)] = widths.most_common(1)
     first = next(row for row in rows if len(row) == width)
-    return _Fit(count > 1 and not any(is_value(tidy(cell)) for cell in first), count, values)
+    return _SeparatorScore(
+        count > 1 and not any(is_value(clean_cell(cell)) for cell in first), count, values
+    )
 
 
 def _reader(lines: Iterable[str], separator: str, strict: bool) -> "Reader":
@@ -133,7 +140,7 @@ def _split(lines: Iterable[str], separator: str, origin: Origin) -> Iterator[Row
             line = reader.line_num + 1
     except csv.Error:
         raise origin.error(
-            "a quotation mark does not close its cell; the line may have been cut short. "
+            "A quotation mark does not close its cell, so the line may have been cut short. "
             "Correct or delete it.",
             line,
         ) from None

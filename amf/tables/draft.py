@@ -1,6 +1,7 @@
 """The study that `amf init` writes for a table of results."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -20,10 +21,15 @@ from amf.tables.sweep import Sweep
 _RESERVED = frozenset({*CONSTANTS, "step", "steps", "replications"})
 
 
-def draft_study(path: Path, folder: Path, options: TableOptions = NO_OPTIONS) -> Draft:
+def draft_study(
+    path: Path,
+    folder: Path,
+    options: TableOptions = NO_OPTIONS,
+    parameters: Sequence[str] | None = None,
+) -> Draft:
     """A study that runs as it is, to be saved in `folder`."""
     sweep = load_sweep(path, options)
-    parameters = _parameters(sweep)
+    parameters = list(parameters or _parameters(sweep))
     if not sweep.exported:
         # Knowing the parameters can change which rows are one run.
         sweep = load_sweep(path, options, parameters)
@@ -40,7 +46,7 @@ def draft_study(path: Path, folder: Path, options: TableOptions = NO_OPTIONS) ->
     for name, values in runs.parameters.items():
         if all(is_number(value) and float(value).is_integer() for value in set(values)):
             between = 'if values in between make sense, write { type = "real" }'
-            draft.comments["parameters", name] = f"whole numbers; {between}"
+            draft.comments["parameters", name] = f"integers; {between}"
     _add_properties(draft, sweep, runs)
     if not draft.tables["observe"]:
         del draft.tables["observe"]
@@ -71,12 +77,12 @@ def _parameters(sweep: Sweep) -> list[str]:
         return list(dict.fromkeys(parameters))
     if sweep.exported:
         raise sweep.origin.error(
-            "the experiment varies no parameter, seeds aside, so there is nothing to learn from it."
+            "The experiment varies no parameter other than the seed. Run one that does."
         )
     varied = [c for c in sweep.measures if c.numeric and varies(c) and not is_label(c)]
     if len(varied) < 2 or int(sweep.run.max()) + 1 < len(sweep.run):
         raise sweep.origin.error(
-            "found no parameter that differs between runs, with an output beside it. "
+            "AMF found no parameter that differs between runs, with an output beside it. "
             f"The columns are: {', '.join(column.name for column in sweep.measures)}."
         )
     return [varied[0].name]
@@ -91,7 +97,7 @@ def _add_properties(draft: Draft, sweep: Sweep, runs: RunTable) -> None:
     for column in {column.name: column for column in sweep.measures}.values():
         if is_label(column) or _is_setting(column, sweep, runs):
             continue
-        if reason := _flaw(column, sweep):
+        if reason := _reason_to_leave_out(column, sweep):
             left_out.setdefault(reason, []).append(column.name)
             continue
         name = plain = identifier(column.name)
@@ -107,7 +113,7 @@ def _add_properties(draft: Draft, sweep: Sweep, runs: RunTable) -> None:
         properties["duration" if "duration" not in taken else "steps_taken"] = "steps"
     draft.notes += [f"Left out, {why}: {', '.join(which)}." for why, which in left_out.items()]
     if not properties:
-        raise sweep.origin.error(" ".join(["no output differs between runs.", *draft.notes]))
+        raise sweep.origin.error(" ".join(["No output differs between runs.", *draft.notes]))
     if series:
         clock = f" (column {sweep.step.name})" if sweep.step else ""
         draft.notes.append(
@@ -129,14 +135,14 @@ def _is_setting(column: Column, sweep: Sweep, runs: RunTable) -> bool:
     )
 
 
-def _flaw(column: Column, sweep: Sweep) -> str | None:
+def _reason_to_leave_out(column: Column, sweep: Sweep) -> str | None:
     """Why the column makes no property."""
     if not column.numeric:
         return "since they hold text or lists"
     try:
         numbers = find_column(column.name, sweep.measures).measurements()
     except InputError:
-        if column.doubts().any() or np.isnan(column.numbers).mean() < 0.5:
+        if column.ambiguous().any() or np.isnan(column.numbers).mean() < 0.5:
             raise
         return "since they hold text or lists"
     if np.isnan(numbers).all():

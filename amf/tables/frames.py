@@ -30,7 +30,8 @@ def read_table(
     columns = load(path, options, expected)
     if isinstance(columns, Sweep):
         raise columns.origin.error(
-            "is a BehaviorSpace spreadsheet export. Give a table with a column for each parameter."
+            "This is a BehaviorSpace spreadsheet export. Give a table with a column for each "
+            "parameter."
         )
     asked = {}
     for name in expected:
@@ -43,13 +44,13 @@ def read_table(
         column = find_column(name, columns)
         if name in asked or not expected:
             cells[asked.get(name, name)] = column.values()
-            _report_gaps(column)
+            _warn_of_missing(column)
         else:
-            cells[name] = _leniently(column)
+            cells[name] = _values_or_text(column)
     return DataFrame(cells)
 
 
-def _leniently(column: Column) -> list[Value]:
+def _values_or_text(column: Column) -> list[Value]:
     try:
         return column.values()
     except InputError:
@@ -57,10 +58,10 @@ def _leniently(column: Column) -> list[Value]:
         return [text.encode(errors="replace").decode() for text in texts]
 
 
-def _report_gaps(column: Column) -> None:
-    if len(rows := np.flatnonzero(column.gaps())):
+def _warn_of_missing(column: Column) -> None:
+    if len(rows := np.flatnonzero(column.missing())):
         warn(
-            f"{column.origin.file}: column {column.name!r} has "
+            f"In {column.origin.file}, column {column.name!r} has "
             f"{counted(len(rows), 'empty or failed cell')}, the first in "
             f"{column.origin.unit} {column.lines[rows[0]]}."
         )

@@ -1,4 +1,4 @@
-"""From rows of text to columns: finding the header, and passing over what is not data."""
+"""From rows of text to columns: finding the header, and skipping what is not data."""
 
 import re
 from array import array
@@ -8,13 +8,15 @@ from itertools import chain, islice
 import numpy as np
 
 from amf.errors import counted, warn
-from amf.tables.cells import is_gap, is_undecoded, is_value, quoted, tidy
+from amf.tables.cells import clean_cell, is_gap, is_undecoded, is_value, quoted
 from amf.tables.columns import Column, ColumnBuilder, Origin, loosely
 from amf.tables.delimited import Row
 
+# Cells are converted in batches: large enough for numpy to pay off, and only a few megabytes.
 BATCH_CELLS = 50_000
+# The header is looked for in this many rows, which leaves room for a title and a list of settings.
+MAX_HEADER_ROW = 60
 
-_TOP_ROWS = 60
 _UNIT = re.compile(r"\(.*\)|\[[^\]]{0,3}\]|[-=]+")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median):?", re.IGNORECASE)
 
@@ -30,7 +32,7 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 def clean_name(cell: str, origin: Origin, line: int) -> str:
     if is_undecoded(cell):
         raise origin.error(
-            f"a column is called {quoted(cell)}, {origin.notation.doubt(cell)}", line
+            f"A column is called {quoted(cell)}, {origin.notation.ambiguity(cell)}", line
         )
     return " ".join(cell.replace("\ufeff", "").split())
 
@@ -40,25 +42,25 @@ def find_header(
 ) -> tuple[Row, Iterator[Row]]:
     """The header, and the rows below it. `rows` holds no empty ones."""
     top: list[Row] = []
-    for row in islice(rows, _TOP_ROWS):
+    for row in islice(rows, MAX_HEADER_ROW):
         if row[1][0].strip().casefold() == "[run number]" or "[step]" in row[1]:
             return row, rows
         top.append(row)
     if not top:
-        raise origin.error("is empty.")
+        raise origin.error("This table is empty. Give one with a header and a row for each run.")
     wanted = set(map(loosely, expected))
     scores = [_header_score(cells, wanted) for _, cells in top]
     best = scores.index(max(scores))
     if scores[best] == (0, 0):
-        raise origin.error("has no header. Put the columns' names in a row above the numbers.")
+        raise origin.error("This table has no header. Put the columns' names above the numbers.")
     # Of equally likely rows, the header is the one nearest to the numbers.
     first_data = next((i for i in range(best + 1, len(top)) if has_value(top[i][1])), None)
     if first_data is not None:
-        rivals = [i for i in range(best, first_data) if scores[i] == scores[best]]
-        best = rivals[-1]
-        if best - 1 in rivals and top[best - 1][0] + 1 == top[best][0] and scores[best][1] > 1:
+        candidates = [i for i in range(best, first_data) if scores[i] == scores[best]]
+        best = candidates[-1]
+        if best - 1 in candidates and top[best - 1][0] + 1 == top[best][0] and scores[best][1] > 1:
             raise origin.error(
-                "this row or the one above could be the header. Keep only the columns' names.",
+                "Either this row or the one above could be the header. Delete the other.",
                 top[best][0],
             )
         _refuse_units(top[best + 1], top[first_data], origin)
@@ -66,23 +68,23 @@ def find_header(
 
 
 def _header_score(cells: list[str], wanted: set[str]) -> tuple[int, int]:
-    names = {text for text in map(tidy, cells) if text and not is_value(text)}
+    names = {text for text in map(clean_cell, cells) if text and not is_value(text)}
     names = {name for name in names if not _UNIT.fullmatch(name)}
     return len(wanted.intersection(map(loosely, names))), len(names)
 
 
 def has_value(cells: list[str]) -> bool:
-    return any(is_value(tidy(cell)) for cell in cells)
+    return any(is_value(clean_cell(cell)) for cell in cells)
 
 
 def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
     line, cells = below_header
     if has_value(cells) or is_comment(cells):
         return
-    for upper, lower in zip(map(tidy, cells), map(tidy, data[1]), strict=False):
+    for upper, lower in zip(map(clean_cell, cells), map(clean_cell, data[1]), strict=False):
         if is_value(lower) and not is_gap(upper):
             raise origin.error(
-                f"the row below the header has {quoted(upper)} where numbers belong. "
+                f"The row below the header has {quoted(upper)} where numbers belong. "
                 "If it gives units or more names, delete it.",
                 line,
             )
@@ -121,17 +123,17 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
             convert()
     convert()
     if not lines:
-        raise origin.error("has a header but no rows.")
+        raise origin.error("This table has a header but no rows. Give one that holds runs.")
     numbered = np.frombuffer(lines, np.intc)
     return _without_summaries([builder.column(numbered) for builder in builders.values()])
 
 
 def fit_row(cells: list[str], width: int, origin: Origin, line: int) -> list[str]:
     """A row of exactly `width` cells. Spreadsheets add and drop empty ones at its end."""
-    # In a workbook no cell can have slipped, so what stands beside the table is a note.
+    # In a workbook no cell can have shifted, so what stands beside the table is a note.
     if origin.unit == "line" and (extra := [cell for cell in cells[width:] if cell.strip()]):
         raise origin.error(
-            f"the header has {counted(width, 'column')}, but this line goes on with "
+            f"The header has {counted(width, 'column')}, but this line goes on with "
             f"{quoted(extra[0])}. Name every column, and quote cells that hold the separator.",
             line,
         )
@@ -139,7 +141,7 @@ def fit_row(cells: list[str], width: int, origin: Origin, line: int) -> list[str
 
 
 def _without_summaries(columns: list[Column]) -> list[Column]:
-    """Drop rows such as `Total` below the data, whose sums would pass for one more run."""
+    """Drops rows such as `Total` below the data, whose sums would be mistaken for one more run."""
     first = columns[0]
     end = count = len(first.numbers)
     while end and _SUMMARY.fullmatch(first.text(end - 1)):
@@ -150,7 +152,7 @@ def _without_summaries(columns: list[Column]) -> list[Column]:
     if np.isnan(first.numbers[:end]).all() and (count - end > 1 or first.text(end).islower()):
         return columns  # "mean" may well be a choice among other words
     warn(
-        f"{first.origin.file}: left out {counted(count - end, 'summary row')} from "
+        f"In {first.origin.file}, AMF left out {counted(count - end, 'summary row')} from "
         f"{first.origin.unit} {first.lines[end]} on ({first.text(end)!r})."
     )
     return [column.take(kept) for column in columns]

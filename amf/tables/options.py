@@ -22,12 +22,13 @@ class TableOptions:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise InputError(f'decimal is "." or ","; got {self.decimal!r}.')
+            raise InputError(f'decimal is {self.decimal!r}, which is not valid. Give "." or ",".')
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise InputError(
-                f'unknown encoding {self.encoding!r}. Western European Windows writes "cp1252".'
+                f"{self.encoding!r} is an unknown encoding. For a file from a Western European "
+                'Windows, give "cp1252".'
             ) from None
 
 

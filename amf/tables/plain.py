@@ -8,7 +8,7 @@ from amf.errors import InputError
 from amf.tables.columns import Column, Indices, find_column, loosely
 from amf.tables.options import TableOptions
 from amf.tables.roles import RUN_NAMES, STEP_NAMES, is_label
-from amf.tables.sweep import Sweep, all_distinct, changes, first_rows, joint
+from amf.tables.sweep import Sweep, all_distinct, changes, first_rows, group_numbers
 
 # These are steps only where a run has several rows: "time" is as often a result.
 _CLOCK_NAMES = (
@@ -21,8 +21,12 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
     origin = columns[0].origin
     named = [find_column(name, columns, f"parameters.{name}") for name in parameters]
     free = [column for column in columns if column not in named]
-    run = find_column(options.run, columns, "data.run") if options.run else _called(RUN_NAMES, free)
-    step = _called(STEP_NAMES, free)
+    run = (
+        find_column(options.run, columns, "data.run")
+        if options.run
+        else _column_named(RUN_NAMES, free)
+    )
+    step = _column_named(STEP_NAMES, free)
     if options.step:
         step = find_column(options.step, columns, "data.step")
     agents: list[Column] = []
@@ -31,7 +35,7 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
         step = step or _restarting_clock(free)
         groups: Indices = np.arange(len(columns[0].numbers))
         if step is not None:
-            groups = _runs_by_steps(step, labels + named, insist=options.step is not None)
+            groups = _runs_by_steps(step, labels + named, required=options.step is not None)
     else:
         groups = _run_numbers(run)
         if step is None and not all_distinct(groups):
@@ -39,33 +43,38 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
         if step is None:
             groups = groups if options.run else _rows_as_runs(run, groups, named)
         elif loosely(run.name) == "runid":
-            kept, agents = _without_agents(columns, joint(groups, step.levels()))
+            kept, agents = _without_agents(columns, group_numbers(groups, step.levels()))
             measures = [c.take(kept) for c in columns if c not in (run, step, *agents)]
             return Sweep(origin, groups[kept], step.take(kept), measures, agent_columns=agents)
-        elif not all_distinct(joint(groups, step.levels())):
-            # Runs may be numbered anew for each configuration.
-            others = named or [c for c in free if c is not step and _steady(c, step)]
-            groups = joint(groups, *(column.levels() for column in others))
+        elif not all_distinct(group_numbers(groups, step.levels())):
+            # Runs may be numbered again from the start for each configuration.
+            others = named or [
+                c for c in free if c is not step and _is_constant_within_runs(c, step)
+            ]
+            groups = group_numbers(groups, *(column.levels() for column in others))
     return Sweep(origin, groups, step, [c for c in columns if c not in (run, step)])
 
 
-def _called(names: Sequence[str], columns: list[Column]) -> Column | None:
+def _column_named(names: Sequence[str], columns: list[Column]) -> Column | None:
     return next((c for name in names for c in columns if loosely(c.name) == name), None)
 
 
 def _run_numbers(run: Column) -> Indices:
     if run.numeric:
         run.strictly_numbers("a run's number")
-    elif (gaps := run.gaps()).any():
-        raise run.error(int(gaps.argmax()), "which names no run. Fill it in, or delete the row.")
-    return joint(run.levels())
+    elif (missing := run.missing()).any():
+        raise run.error(int(missing.argmax()), "which names no run. Fill it in, or delete the row.")
+    return group_numbers(run.levels())
 
 
 def _rows_as_runs(run: Column, groups: Indices, parameters: list[Column]) -> Indices:
     """A run for each row, where `run` is unique or only counts a configuration's replications."""
     if all_distinct(groups):
         return groups
-    if parameters and joint(groups, *(p.levels() for p in parameters)).max() == groups.max():
+    if (
+        parameters
+        and group_numbers(groups, *(p.levels() for p in parameters)).max() == groups.max()
+    ):
         row = int((first_rows(groups)[groups] != np.arange(len(groups))).argmax())
         raise run.error(
             row,
@@ -78,13 +87,13 @@ def _rows_as_runs(run: Column, groups: Indices, parameters: list[Column]) -> Ind
 
 def _starts_alike(clock: Column, groups: Indices) -> bool:
     """Whether every group has each of its times once, and begins at the same one."""
-    if np.isnan(clock.numbers).any() or not all_distinct(joint(groups, clock.levels())):
+    if np.isnan(clock.numbers).any() or not all_distinct(group_numbers(groups, clock.levels())):
         return False
     return int((clock.numbers == clock.numbers.min()).sum()) == int(groups.max()) + 1
 
 
 def _clock(columns: list[Column], groups: Indices) -> Column | None:
-    clocks = filter(None, (_called([name], columns) for name in _CLOCK_NAMES))
+    clocks = filter(None, (_column_named([name], columns) for name in _CLOCK_NAMES))
     return next((c for c in clocks if _starts_alike(c, groups) or _restarts(c) is not None), None)
 
 
@@ -100,31 +109,31 @@ def _restarts(clock: Column) -> Indices | None:
 
 
 def _restarting_clock(columns: list[Column]) -> Column | None:
-    clock = _called(_CLOCK_NAMES, columns)
+    clock = _column_named(_CLOCK_NAMES, columns)
     # A parameter that is swept in order restarts too, but seldom from 0 or 1 for long.
     if clock is None or clock.numbers.min() not in (0, 1) or (runs := _restarts(clock)) is None:
         return None
     return clock if runs[-1] > 0 and len(runs) >= 3 * (runs[-1] + 1) else None
 
 
-def _steady(column: Column, step: Column) -> bool:
+def _is_constant_within_runs(column: Column, step: Column) -> bool:
     """Whether the column changes only where the step starts again."""
     return not (changes(column.levels())[1:] & (step.numbers[1:] > step.numbers[:-1])).any()
 
 
-def _runs_by_steps(step: Column, keys: list[Column], insist: bool) -> Indices:
+def _runs_by_steps(step: Column, keys: list[Column], required: bool) -> Indices:
     """The runs of a table that does not number them."""
     step.strictly_numbers("a step")
     if keys:
-        groups = joint(*(column.levels() for column in keys))
+        groups = group_numbers(*(column.levels() for column in keys))
         if _starts_alike(step, groups):
-            return joint(first_rows(groups)[groups])
+            return group_numbers(first_rows(groups)[groups])
     if (runs := _restarts(step)) is not None:
         return runs
     counts = np.unique(step.numbers, return_counts=True)[1]
-    if len(counts) > 1 and (insist or counts.min() == counts.max() > 1):
+    if len(counts) > 1 and (required or counts.min() == counts.max() > 1):
         raise InputError(
-            f"column {step.name!r} holds steps, but nothing tells which rows are one run. Add a "
+            f"Column {step.name!r} holds steps, but nothing shows which rows are one run. Add a "
             'column "run", or name the one that numbers the runs as run under [data].',
             file=step.origin.file,
         )
@@ -136,6 +145,6 @@ def _without_agents(columns: list[Column], moments: Indices) -> tuple[Indices, l
     kept = first_rows(moments)
     rows = np.arange(len(moments))
     differing = [column for column in columns if column.differs(rows, kept[moments]).any()]
-    if differing and _called(["agentid"], columns) is None:
-        return rows, []  # joined batches, whose doubled steps are refused later
+    if differing and _column_named(["agentid"], columns) is None:
+        return rows, []  # joined batches, whose duplicate steps are refused later
     return kept, differing

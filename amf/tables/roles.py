@@ -11,7 +11,7 @@ import numpy as np
 
 from amf.space import Floats
 from amf.tables.columns import Column, Indices, loosely
-from amf.tables.sweep import first_rows, joint
+from amf.tables.sweep import first_rows, group_numbers
 
 RUN_NAMES = ("runid", "run_id", "run_number", "runnumber", "run_no", "run_nr", "run_num", "run")
 STEP_NAMES = ("step", "tick", "timestep", "time_step")
@@ -32,7 +32,7 @@ def is_label(column: Column) -> bool:
 
 
 def varies(column: Column) -> bool:
-    return len(np.unique(column.levels()[~column.gaps()])) > 1
+    return len(np.unique(column.levels()[~column.missing()])) > 1
 
 
 def is_counter(column: Column) -> bool:
@@ -79,9 +79,9 @@ def _grid(columns: list[Column]) -> list[Column]:
     groups: Indices = np.zeros(len(columns[0].numbers), np.intp)
     factors = []
     for column in columns:
-        levels = joint(column.levels())
+        levels = group_numbers(column.levels())
         if _usual_size(levels) > 1 and _evenness(levels) > 0.5:
-            finer = joint(groups, levels)
+            finer = group_numbers(groups, levels)
             crossed = finer.max() + 1 >= 0.85 * (groups.max() + 1) * (levels.max() + 1)
             if crossed and _evenness(finer) >= 0.7:
                 factors.append(column)
@@ -94,7 +94,7 @@ def _replicated(columns: list[Column]) -> list[Column]:
     groups: Indices = np.zeros(len(columns[0].numbers), np.intp)
     best, count = (0.7, 0), 0
     for index, column in enumerate(columns):
-        groups = joint(groups, column.levels())
+        groups = group_numbers(groups, column.levels())
         if _usual_size(groups) == 1:
             break
         score = (_evenness(groups), int(groups.max()))
@@ -130,7 +130,7 @@ def _is_lone_switch(columns: list[Column]) -> bool:
 def _is_plausible(columns: list[Column]) -> bool:
     if not columns or _is_lone_switch(columns):
         return False
-    first = first_rows(joint(*(column.levels() for column in columns)))
+    first = first_rows(group_numbers(*(column.levels() for column in columns)))
     points = [column.take(first) for column in columns]
     return all(_is_independent(column, points[:index]) for index, column in enumerate(points))
 
@@ -144,7 +144,7 @@ def _design(columns: list[Column], series: bool) -> list[Column]:
         chosen = next(likely, forwards or ([] if _is_lone_switch(chosen) else chosen))
     if not chosen:
         return _sampled(columns, [])
-    groups = joint(*(column.levels() for column in chosen))
+    groups = group_numbers(*(column.levels() for column in chosen))
     if len(chosen) == len(columns) and not series:
         # A model without randomness repeats its outputs as evenly as its parameters.
         drawn = _sampled([column.take(first_rows(groups)) for column in columns], [])

@@ -16,7 +16,7 @@ from amf.tables.columns import Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
 from amf.tables.roles import guess_parameters, is_label, varies
-from amf.tables.sweep import Sweep, changes
+from amf.tables.sweep import CHUNK_ROWS, Sweep, changes
 from amf.workspace import Readings, Series
 
 if TYPE_CHECKING:
@@ -51,15 +51,15 @@ class RunTable:
         self._rows = self._usable_rows()
         begins = changes(sweep.run[self._rows])
         self._bounds = np.append(np.flatnonzero(begins), len(begins))
-        self._refuse_doubled_steps(begins)
+        self._refuse_duplicate_steps(begins)
         self.parameters = {name: self._values(column) for name, column in self._named.items()}
         steps = [sweep.step] if sweep.step else []
         self._observed = {
             name: self._find(value, f"observe.{name}", sweep.measures + steps, sweep.settings)
             for name, value in observe.items()
         }
-        self._offered = self._offer()
-        self.outputs = list(self._offered)
+        self._outputs = self._output_columns()
+        self.outputs = list(self._outputs)
 
     def __len__(self) -> int:
         return len(self._bounds) - 1
@@ -111,8 +111,8 @@ class RunTable:
         column = find_column(name, first + rest + sweep.agent_columns, key)
         if column in sweep.agent_columns:
             raise InputError(
-                f"column {column.name!r} has a value for each agent. Only model reporters are "
-                "read; add one for its mean or sum.",
+                f"Column {column.name!r} has a value for each agent. Only model reporters are "
+                "read, so add one for its mean or sum.",
                 key,
                 sweep.origin.file,
             )
@@ -126,24 +126,28 @@ class RunTable:
         else:
             rows = np.lexsort((sweep.step.strictly_numbers("a step"), sweep.run)).astype(np.intc)
         for column in self._named.values():
-            gaps = column.gaps()
-            lacking = (gaps[sweep.run] if column in sweep.settings else gaps)[rows]
+            missing = column.missing()
+            lacking = (missing[sweep.run] if column in sweep.settings else missing)[rows]
             if lacking.all():
-                raise sweep.origin.error(f"no usable row has a value in column {column.name!r}.")
+                raise sweep.origin.error(
+                    f"No usable row has a value in column {column.name!r}. Fill it in, or "
+                    "remove it from the parameters."
+                )
             if lacking.any():
                 warn(
-                    f"{sweep.origin.file}: left out {counted(int(lacking.sum()), 'row')} with no "
-                    f"value of {column.name}; {_first(column, int(gaps.argmax()))}."
+                    f"In {sweep.origin.file}, AMF left out {counted(int(lacking.sum()), 'row')} "
+                    f"with no value of {column.name}; "
+                    f"{_first_occurrence(column, int(missing.argmax()))}."
                 )
                 rows = rows[~lacking]
         return rows
 
-    def _refuse_doubled_steps(self, begins: Mask) -> None:
+    def _refuse_duplicate_steps(self, begins: Mask) -> None:
         if (step := self._sweep.step) is None:
             return
         steps = step.numbers[self._rows]
-        if (doubled := (steps[1:] == steps[:-1]) & ~begins[1:]).any():
-            earlier, later = self._rows[doubled.argmax() :][:2]
+        if (duplicate := (steps[1:] == steps[:-1]) & ~begins[1:]).any():
+            earlier, later = self._rows[duplicate.argmax() :][:2]
             raise step.error(
                 later,
                 f"as {step.origin.unit} {step.lines[earlier]} has for the same run. Give each "
@@ -152,8 +156,8 @@ class RunTable:
 
     def _change_in_run(self, column: Column) -> int | None:
         """The first row in which the column differs from the row before it in the same run."""
-        for start in range(0, len(self._rows) - 1, 1 << 20):
-            rows = self._rows[start : start + (1 << 20) + 1]
+        for start in range(0, len(self._rows) - 1, CHUNK_ROWS):
+            rows = self._rows[start : start + CHUNK_ROWS + 1]
             changed = column.differs(rows[1:], rows[:-1]) & ~changes(self._sweep.run[rows])[1:]
             if changed.any():
                 return int(rows[1 + changed.argmax()])
@@ -168,12 +172,13 @@ class RunTable:
             raise column.error(
                 row,
                 f"but {quoted(column.text(earlier))} in {column.origin.unit} "
-                f"{column.lines[earlier]} of the same run. A parameter holds for a whole run.",
+                f"{column.lines[earlier]} of the same run. A parameter must be constant "
+                "within a run, so remove this one or give each run a number of its own.",
             )
-        _warn_of_near_twins(column)
+        _warn_of_similar_spellings(column)
         return column.take(first).values()
 
-    def _offer(self) -> dict[str, list[Column]]:
+    def _output_columns(self) -> dict[str, list[Column]]:
         """The columns behind each output's name. Several can have the same identifier."""
         taken = {*self._observed, *(identifier(name) for name in self._named)}
         metrics = {column.name for column in self._sweep.measures}
@@ -187,8 +192,8 @@ class RunTable:
 
     def _column(self, output: str) -> Column:
         """The column that an output is read from."""
-        name = find_name("output", output, self._offered)
-        columns = self._offered[name]
+        name = find_name("output", output, self._outputs)
+        columns = self._outputs[name]
         names = list(dict.fromkeys(column.name for column in columns))
         if len(names) > 1 and name not in names:
             raise self._sweep.origin.error(
@@ -206,9 +211,9 @@ class RunTable:
             found[name] = column.measurements()
             if len(failed := self._rows[np.isnan(found[name])[self._rows]]):
                 warn(
-                    f"{column.origin.file}: column {column.name!r} has "
+                    f"In {column.origin.file}, column {column.name!r} has "
                     f"{counted(len(failed), 'empty or failed cell')} among {len(self._rows):,}, "
-                    f"read as missing; {_first(column, int(failed.min()))}."
+                    f"read as missing; {_first_occurrence(column, int(failed.min()))}."
                 )
         return found
 
@@ -219,19 +224,19 @@ class RunTable:
         return Readings(series, float(steps[-1]))
 
 
-def _warn_of_near_twins(column: Column) -> None:
+def _warn_of_similar_spellings(column: Column) -> None:
     spellings: dict[str, str] = {}
     for text in column.texts:
         other = spellings.setdefault(text.casefold().rstrip("."), text)
         if other != text and not is_value(text) and not is_gap(text):
             warn(
-                f"{column.origin.file}: column {column.name!r} has both {other!r} and {text!r}, "
-                "which count as two choices. If they are one, spell them alike."
+                f"In {column.origin.file}, column {column.name!r} has both {other!r} and {text!r}, "
+                "which count as two choices. If they mean the same, spell them alike."
             )
             return
 
 
-def _first(column: Column, row: int) -> str:
+def _first_occurrence(column: Column, row: int) -> str:
     text = column.text(row)
     content = f" ({quoted(text)})" if text else ""
     return f"the first is in {column.origin.unit} {column.lines[row]}{content}"

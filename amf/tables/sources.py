@@ -1,12 +1,10 @@
-"""Opening a table of any format, known by its first bytes rather than by its name."""
+"""Opening a table of any format, which is recognised by its first bytes rather than by its name."""
 
-import importlib
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
@@ -16,15 +14,17 @@ from amf.space import find_name
 from amf.tables.cells import Notation
 from amf.tables.columns import Column, ColumnBuilder, Origin, loosely
 from amf.tables.delimited import Row, text_rows
-from amf.tables.grid import BATCH_CELLS, filled
+from amf.tables.grid import BATCH_CELLS, MAX_HEADER_ROW, filled
+from amf.tables.optional import import_optional
 from amf.tables.options import TableOptions
+from amf.text import unreadable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "is an old or a password-protected workbook. Save it as xlsx or CSV.",
-    b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
+    b"\xd0\xcf\x11\xe0": "This workbook is old or has a password. Save it as xlsx or CSV.",
+    b"\x1f\x8b": "This file is compressed with gzip. Unpack it first.",
 }
 
 
@@ -51,16 +51,7 @@ def open_table(
             else:
                 yield origin, filled(text_rows(stream, origin, options))
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}.", file=str(path)) from None
-
-
-def _extra(module: str, origin: Origin) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise origin.error(
-            f'reading it needs {module.partition(".")[0]}: pip install "abm-amf[tables]".'
-        ) from None
+        raise unreadable(path, error) from None
 
 
 def _as_text(value: object, mark: str) -> str:
@@ -70,11 +61,11 @@ def _as_text(value: object, mark: str) -> str:
 
 
 def _parquet_frame(path: Path, origin: Origin) -> "DataFrame":
-    parquet = _extra("pyarrow.parquet", origin)
+    parquet = import_optional("pyarrow.parquet", origin.file)
     try:
         return parquet.read_table(path).to_pandas()
     except (ValueError, OSError, NotImplementedError) as error:
-        raise origin.error(f"is a damaged Parquet file: {error}") from None
+        raise origin.error(f"This is a damaged Parquet file ({error}). Export it again.") from None
 
 
 def frame_columns(frame: "DataFrame", origin: Origin) -> list[Column]:
@@ -82,7 +73,7 @@ def frame_columns(frame: "DataFrame", origin: Origin) -> list[Column]:
     if named_levels:
         frame = frame.reset_index(named_levels)
     if frame.empty:
-        raise origin.error("has no rows.")
+        raise origin.error("This table has no rows. Give one that holds runs.")
     lines = np.arange(1, len(frame) + 1, dtype=np.intc)
     columns = []
     for label, cells in frame.items():
@@ -107,7 +98,7 @@ def frame_columns(frame: "DataFrame", origin: Origin) -> list[Column]:
 def _workbook_rows(
     stream: BinaryIO, origin: Origin, sheet: str | None, expected: Sequence[str]
 ) -> Iterator[Row]:
-    openpyxl = _extra("openpyxl", origin)
+    openpyxl = import_optional("openpyxl", origin.file)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that hold no data
@@ -121,7 +112,9 @@ def _workbook_rows(
     except InputError:
         raise
     except Exception as error:  # a damaged zip or its XML can raise nearly anything
-        raise origin.error(f"is not a readable xlsx workbook ({error}).") from None
+        raise origin.error(
+            f"This is not a readable xlsx workbook ({error}). Save it again, or save it as CSV."
+        ) from None
 
 
 def _choose_sheet(
@@ -135,7 +128,7 @@ def _choose_sheet(
     tops = {
         title: {
             loosely(str(value))
-            for row in islice(sheet.iter_rows(values_only=True), 60)
+            for row in islice(sheet.iter_rows(values_only=True), MAX_HEADER_ROW)
             for value in row
             if value is not None
         }
@@ -145,7 +138,7 @@ def _choose_sheet(
     fitting = [title for title in used if tops[title].issuperset(map(loosely, expected))] or used
     if len(fitting) > 1:
         raise origin.error(
-            f"has several sheets ({', '.join(fitting)}). Name one as sheet under [data], "
-            "or save it as a file of its own."
+            f"This workbook has several sheets ({', '.join(fitting)}). Name one as sheet under "
+            "[data], or save it as a file of its own."
         )
     return fitting[0]

@@ -1,10 +1,13 @@
-"""The one shape that every layout of results is brought into."""
+"""The common form into which every layout of results is converted."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from amf.tables.columns import Column, Indices, Mask, Origin
+
+# Long columns are compared in chunks, so that the temporary arrays stay at a few megabytes.
+CHUNK_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -13,7 +16,7 @@ class Sweep:
 
     origin: Origin
     run: Indices
-    """Each row's run. Runs are handed out in the order of these numbers."""
+    """Each row's run. Runs are returned in the order of these numbers."""
     step: Column | None
     """Each row's step; without it, a run's rows are its steps 0, 1, 2 …"""
     measures: list[Column]
@@ -33,7 +36,7 @@ def changes(keys: Indices) -> Mask:
     return marks
 
 
-def joint(*levels: Indices) -> Indices:
+def group_numbers(*levels: Indices) -> Indices:
     """A number from 0 up for each combination of levels, ordered by the first, then the next."""
     combined: Indices = np.zeros(len(levels[0]), np.int64)
     for each in levels:
@@ -49,5 +52,5 @@ def first_rows(groups: Indices) -> Indices:
 
 
 def all_distinct(groups: Indices) -> bool:
-    """Whether every row is a group of its own, where groups are numbered as by `joint`."""
+    """Whether every row is a group of its own, where groups are numbered as by `group_numbers`."""
     return int(groups.max()) + 1 == len(groups)

@@ -5,30 +5,32 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from amf.errors import InputError
 from amf.files import replacing
+from amf.tables.optional import import_optional
 
 Columns = Mapping[str, Sequence[Any]]
 
-_MOST_SHEET_ROWS = 1_048_575
+_MAX_SHEET_ROWS = 1_048_575  # Excel's limit, less one row for the header
 _FORMULA_START = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def write_table(
     path: Path, parts: Iterable[Columns], kinds: Mapping[str, type] | None = None
 ) -> int:
-    """Writes parts with the same columns one below the other, and says how many rows that made.
+    """Writes parts with the same columns one below the other, and returns the number of rows.
 
     None and NaN become empty cells. `kinds` names the types of columns that may begin empty.
     """
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".tsv", ".xlsx", ".parquet"):
-        raise InputError("should end in .csv, .tsv, .xlsx or .parquet.", file=str(path))
+        raise InputError(
+            "The name of a table should end in .csv, .tsv, .xlsx or .parquet.", file=str(path)
+        )
     parts = iter(parts)
     first = next(parts)
     parts = chain([first], parts)
@@ -42,14 +44,6 @@ def write_table(
 
 def _rows(parts: Iterable[Columns]) -> Iterator[tuple[Any, ...]]:
     return (row for part in parts for row in zip(*part.values(), strict=True))
-
-
-def _extra(module: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise InputError(f"this format needs {package}: pip install {package}") from None
 
 
 def _text_cell(value: Any) -> Any:
@@ -72,8 +66,8 @@ def _write_text(stream: BinaryIO, header: list[str], rows: Iterable[Any], separa
 
 
 def _write_workbook(stream: BinaryIO, header: list[str], rows: Iterable[Any]) -> int:
-    workbook = _extra("openpyxl").Workbook(write_only=True)
-    cells, sheet = _extra("openpyxl.cell.cell"), workbook.create_sheet()
+    workbook = import_optional("openpyxl").Workbook(write_only=True)
+    cells, sheet = import_optional("openpyxl.cell.cell"), workbook.create_sheet()
 
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
@@ -91,16 +85,16 @@ def _write_workbook(stream: BinaryIO, header: list[str], rows: Iterable[Any]) ->
 
 
 def check_fits_format(path: Path, rows: int) -> None:
-    if path.suffix.lower() == ".xlsx" and rows > _MOST_SHEET_ROWS:
+    if path.suffix.lower() == ".xlsx" and rows > _MAX_SHEET_ROWS:
         raise InputError(
-            f"a sheet holds {_MOST_SHEET_ROWS:,} rows, and this table has {rows:,}. "
-            "Write .csv or .parquet.",
+            f"A worksheet holds at most {_MAX_SHEET_ROWS:,} rows, and this table has {rows:,}. "
+            "Write a .csv or .parquet file instead.",
             file=str(path),
         )
 
 
 def _write_parquet(stream: BinaryIO, parts: Iterable[Columns], kinds: Mapping[str, type]) -> int:
-    arrow, writer, count = _extra("pyarrow"), None, 0
+    arrow, writer, count = import_optional("pyarrow"), None, 0
     types = {str: arrow.string(), float: arrow.float64()}
 
     def column(name: str, values: Sequence[Any]) -> Any:
@@ -111,7 +105,7 @@ def _write_parquet(stream: BinaryIO, parts: Iterable[Columns], kinds: Mapping[st
 
     for part in parts:
         table = arrow.table({name: column(name, values) for name, values in part.items()})
-        writer = writer or _extra("pyarrow.parquet").ParquetWriter(stream, table.schema)
+        writer = writer or import_optional("pyarrow.parquet").ParquetWriter(stream, table.schema)
         writer.write_table(table.cast(writer.schema))
         count += len(table)
     assert writer is not None

@@ -123,7 +123,7 @@ def test_lists_are_refused_only_when_observed(saved):
         ([*table_export()[6:], [1, 9, "true", "clay", 3, 1, 1, 1]], "line 16: .*began with '0.5'"),
     ],
 )
-def test_what_is_no_whole_export_is_refused(saved, rows, message):
+def test_an_incomplete_export_is_refused(saved, rows, message):
     with pytest.raises(InputError, match=message):
         read_runs(saved(as_netlogo(OPENING + rows)), ["rain"], {})
 
@@ -133,7 +133,7 @@ def test_a_line_cut_short_is_named(saved):
         read_runs(saved(as_netlogo(table_export())[:-4]), ["rain"], {})
 
 
-def test_a_spreadsheet_export_is_no_plain_table(saved):
+def test_a_spreadsheet_export_is_not_a_plain_table(saved):
     with pytest.raises(InputError, match="spreadsheet export"):
         read_table(saved(as_netlogo(spreadsheet_export())))
 

@@ -53,7 +53,7 @@ def test_options_are_kept_and_ambiguous_numbers_are_not_dropped(saved, tmp_path)
     [
         ("[run number],seed,[step],y\n1,1,5,2\n2,2,5,3\n", "varies no parameter"),
         ("run,size,y\n1,5,2\n2,5,3\n", "found no parameter"),
-        ("[run number],a,[step],y\n1,1,5,2\n2,2,5,2\n", "no output differs.*never change: y"),
+        ("[run number],a,[step],y\n1,1,5,2\n2,2,5,2\n", "No output differs.*never change: y"),
     ],
 )
 def test_a_table_with_nothing_to_learn(saved, tmp_path, text, message):
@@ -66,7 +66,7 @@ DESIGNS = {
     "one axis": lambda r: [(x,) for x in (5, 10, 15, 20, 25, 30)],
     "uniform": lambda r: r.uniform(1, 9, (120, 3)).round(3).tolist(),
     "logarithmic": lambda r: (10 ** r.uniform(-3, 1, (120, 2))).tolist(),
-    "whole numbers": lambda r: r.integers(1, 20, (120, 3)).tolist(),
+    "integers": lambda r: r.integers(1, 20, (120, 3)).tolist(),
     "with a switch": lambda r: [(i % 2, *r.uniform(1, 9, 2).tolist()) for i in range(120)],
 }
 

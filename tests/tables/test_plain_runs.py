@@ -34,7 +34,7 @@ def test_a_row_for_each_step(saved, text, options):
     assert runs.single_readings(["y"]) is None
 
 
-def test_runs_numbered_anew_for_each_configuration(saved):
+def test_runs_numbered_again_for_each_configuration(saved):
     text = "a,run,step,y 1,1,0,5 1,1,10,6 1,2,0,7 1,2,10,8 2,1,0,9 2,1,10,4"
     runs = read_runs(saved(lines(text)), ["a"], {})
     assert (runs.parameters["a"], listed(runs, "y")) == ([1, 2, 1], [SERIES[i] for i in (0, 2, 1)])
@@ -74,8 +74,8 @@ def test_a_parameter_may_be_called_step(saved):
         ("run,a,step,y 1,1,0,5 1,1,0,6", "line 3: .*as line 2 has for the same run"),
         ("run,a,step,y 1,1,0,5 1,1,,6", "line 3: .*not a step"),
         ("run,a,step,y 1,1,0,5 ,1,1,6", "line 3: .*not a run's number"),
-        ("a,step,y 1,0,5 1,0,6 1,1,7 1,1,8", "nothing tells which rows are one run"),
-        ("a,y ,5 NA,6", "no usable row"),
+        ("a,step,y 1,0,5 1,0,6 1,1,7 1,1,8", "nothing shows which rows are one run"),
+        ("a,y ,5 NA,6", "No usable row"),
         ("a,y 1,5 2,6kg", "line 3: .*'6kg', which is not a number"),
         ("aa,y 1,5", "parameters.a: 'a' is an unknown column. Did you mean 'aa'"),
         ("a,y>,y< 1,5,6", "y could mean 'y>' or 'y<'"),

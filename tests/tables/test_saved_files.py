@@ -68,18 +68,18 @@ def test_expected_columns_get_their_expected_names(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.encode("cp1252"), r"line 2: .*'for.t'.*old encoding.*cp1252"),
+        (CLEAN.encode("cp1252"), r"line 2: .*'for.t'.*legacy encoding.*cp1252"),
         ("a;b\n1;2\n3;1,250\n", r"line 3: .*'1,250'.*decimals or thousands.*set decimal"),
         ("a;b\n1;1.250\n", r"line 2: .*'1.250'.*decimals or thousands"),
         ("a;b\n0.5;0,5\n0.7;2\n", r"line 2: .*'0,5'.*decimal mark '.'"),
         ("a;b\n7.456.836;0.5\n1.234.567;2\n", r"line 2: .*both decimal points and commas"),
-        ("a,b\n1,2\n3,4,5\n", r"line 3: the header has 2 columns.*'5'"),
+        ("a,b\n1,2\n3,4,5\n", r"line 3: The header has 2 columns.*'5'"),
         ("a,b\n1,2\nabout 3,4\n", r"line 3: .*'about 3'"),
         ("a,b\n1,2\n1_000,4\n", r"line 3: .*'1_000'"),
         ("a,b\n(m),(s)\n1,2\n", r"line 2: .*units"),
         ("a,b\nkg,days\n1,2\n", r"line 2: .*could be the header"),
-        ('a,b\n1,"2\n3,4\n', r"line 2: a quotation mark"),
-        ("a,a\n1,2\n", "two columns are called 'a'"),
+        ('a,b\n1,"2\n3,4\n', r"line 2: A quotation mark"),
+        ("a,a\n1,2\n", "Two different columns are called 'a'"),
         ("1,2\n3,4\n", "no header"),
         ("a,b\n", "no rows"),
         ("\n", "is empty"),
@@ -110,9 +110,9 @@ def test_an_option_settles_it(saved, content, options, cell):
 def test_wrong_options_and_paths_are_refused(tmp_path):
     with pytest.raises(InputError, match="decimal is"):
         TableOptions(decimal="comma")
-    with pytest.raises(InputError, match="unknown encoding 'ansii'"):
+    with pytest.raises(InputError, match="'ansii' is an unknown encoding"):
         TableOptions(encoding="ansii")
-    with pytest.raises(InputError, match=r"gone\.csv: cannot be read"):
+    with pytest.raises(InputError, match=r"gone\.csv: This file cannot be read"):
         read_table(tmp_path / "gone.csv")
 
 
