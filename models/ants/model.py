@@ -1,7 +1,7 @@
 """Ants that forage by pheromone, after the NetLogo model Ants (Resnick; Wilensky 1997).
 
-Ants are a few arrays with an entry for each. A position is a complex number, a heading a whole
-number of degrees, and a world one flat array with a bare border round it.
+Ants are a few arrays with an entry for each. A position is a complex number, a heading an integer
+number of degrees, and a world one flat array with a bare border around it.
 """
 
 import mesa
@@ -26,7 +26,7 @@ AHEAD = np.exp(1j * np.radians(np.arange(360)))
 # Where an ant sniffs, by its heading: straight on, to one side and to the other.
 TURNS = np.array([0, 45, -45])
 FEELERS = np.array([np.roll(AHEAD, -turn) for turn in TURNS])
-# Right by a whole angle under 40 degrees, then left likewise: every pair of the two.
+# An ant turns right and then left, each by 0 to 39 degrees. These are all the net turns.
 WIGGLES = np.subtract.outer(np.arange(40), np.arange(40)).ravel()
 
 
@@ -36,7 +36,7 @@ def cells_at(positions: NDArray[np.complexfloating]) -> Indices:
 
 
 def sums_of_nine(field: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Of each cell and its neighbours, from the first cell inside the border to the last."""
+    """The sum over each cell and its neighbours, for the cells inside the border."""
     rows = field[:-2] + field[2:]
     rows += field[1:-1]
     sums = rows[: -2 * ROW] + rows[2 * ROW :]
@@ -65,7 +65,7 @@ class Colonies:
         # What a searching ant smells, followed by what a laden one does.
         self._scents = np.append(0 * diffusion, np.tile(HOME_SCENT, count)).astype(np.float32)
         self.pheromone = self._scents[: len(diffusion)]
-        # At an edge, a cell keeps the shares of the neighbours that it lacks.
+        # At an edge, a cell keeps what it would have given to its missing neighbours.
         core = slice(ROW + 1, -ROW - 1)
         share, lasting = diffusion[core] / 8, (self._inside * (1 - evaporation))[core]
         takers = sums_of_nine(self._inside.astype(np.float32))
@@ -124,7 +124,7 @@ class Colonies:
     def _diffuse(self) -> None:
         core, spread = self.pheromone[ROW + 1 : -ROW - 1], sums_of_nine(self.pheromone)
         spread *= self._passed
-        spread += 1e-20  # processors are very slow on numbers that have all but vanished
+        spread += 1e-20  # processors are very slow on subnormal numbers
         core *= self._kept
         core += spread
 

@@ -4,13 +4,13 @@ import mesa
 import numpy as np
 
 SIZE = 251
-# A bare border round the forest keeps the fire from leaving it or wrapping round.
+# A bare border around the forest keeps the fire from leaving it or wrapping around.
 ROW = SIZE + 2
 NEIGHBOURS = np.array([-ROW, -1, 1, ROW])
 
 
 class Fire(mesa.Model):
-    """Each cell holds a tree with a chance of `density` percent. The left column burns first."""
+    """Each cell holds a tree with probability `density` percent. The left column burns first."""
 
     def __init__(self, density: float = 57, rng: int | None = None) -> None:
         super().__init__(rng=rng)
@@ -30,5 +30,5 @@ class Fire(mesa.Model):
 
     @property
     def burned(self) -> float:
-        """The share of the trees that have burned."""
+        """The fraction of the trees that have burned."""
         return self.burned_trees / max(self.initial_trees, 1)

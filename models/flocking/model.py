@@ -13,12 +13,12 @@ from scipy.spatial import KDTree
 SIZE = 71.0
 
 
-def turned(heading: complex, angle: float, most: float) -> complex:
-    return heading * cmath.rect(1, most if angle > most else -most if angle < -most else angle)
+def turned(heading: complex, angle: float, limit: float) -> complex:
+    return heading * cmath.rect(1, limit if angle > limit else -limit if angle < -limit else angle)
 
 
 class Flocking(mesa.Model):
-    """The greatest turns are in degrees a step. `wind` is the most by which a gust turns a bird."""
+    """The maximum turns are in degrees a step. `wind` is the largest turn that a gust causes."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Flocking(mesa.Model):
         distance = np.abs(offset)
         bearing = offset / np.maximum(distance, 1e-12)
 
-        # From here on, each pair stands twice: once as each bird sees the other.
+        # From here on, each pair appears twice: once as each bird sees the other.
         birds, seen = pairs.T.ravel(), pairs.T[::-1].ravel()
         centre = np.zeros(count, dtype=complex)
         np.add.at(centre, birds, np.concatenate((bearing, -bearing)))

@@ -17,20 +17,20 @@ class Person(mesa.Agent):
         self.x = self.random.uniform(0, SIZE)
         self.y = self.random.uniform(0, SIZE)
         self.faces_right: bool = self.random.random() < 0.5
-        self.commitment = self._near(model.average_commitment)
-        self.coupling_tendency = self._near(model.average_coupling_tendency)
-        self.condom_use = self._near(model.average_condom_use)
-        self.test_frequency = self._near(model.average_test_frequency)
+        self.commitment = self._draw_around(model.average_commitment)
+        self.coupling_tendency = self._draw_around(model.average_coupling_tendency)
+        self.condom_use = self._draw_around(model.average_condom_use)
+        self.test_frequency = self._draw_around(model.average_test_frequency)
         self.partner: Person | None = None
         self.infected_since: float | None = None
 
-    def _near(self, mean: float) -> float:
+    def _draw_around(self, mean: float) -> float:
         """A bell-shaped draw between 0 and twice the mean."""
         draw = self.random.random
         return float(mean * sum(draw() for _ in range(40)) / 20)
 
-    def _passes(self, chance: float, out_of: float) -> bool:
-        return bool(self.random.random() * out_of < chance)
+    def _happens(self, times: float, out_of: float) -> bool:
+        return bool(self.random.random() * out_of < times)
 
     def cell(self, shift: int = 0) -> tuple[int, int]:
         return (int(self.x) + shift) % SIZE, int(self.y) % SIZE
@@ -44,9 +44,9 @@ class Person(mesa.Agent):
 
     def court(self) -> None:
         neighbours = self.faces_right and self.model.waiting.get(self.cell(shift=-1))
-        if neighbours and self._passes(self.coupling_tendency, 10):
+        if neighbours and self._happens(self.coupling_tendency, 10):
             other = self.random.choice(neighbours)
-            if self._passes(other.coupling_tendency, 10):
+            if self._happens(other.coupling_tendency, 10):
                 neighbours.remove(other)
                 self.pair_with(other)
                 other.pair_with(self)
@@ -62,7 +62,7 @@ class Person(mesa.Agent):
         self.partner = None
         self.model.singles.add(self)
 
-    def catch(self, since: float) -> None:
+    def become_infected(self, since: float) -> None:
         self.infected_since = since
         self.model.infected += 1
         self.model.unaware.add(self)
@@ -71,18 +71,19 @@ class Person(mesa.Agent):
         other = self.partner
         if other is None or other.infected_since is not None:
             return
-        protected = self._passes(self.condom_use, 10) and self._passes(other.condom_use, 10)
-        if not protected and self._passes(1, 2):
-            other.catch(self.model.steps)
+        protected = self._happens(self.condom_use, 10) and self._happens(other.condom_use, 10)
+        if not protected and self._happens(1, 2):
+            other.become_infected(self.model.steps)
 
-    def find_out(self) -> None:
+    def get_tested(self) -> None:
         has_symptoms = self.model.steps - self.infected_since > WEEKS_TO_SYMPTOMS
-        if self._passes(self.test_frequency, 52) or (has_symptoms and self._passes(5, 100)):
+        if self._happens(self.test_frequency, 52) or (has_symptoms and self._happens(5, 100)):
             self.model.unaware.remove(self)
 
 
 class HIV(mesa.Model):
-    """Tendency and condom use are chances in 10, commitment is in weeks, tests are a year's."""
+    """Coupling tendency and condom use are probabilities out of 10, commitment is in weeks, and
+    test frequency is in tests a year."""
 
     def __init__(
         self,
@@ -106,7 +107,7 @@ class HIV(mesa.Model):
         self.partings: dict[int, list[Person]] = {}  # by week
         self.infected = 0
         for person in people[: math.ceil(initial_people / 40)]:
-            person.catch(since=-self.random.uniform(0, WEEKS_TO_SYMPTOMS))
+            person.become_infected(since=-self.random.uniform(0, WEEKS_TO_SYMPTOMS))
 
         self.datacollector = mesa.DataCollector(
             {"infected": "infected", "unaware": lambda model: len(model.unaware)}
@@ -120,5 +121,5 @@ class HIV(mesa.Model):
         for person in self.partings.pop(self.steps, ()):
             person.part()
         self.unaware.do("infect")
-        self.unaware.do("find_out")
+        self.unaware.do("get_tested")
         self.datacollector.collect(self)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 SIZE = 20
 CELLS = SIZE * SIZE
-MOST_FOOD = 10
-FIRST_AGENTS = 40
-FIRST_ENERGY = 10
+MAX_FOOD = 10
+INITIAL_AGENTS = 40
+INITIAL_ENERGY = 10
 
 _GRID = np.arange(CELLS).reshape(SIZE, SIZE)
 _MOVES = [(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y]
@@ -30,17 +30,17 @@ class Worlds:
             settings, "f4"
         ).T.copy()
         self._rng = rng
-        self.food = MOST_FOOD * rng.random((len(self._growth), CELLS), dtype=np.float32)
-        self.world = np.arange(len(self.food)).repeat(FIRST_AGENTS)
+        self.food = MAX_FOOD * rng.random((len(self._growth), CELLS), dtype=np.float32)
+        self.world = np.arange(len(self.food)).repeat(INITIAL_AGENTS)
         self.cell = rng.integers(CELLS, size=len(self.world))
-        self.energy = np.full(len(self.world), FIRST_ENERGY, dtype=np.float32)
+        self.energy = np.full(len(self.world), INITIAL_ENERGY, dtype=np.float32)
 
     def populations(self) -> NDArray[np.intp]:
         return np.bincount(self.world, minlength=len(self.food))
 
     def step(self) -> None:
         self.food += self._growth[:, None]
-        np.minimum(self.food, MOST_FOOD, out=self.food)
+        np.minimum(self.food, MAX_FOOD, out=self.food)
         moves = self._rng.integers(8, size=len(self.cell), dtype=np.uint8)
         self.cell += STRIDES.take(8 * self.cell + moves)
         self.energy += self._eat() - self._loss.take(self.world)

@@ -18,7 +18,7 @@ SIZE = 51
 CELLS = SIZE * SIZE
 # Positions are never wrapped. They start this far out, so that they stay above 0.
 ORIGIN = SIZE * 1_000_000 * (1 + 1j)
-# Right by a whole angle under 50 degrees, then left likewise: every pair of the two.
+# An animal turns right and then left, each by 0 to 49 degrees. These are all the net turns.
 TURNS = np.exp(1j * np.radians(np.subtract.outer(np.arange(50), np.arange(50)))).ravel()
 
 
@@ -82,7 +82,7 @@ class Herd:
 
 
 class WolfSheep(mesa.Model):
-    """The chances to reproduce are in percent, and the time to regrow is in steps."""
+    """The reproduction probabilities are in percent, and the regrowth time is in steps."""
 
     def __init__(
         self,

@@ -39,7 +39,7 @@ class Command:
 
 def locate(model: ModelSpec) -> Command:
     if not model.command or not model.command[0].strip():
-        raise InputError('name a program, as in command = ["./sim", "{rate}"].', "model.command")
+        raise InputError('Name a program, as in command = ["./sim", "{rate}"].', "model.command")
     folder = model.folder.absolute()
     name, *arguments = model.command
     program, local = _find_program(name, folder)
@@ -64,7 +64,7 @@ def stays_inside(path: str | PurePath) -> bool:
 def _find_program(name: str, folder: Path) -> tuple[Path, bool]:
     """The program, and whether it was found from the study's folder."""
     # Links are not followed: a virtual environment's Python is known by the path it is called by.
-    beside = _tidy(folder / name)
+    beside = _normalised(folder / name)
     endings = os.environ.get("PATHEXT", "").split(os.pathsep) if os.name == "nt" else []
     for path in (beside, *(Path(f"{beside}{ending}") for ending in endings)):
         if _is_file(path):
@@ -75,25 +75,27 @@ def _find_program(name: str, folder: Path) -> tuple[Path, bool]:
     if name in ("python", "python3"):
         return Path(sys.executable), False
     where = f"neither in {folder} nor on PATH" if bare else f"not at {beside}"
-    hint = " Give each argument as its own item of the list." if " " in name else ""
-    raise InputError(f"the program {name!r} is {where}.{hint}", "model.command")
+    hint = (
+        " Give each argument as its own item of the list." if " " in name else " Correct its name."
+    )
+    raise InputError(f"The program {name!r} is {where}.{hint}", "model.command")
 
 
 def _find_template(model: ModelSpec, folder: Path) -> Path | None:
     if model.template is None:
         return None
-    path = _tidy(folder / model.template)
+    path = _normalised(folder / model.template)
     if not _is_file(path):
-        raise InputError(f"there is no file {path}.", "model.template")
+        raise InputError(f"There is no file {path}. Correct the path.", "model.template")
     return path
 
 
 def _find_files(command: Command, model: ModelSpec, wants_script: bool) -> None:
     folder = model.folder.absolute()
-    output = _tidy(folder / model.output) if model.output else None
+    output = _normalised(folder / model.output) if model.output else None
     for index, argument in enumerate(command.arguments):
         prefix, name = _split_option(argument, folder)
-        path = _tidy(folder / name)
+        path = _normalised(folder / name)
         if path == output:
             continue  # a file of that name beside the study is left over from a trial
         if command.template and (path == command.template or name == command.template.name):
@@ -109,7 +111,9 @@ def _find_files(command: Command, model: ModelSpec, wants_script: bool) -> None:
                 command.copied.append(path)
             wants_script = False
         elif wants_script and _SCRIPT.fullmatch(argument) and not argument.startswith("-"):
-            raise InputError(f"the script {argument!r} is not at {path}.", "model.command")
+            raise InputError(
+                f"The script {argument!r} is not at {path}. Correct its path.", "model.command"
+            )
         elif argument in ("-c", "-e", "-m"):
             wants_script = False
 
@@ -121,7 +125,7 @@ def _split_option(argument: str, folder: Path) -> tuple[str, str]:
     return argument[:cut], argument[cut:]
 
 
-def _tidy(path: Path) -> Path:
+def _normalised(path: Path) -> Path:
     return Path(os.path.normpath(path))
 
 

@@ -1,4 +1,4 @@
-"""A program's answer as columns: from a table, a JSON object, or JSON Lines."""
+"""A program's output as columns: from a table, a JSON object, or JSON Lines."""
 
 import io
 import json
@@ -23,7 +23,7 @@ _JSON_START = re.compile(r"^[ \t]*(?:\[\s*)?\{\s*(?:[\"'}]|//|/\*|\w+\s*:)", re.
 _NEXT_VALUE = re.compile(r"(?:\s|```\w*)*+(?=.)")
 
 
-class Answer(NamedTuple):
+class ProgramOutput(NamedTuple):
     columns: list[Column]
     steps: dict[str, Floats]
     """By column: the step of each of its cells."""
@@ -32,7 +32,7 @@ class Answer(NamedTuple):
 
 def parse_output(
     content: bytes, name: str, options: TableOptions, expected: Sequence[str]
-) -> Answer:
+) -> ProgramOutput:
     """`InputError` says what in the output cannot be read."""
     notation = Notation(options_at="under [model.options]")
     notation.give(options.decimal)
@@ -44,14 +44,14 @@ def parse_output(
         return _from_json(text, replace(origin, notation=replace(notation, mark=".")))
     rows = filled(text_rows(io.BytesIO(content), origin, options))
     header, rows = find_header(rows, origin, [*expected, "step"])
-    columns = read_columns(header, _whole_rows(header, rows, origin), origin)
+    columns = read_columns(header, _complete_rows(header, rows, origin), origin)
     step = _step_column(columns)
     steps = np.arange(len(columns[0].numbers), dtype=float) if step is None else _steps(step)
-    return Answer(columns, {column.name: steps for column in columns}, float(steps[-1]))
+    return ProgramOutput(columns, {column.name: steps for column in columns}, float(steps[-1]))
 
 
-def _whole_rows(header: Row, rows: Iterator[Row], origin: Origin) -> Iterator[Row]:
-    """A stray message or a line that was cut short must not pass for a step."""
+def _complete_rows(header: Row, rows: Iterator[Row], origin: Origin) -> Iterator[Row]:
+    """A stray message or a line that was cut short must not be mistaken for a step."""
     width = max(index for index, cell in enumerate(header[1], 1) if cell.strip())
     for line, cells in rows:
         if is_comment(cells):
@@ -86,7 +86,7 @@ def _steps(column: Column) -> Floats:
     return steps
 
 
-def _from_json(text: str, origin: Origin) -> Answer:
+def _from_json(text: str, origin: Origin) -> ProgramOutput:
     records = _records(text, origin)
     first_line, first = next(records)
     second = next(records, None)
@@ -108,11 +108,16 @@ def _from_json(text: str, origin: Origin) -> Answer:
     steps = np.arange(len(lines), dtype=float) if step is None else _steps(step)
     if step is not None and len(steps) < len(lines):
         row = min(set(range(len(lines))).difference(cells[step.name][0]))
-        raise origin.error(f"this object has no {step.name!r}, though others do.", lines[row])
-    return Answer(columns, {key: steps[rows] for key, (rows, _) in cells.items()}, float(steps[-1]))
+        raise origin.error(
+            f"This object has no {step.name!r}, though others do. Give it in all or none.",
+            lines[row],
+        )
+    return ProgramOutput(
+        columns, {key: steps[rows] for key, (rows, _) in cells.items()}, float(steps[-1])
+    )
 
 
-def _from_lists(record: dict[str, Any], line: int, origin: Origin) -> Answer:
+def _from_lists(record: dict[str, Any], line: int, origin: Origin) -> ProgramOutput:
     """One object: a list is a series, and a single value is a reading at the last step."""
     columns = []
     for key, value in record.items():
@@ -130,7 +135,7 @@ def _from_lists(record: dict[str, Any], line: int, origin: Origin) -> Answer:
             steps[column.name] = np.arange(count, dtype=float)
         else:
             steps[column.name] = given
-    return Answer(columns, steps, last)
+    return ProgramOutput(columns, steps, last)
 
 
 def _column(name: str, values: list[Any], lines: Indices, origin: Origin) -> Column:
@@ -140,7 +145,7 @@ def _column(name: str, values: list[Any], lines: Indices, origin: Origin) -> Col
 
 
 def _records(text: str, origin: Origin) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each object and its line. What stands before the first is taken for a greeting."""
+    """Each object and its line. Any text before the first is skipped."""
 
     def flattened(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         record: dict[str, Any] = {}
@@ -149,7 +154,7 @@ def _records(text: str, origin: Origin) -> Iterator[tuple[int, dict[str, Any]]]:
             for part, each in inner:
                 name = key.strip() if part is None else f"{key.strip()}.{part}"
                 if name in record:
-                    raise origin.error(f"the key {name!r} stands twice in one object.", line)
+                    raise origin.error(f"The key {name!r} appears twice in one object.", line)
                 record[name] = each
         return record
 
@@ -164,13 +169,15 @@ def _records(text: str, origin: Origin) -> Iterator[tuple[int, dict[str, Any]]]:
         except json.JSONDecodeError as error:
             rest = quoted(text[error.pos : error.pos + 60].partition("\n")[0])
             raise origin.error(
-                f"not valid JSON at {rest} ({error.msg}). Write null for a missing number, and "
+                f"The output is not valid JSON at {rest} ({error.msg}). Write null for a missing number, and "
                 "print messages to standard error.",
                 error.lineno,
             ) from None
         except RecursionError:
-            raise origin.error("the JSON is nested too deeply.", line) from None
+            raise origin.error("The JSON is nested too deeply. Print flat objects.", line) from None
         for record in value if isinstance(value, list) else [value]:
             if not isinstance(record, dict):
-                raise origin.error(f"{quoted(str(record))} is not a JSON object.", line)
+                raise origin.error(
+                    f"{quoted(str(record))} is not a JSON object. Print objects only.", line
+                )
             yield line, record

@@ -10,6 +10,8 @@ from amf.errors import InputError
 
 _BRACES = re.compile(r"\{([^{}\r\n]+)\}")
 _NAME_IN_BRACES = re.compile(r"(?<!\$)\{([^\s{}:,;\"']+)\}")
+_MIN_SIMILARITY = 0.75
+"""Catches one wrong letter in four, and leaves unrelated braces alone."""
 
 
 def as_text(value: Any) -> str:
@@ -28,9 +30,11 @@ def check_spelling(text: str, names: Collection[str], key: str) -> None:
     for written in _NAME_IN_BRACES.findall(text):
         if written in names:
             continue
-        if near := difflib.get_close_matches(written.casefold(), folded, n=1, cutoff=0.75):
+        if near := difflib.get_close_matches(
+            written.casefold(), folded, n=1, cutoff=_MIN_SIMILARITY
+        ):
             raise InputError(
-                f"unknown placeholder {{{written}}}. Did you mean {{{folded[near[0]]}}}? "
+                f"The placeholder {{{written}}} is unknown. Did you mean {{{folded[near[0]]}}}? "
                 "If the braces are the program's own, put a space inside them.",
                 key,
             )

@@ -15,22 +15,31 @@ import psutil
 
 from amf.errors import RunError, size_in_words
 
-MOST_BYTES = 100_000_000
-"""The most that a run may write to standard output, to standard error, or to its output file."""
+MAX_BYTES = 100_000_000
+"""The most that a run may write to standard output, to standard error, or to its output file.
+
+It holds the ten million readings that a run may give, at ten characters each.
+"""
 
 _TAIL_BYTES = 2000
+_TAIL_LINES = 10
+"""How much of a failed program's output is kept: enough for the end of a traceback."""
 _WATCH_SECONDS = 0.02
+"""How often the output file's size is checked. A fast disk writes some tens of MB in this time."""
 _GRACE_SECONDS = 0.5
+"""How long a background child may keep the pipes open. Each such run is longer by this much."""
 
 
-class _Drain(threading.Thread):
+class _PipeReader(threading.Thread):
     """Empties a pipe, and keeps all that came through it or only the end."""
 
-    def __init__(self, pipe: IO[bytes] | None, keep_all: bool, flooded: Callable[[], None]) -> None:
+    def __init__(
+        self, pipe: IO[bytes] | None, keep_all: bool, overflowed: Callable[[], None]
+    ) -> None:
         super().__init__(daemon=True)
         assert pipe is not None
         self.content = bytearray()
-        self._pipe, self._keep_all, self._flooded = pipe, keep_all, flooded
+        self._pipe, self._keep_all, self._overflowed = pipe, keep_all, overflowed
         self.start()
 
     def run(self) -> None:
@@ -38,8 +47,8 @@ class _Drain(threading.Thread):
         with self._pipe:
             while piece := os.read(self._pipe.fileno(), 1 << 16):
                 size += len(piece)
-                if size > MOST_BYTES:
-                    self._flooded()
+                if size > MAX_BYTES:
+                    self._overflowed()
                     return
                 self.content += piece
                 if not self._keep_all:
@@ -47,7 +56,7 @@ class _Drain(threading.Thread):
 
     def tail(self) -> str:
         lines = self.content[-_TAIL_BYTES:].decode(errors="replace").strip().splitlines()
-        return "\n".join(lines[-10:])
+        return "\n".join(lines[-_TAIL_LINES:])
 
 
 def run_program(arguments: Sequence[str], scratch: Path, given: bytes, output: str | None) -> bytes:
@@ -58,46 +67,48 @@ def run_program(arguments: Sequence[str], scratch: Path, given: bytes, output: s
         stdin.seek(0)
         pipe = subprocess.PIPE
         process = subprocess.Popen(arguments, cwd=scratch, stdin=stdin, stdout=pipe, stderr=pipe)
-    floods: list[str] = []
+    overflows: list[str] = []
     ended = threading.Event()
 
     def cut_off(place: str) -> None:
-        floods.append(place)
-        _kill_family(process)
+        overflows.append(place)
+        _kill_process_tree(process)
 
     def watch(name: str) -> None:
         while not ended.wait(_WATCH_SECONDS):
-            if _size(scratch / name) > MOST_BYTES:
+            if _size(scratch / name) > MAX_BYTES:
                 return cut_off(name)
 
-    stdout = _Drain(process.stdout, output is None, lambda: cut_off("standard output"))
-    stderr = _Drain(process.stderr, False, lambda: cut_off("standard error"))
+    stdout = _PipeReader(process.stdout, output is None, lambda: cut_off("standard output"))
+    stderr = _PipeReader(process.stderr, False, lambda: cut_off("standard error"))
     if output:
         threading.Thread(target=watch, args=(output,), daemon=True).start()
     try:
         process.wait()
     finally:
-        _kill_family(process)
+        _kill_process_tree(process)
         process.wait()
-        if not _finish(stdout, stderr) or floods:
-            _kill_strays(scratch)
+        if not _finish(stdout, stderr) or overflows:
+            _kill_orphans(scratch)
             _finish(stdout, stderr)
         ended.set()
-    if output and _size(scratch / output) > MOST_BYTES:
-        floods.append(output)
-    if floods:
+    if output and _size(scratch / output) > MAX_BYTES:
+        overflows.append(output)
+    if overflows:
         raise RunError(
-            f"the program wrote more than {size_in_words(MOST_BYTES)} to {floods[0]}, "
-            "and was stopped."
+            f"The program wrote more than {size_in_words(MAX_BYTES)} to {overflows[0]}, "
+            "and was stopped. Make it write less."
         )
     if process.returncode:
-        raise RunError(f"the program {_fate(process.returncode)}{_last_words(stdout, stderr)}")
+        raise RunError(
+            f"The program {_exit_description(process.returncode)}{_output_tail(stdout, stderr)}"
+        )
     if output is None:
         if not stdout.content or stdout.content.isspace():
-            raise RunError(f"the program printed nothing{_last_words(stdout, stderr)}")
+            raise RunError(f"The program printed nothing{_output_tail(stdout, stderr)}")
         return bytes(stdout.content)
     if not (scratch / output).is_file():
-        raise RunError(f"the program did not write {output}{_last_words(stdout, stderr)}")
+        raise RunError(f"The program did not write {output}{_output_tail(stdout, stderr)}")
     return (scratch / output).read_bytes()
 
 
@@ -108,14 +119,14 @@ def _size(path: Path) -> int:
         return 0
 
 
-def _finish(*drains: _Drain) -> bool:
+def _finish(*readers: _PipeReader) -> bool:
     """Whether the pipes closed in time. They stay open while a background child holds them."""
-    for drain in drains:
-        drain.join(_GRACE_SECONDS / len(drains))
-    return not any(drain.is_alive() for drain in drains)
+    for reader in readers:
+        reader.join(_GRACE_SECONDS / len(readers))
+    return not any(reader.is_alive() for reader in readers)
 
 
-def _kill_family(process: subprocess.Popen[bytes]) -> None:
+def _kill_process_tree(process: subprocess.Popen[bytes]) -> None:
     if process.poll() is not None:
         return
     children = []
@@ -127,7 +138,7 @@ def _kill_family(process: subprocess.Popen[bytes]) -> None:
             child.kill()
 
 
-def _kill_strays(scratch: Path) -> None:
+def _kill_orphans(scratch: Path) -> None:
     """End the children that a program left behind, known by their process group and folder."""
     if sys.platform == "win32":
         return
@@ -135,12 +146,12 @@ def _kill_strays(scratch: Path) -> None:
     for pid in psutil.pids():
         with suppress(psutil.Error, OSError):
             if pid != os.getpid() and os.getpgid(pid) == os.getpgrp():
-                stray = psutil.Process(pid)
-                if Path(stray.cwd()).is_relative_to(folder):
-                    stray.kill()
+                orphan = psutil.Process(pid)
+                if Path(orphan.cwd()).is_relative_to(folder):
+                    orphan.kill()
 
 
-def _fate(status: int) -> str:
+def _exit_description(status: int) -> str:
     if status > 0:
         return f"exited with status {status}"
     try:
@@ -149,8 +160,8 @@ def _fate(status: int) -> str:
         return f"was ended by signal {-status}"
 
 
-def _last_words(stdout: _Drain, stderr: _Drain) -> str:
-    for name, drain in (("error", stderr), ("output", stdout)):
-        if tail := drain.tail():
+def _output_tail(stdout: _PipeReader, stderr: _PipeReader) -> str:
+    for name, reader in (("error", stderr), ("output", stdout)):
+        if tail := reader.tail():
             return f". Its standard {name} ends:\n{tail}"
     return "."

@@ -29,13 +29,15 @@ from amf.workspace import (
     Workspace,
 )
 from amf_adapters.executable.command import locate, stays_inside
-from amf_adapters.executable.output import Answer, parse_output
+from amf_adapters.executable.output import ProgramOutput, parse_output
 from amf_adapters.executable.placeholders import as_text, check_spelling, fill
 from amf_adapters.executable.process import run_program
 
 _GIVEN_TO_EVERY_RUN = ("seed", "steps")
 _OPTIONS = ("decimal", "encoding")
-_LARGEST_COPY = 1_000_000
+_MAX_COPIED_BYTES = 1_000_000
+"""A copy protects an input from the program. Above this size it would slow each run, so a link
+is made instead."""
 _SPECIAL_IN_BATCH_FILES = re.compile(r'[&|<>^%!"()\r\n]')
 
 
@@ -48,7 +50,7 @@ class ExecutableWorkspace(Workspace):
             Path(model.output).name and stays_inside(model.output)
         ):
             raise InputError(
-                "give a file's name: each run writes it in a scratch folder of its own.",
+                "Give only a file's name, since each run writes it in its own scratch folder.",
                 "model.output",
             )
         self._template, self._template_encoding = "", "utf-8"
@@ -72,13 +74,15 @@ class ExecutableWorkspace(Workspace):
         for name in _GIVEN_TO_EVERY_RUN:
             if name in space.names or name in model.fixed:
                 key = f"model.fixed.{name}" if name in model.fixed else f"parameters.{name}"
-                raise InputError(f"every run is given its own {name}; choose another name.", key)
+                raise InputError(f"Every run is given its own {name}. Choose another name.", key)
         names = [*space.names, *model.fixed, *_GIVEN_TO_EVERY_RUN]
         texts = [(argument, "model.command") for argument in self._command.arguments]
         for text, key in [*texts, (self._template, "model.template")]:
             check_spelling(text, names, key)
             if model.steps is None and "{steps}" in text:
-                raise InputError(f"give a number, since {key} uses {{steps}}.", "model.steps")
+                raise InputError(
+                    f"Give a number of steps, since {key} uses {{steps}}.", "model.steps"
+                )
         self._arguments(model.fixed)
         for parameter in space:
             for choice in parameter.choices:
@@ -92,7 +96,7 @@ class ExecutableWorkspace(Workspace):
         arguments = self._arguments(values)
         given = (json.dumps(values, default=str) + "\n").encode()
         with tempfile.TemporaryDirectory(prefix="amf-run-", ignore_cleanup_errors=True) as scratch:
-            self._furnish(Path(scratch), values)
+            self._copy_inputs(Path(scratch), values)
             try:
                 content = run_program(arguments, Path(scratch), given, model.output)
             except OSError as error:
@@ -114,8 +118,8 @@ class ExecutableWorkspace(Workspace):
                 used = any(f"{{{name}}}" in argument for argument in command.arguments)
                 if used and (special := _SPECIAL_IN_BATCH_FILES.search(as_text(value))):
                     raise InputError(
-                        f"a batch file would obey the {special[0]!r} in {name} = {value!r}. Let "
-                        "it read this value from standard input or from a template.",
+                        f"A batch file would interpret the {special[0]!r} in {name} = {value!r}. "
+                        "Let it read this value from standard input or from a template.",
                         "model.command",
                     )
         arguments = enumerate(command.arguments)
@@ -129,13 +133,13 @@ class ExecutableWorkspace(Workspace):
         path = Path(self._model.template)
         return {Path(path.name), *([path] if stays_inside(path) else [])}
 
-    def _furnish(self, scratch: Path, values: Mapping[str, Any]) -> None:
+    def _copy_inputs(self, scratch: Path, values: Mapping[str, Any]) -> None:
         def place(relative: Path) -> Path:
             (scratch / relative).parent.mkdir(parents=True, exist_ok=True)
             return scratch / relative
 
         for relative, path in self._inputs.items():
-            _bring(path, place(relative))
+            _copy_or_link(path, place(relative))
         for relative in self._template_places():
             text = fill(self._template, values)
             place(relative).write_bytes(text.encode(self._template_encoding, "surrogateescape"))
@@ -144,21 +148,24 @@ class ExecutableWorkspace(Workspace):
 
     def _cannot_start(self, error: OSError) -> Exception:
         program = self._command.program
-        mends = {
-            errno.EACCES: f"Allow it to run: chmod +x {program.name}",
+        advice = {
+            errno.EACCES: f"Allow it to run with `chmod +x {program.name}`.",
             errno.ENOEXEC: "It is built for another system, or is a script with no #! line.",
             errno.ENOENT: "Its #! line names a missing interpreter, or has a Windows line end.",
         }
-        if error.errno not in mends or error.filename not in (str(program), None):
-            return RunError(f"the program could not be run: {error}")
-        return InputError(f"cannot start {program}. {mends[error.errno]}", "model.command")
+        if error.errno not in advice or error.filename not in (str(program), None):
+            return RunError(f"The program could not be run: {error}.")
+        return InputError(f"AMF cannot start {program}. {advice[error.errno]}", "model.command")
 
-    def _readings(self, answer: Answer) -> Readings:
+    def _readings(self, answer: ProgramOutput) -> Readings:
         series = {}
         for name, (column, observation) in self._observed(answer.columns).items():
             steps, values = answer.steps[column.name], column.measurements()
             if len(steps) != len(values):
-                raise RunError(f"{column.name} has {len(values)} values for {len(steps)} steps.")
+                raise RunError(
+                    f"{column.name} has {len(values)} values for {len(steps)} steps. "
+                    "Print one value for each step."
+                )
             if observation.every != 1:
                 every = observation.every
                 due = np.zeros(len(steps), bool) if every == "end" else steps % every == 0
@@ -167,7 +174,7 @@ class ExecutableWorkspace(Workspace):
             series[name] = Series(steps, values)
         if (count := sum(len(each.values) for each in series.values())) > MOST_READINGS:
             raise RunError(
-                f"the run gave {count:,} numbers, and the most is {MOST_READINGS:,}. "
+                f"The run gave {count:,} numbers, and the limit is {MOST_READINGS:,}. "
                 "Observe fewer columns, or fewer steps with every."
             )
         return Readings(series, answer.last_step)
@@ -185,14 +192,16 @@ class ExecutableWorkspace(Workspace):
             name = identifier(column.name)
             if name in found and found[name][0].name != column.name:
                 raise InputError(
-                    f"the columns {found[name][0].name!r} and {column.name!r} would both be "
+                    f"The columns {found[name][0].name!r} and {column.name!r} would both be "
                     f"called {name}. Name the ones that you need here.",
                     "observe",
                 )
             found[name] = find_column(column.name, columns), Observation(column.name)
         if not found:
             names = ", ".join(column.name for column in columns) or "none"
-            raise RunError(f"the program's output has no column of numbers; its columns: {names}.")
+            raise RunError(
+                f"The program's output has no column of numbers. Its columns are: {names}."
+            )
         return found
 
 
@@ -215,11 +224,13 @@ def _read_template(path: Path) -> tuple[str, str]:
     try:
         return content.decode(encoding, "surrogateescape"), encoding
     except UnicodeError:
-        raise InputError(f"{path} is not valid {encoding} text.", "model.template") from None
+        raise InputError(
+            f"{path} is not valid {encoding} text. Save it as UTF-8.", "model.template"
+        ) from None
 
 
-def _bring(source: Path, target: Path) -> None:
-    if source.stat().st_size > _LARGEST_COPY:
+def _copy_or_link(source: Path, target: Path) -> None:
+    if source.stat().st_size > _MAX_COPIED_BYTES:
         with suppress(OSError):  # Windows allows links only to some users
             target.symlink_to(source)
             return

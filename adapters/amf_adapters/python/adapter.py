@@ -1,4 +1,4 @@
-"""What AMF asks of Python models. Nothing here imports the model or Mesa until `open`."""
+"""The adapter for Python models. Nothing here imports the model or Mesa until `open`."""
 
 import ast
 import os
@@ -53,18 +53,20 @@ class PythonAdapter(Adapter):
         from amf_adapters.python.draft import draft_study
 
         if experiment is not None:
-            raise InputError("only NetLogo models hold experiments.")
+            raise InputError(
+                "Only NetLogo models hold experiments. Do not name one for a Python model."
+            )
         return draft_study(model)
 
     def diagnose(self) -> list[Finding]:
-        mend = "pip install --upgrade mesa networkx"
+        advice = "pip install --upgrade mesa networkx"
         try:
             import mesa
         except Exception as error:
-            return [Finding("Mesa", False, f"cannot be imported: {error}", mend)]
+            return [Finding("Mesa", False, f"Mesa cannot be imported: {error}.", advice)]
         version = mesa.__version__
         if tuple(map(int, version.split(".")[:2])) < _OLDEST_MESA:
-            return [Finding("Mesa", False, f"{version} is older than 3.1", mend)]
+            return [Finding("Mesa", False, f"Mesa {version} is older than 3.1.", advice)]
         return [Finding("Mesa", True, version)]
 
 

@@ -30,16 +30,16 @@ class Arguments:
     reserved: dict[str, str] = field(default_factory=dict)
     """Names that AMF fills in, each with what to do instead."""
 
-    def reserve(self, name: str, mend: str) -> Argument | None:
-        self.reserved[name] = mend
+    def reserve(self, name: str, advice: str) -> Argument | None:
+        self.reserved[name] = advice
         return self.named.pop(name, None)
 
     def reserve_seeds(self, *, rng_is_generator: bool) -> "Seeds":
         """Take out the arguments that carry a seed, and say how to fill them."""
-        mend = "Set seed and replications under [sample]."
+        advice = "Set seed and replications under [sample]."
         found = {name: self.named[name] for name in SEED_NAMES if name in self.named}
         for name in (*found, "seed"):
-            self.reserve(name, mend)
+            self.reserve(name, advice)
         # Mesa refuses both at once, so give only those that would otherwise have a value.
         names = [name for name, each in found.items() if each.default is not None]
         hint = str(found["rng"].annotation) if "rng" in found else ""
@@ -69,11 +69,11 @@ class Arguments:
         default = self.named.get(name, Argument()).default
         for text in (value for value in values if isinstance(value, str)):
             # "false" is true to Python, and "2" * 3 is "222".
-            quoted_truth = isinstance(default, bool) and text.lower() in ("true", "false")
-            if quoted_truth or (is_number(default) and _reads_as_number(text)):
+            quoted_boolean = isinstance(default, bool) and text.lower() in ("true", "false")
+            if quoted_boolean or (is_number(default) and _reads_as_number(text)):
                 raise InputError(
-                    f'"{text}" is text, but {name} is {show(default)} by default. '
-                    "Leave out the quotes.",
+                    f'The value "{text}" is text, but {name} is {show(default)} by default. '
+                    "Remove the quotation marks.",
                     key,
                 )
 
@@ -106,12 +106,12 @@ def function_arguments(function: Any) -> Arguments:
 
 
 def is_users_class(kind: type) -> bool:
-    """False for Mesa's own classes, its examples aside."""
+    """False for Mesa's own classes, except its examples."""
     return not kind.__module__.startswith("mesa.") or ".examples." in kind.__module__
 
 
 def class_arguments(kind: type) -> Arguments:
-    """A constructor's arguments, with those of each base that it hands `**kwargs` on to."""
+    """A constructor's arguments, with those of each base to which it forwards `**kwargs`."""
     arguments = Arguments()
     filled: set[str] = set()
     for base in kind.__mro__[:-1]:
@@ -143,7 +143,7 @@ def _by_position(kind: type, child: type, count: int) -> set[str]:
 
 
 def _add_arguments(arguments: Arguments, function: Any, skip: int) -> list[str | int] | None:
-    """Add what `function` takes. If it hands `**kwargs` on to an `__init__`, return the names
+    """Add what `function` takes. If it forwards `**kwargs` to an `__init__`, return the names
     and positions that it fills there itself."""
     try:
         parameters = list(inspect.signature(function).parameters.values())[skip:]
@@ -160,7 +160,7 @@ def _add_arguments(arguments: Arguments, function: Any, skip: int) -> list[str |
 
 def _follow_keywords(arguments: Arguments, function: Any, name: str) -> list[str | int] | None:
     tree = source_tree(function)
-    if tree is None:  # a notebook's class in a worker: only the compiled code has come along
+    if tree is None:  # a notebook's class in a worker: only the compiled code was sent
         used = set(getattr(getattr(function, "__code__", None), "co_names", ()))
         forwards = "__init__" in used
         arguments.open |= not forwards or not used.isdisjoint({"get", "pop", "items", "update"})
@@ -171,7 +171,7 @@ def _follow_keywords(arguments: Arguments, function: Any, name: str) -> list[str
         if read := _keyword_read(node, name):
             arguments.named.setdefault(*read)
             uses -= 1
-        elif isinstance(node, ast.Call) and _hands_on(node, name):
+        elif isinstance(node, ast.Call) and _forwards_keywords(node, name):
             given = [each for each in node.args if ast.unparse(each) != "self"]
             count = sum(not isinstance(each, ast.Starred) for each in given)
             passed = [*range(count), *(each.arg for each in node.keywords if each.arg)]
@@ -180,7 +180,7 @@ def _follow_keywords(arguments: Arguments, function: Any, name: str) -> list[str
     return passed
 
 
-def _hands_on(call: ast.Call, name: str) -> bool:
+def _forwards_keywords(call: ast.Call, name: str) -> bool:
     spread = [ast.unparse(each.value) for each in call.keywords if not each.arg]
     return getattr(call.func, "attr", "") == "__init__" and name in spread
 

@@ -46,7 +46,7 @@ class Constructor:
             return self._kind(**copy.deepcopy(values))
 
     def build(self, parameters: Mapping[str, Any], seed: int) -> tuple[Any, Callable[[], Any]]:
-        """A new model, and the function that takes it one step on."""
+        """A new model, and the function that advances it by one step."""
         # Copies, because a model may change a list that it is given.
         keywords = {**copy.deepcopy(self._fixed), **parameters}
         if scenario := self._scenario:
@@ -69,5 +69,5 @@ class Constructor:
 
 
 def release(model: Any) -> None:
-    """Up to Mesa 3.3, the counter of agents' ids would keep every model alive for good."""
+    """Up to Mesa 3.3, the counter of agents' ids would keep every model in memory for ever."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)

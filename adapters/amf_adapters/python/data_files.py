@@ -11,6 +11,8 @@ _WRITER = re.compile(
     r"to_(?!datetime|numeric)\w+|save\w*|write\w*|dump\w*|export\w*|tofile|im(save|write)"
     r"|touch|unlink|remove|basicConfig|\w*FileHandler|\w*Writer|connect"
 )
+_MAX_PATH = 260
+"""Windows' classic limit on a path's length. A longer string is text, not a file's name."""
 _WRITING_MODE = re.compile(r"[bt]?([wax]|r[bt]?\+)[bt+]*")
 
 
@@ -105,7 +107,7 @@ def _files_in(tree: ast.AST, places: Iterable[Path]) -> set[Path]:
         if ending:
             name = "/".join(ending)
             names |= {name, name.lstrip("/")}  # HERE + "/map.txt"
-    paths = (place / name for name in names if 0 < len(name) < 260 for place in places)
+    paths = (place / name for name in names if 0 < len(name) < _MAX_PATH for place in places)
     return {path.resolve() for path in paths if _is_file(path)}
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from amf.adapter import Draft
-from amf.errors import InputError, counted
+from amf.errors import InputError, command, counted
 from amf.expression import identifier
 from amf.space import Parameter, Space, Value, show
 from amf.workspace import ModelSpec, Observation
@@ -84,7 +84,7 @@ def _draft(model: ModelSpec, loaded: Loaded) -> Draft:
     if failed := len(attempts) - len(runs):
         draft.notes.append(
             f"{failed} of {counted(len(attempts), 'trial run')} failed. "
-            "`amf status` will say why, and where in the ranges."
+            f"After sampling, {command('status')} says why, and where in the ranges."
         )
     propose_measures(draft, model, runs or [trial.at_defaults])
     repeats = seconds < 2 and _ignores_seed(trial, space)
@@ -123,8 +123,8 @@ def _first_run(
         )
     try:
         if is_mesa:
-            most_steps, formulas = survey(model, loaded, guesses)
-            model = replace(model, steps=most_steps)
+            max_steps, formulas = survey(model, loaded, guesses)
+            model = replace(model, steps=max_steps)
         else:
             outputs = numeric_outputs(FunctionWorkspace(model, loaded).outputs(guesses, 1))
             formulas = {identifier(key): key for key in outputs}
@@ -177,14 +177,14 @@ def _vary(
             )
     if not entries:
         raise InputError(
-            f"{loaded.name} has no parameter that amf init can vary. Give it numeric arguments "
+            f"{loaded.name} has no parameter that AMF can vary. Give it numeric arguments "
             "with defaults, or write the study by hand.",
             "model.path",
         )
     draft.tables["model.fixed"] = fixed
     draft.tables["parameters"] = {name: entries[name] for name in arguments if name in entries}
     if ranges:
-        draft.notes.append("The ranges are guesses round the model's defaults; set your own.")
+        draft.notes.append("The ranges are guesses around the model's defaults. Set your own.")
     return Space(tuple(parameters))
 
 

@@ -6,7 +6,8 @@ from amf.adapter import Draft
 from amf.space import Floats
 from amf.workspace import ModelSpec, Readings
 
-_MOST_OBSERVED = 6
+_MAX_OBSERVED = 6
+"""A judgement: each observation adds a property, which takes time to train and room to show."""
 
 
 def propose_measures(draft: Draft, model: ModelSpec, runs: list[Readings]) -> None:
@@ -15,7 +16,7 @@ def propose_measures(draft: Draft, model: ModelSpec, runs: list[Readings]) -> No
     kept = _worth_keeping(series)
     if left_out := [model.observe[name].value for name in series if name not in kept]:
         draft.notes.append(f"Could also be observed: {', '.join(left_out[:12])}.")
-    # Many a reading has no value at setup, and that is never the last one.
+    # Readings often have no value at setup, which does not affect their last value.
     later = [values[min(len(values) - 1, 1) :] for name in kept for values in series[name]]
     if not np.isfinite(np.concatenate(later)).all():
         draft.tables["model"]["allow_nan"] = True
@@ -30,13 +31,13 @@ def propose_measures(draft: Draft, model: ModelSpec, runs: list[Readings]) -> No
 
 
 def _worth_keeping(series: dict[str, list[Floats]]) -> list[str]:
-    unlike: dict[bytes, str] = {}
+    distinct: dict[bytes, str] = {}
     for name, runs in series.items():
         if not np.isinf(joined := np.concatenate(runs)).any():
-            unlike.setdefault(joined.tobytes(), name)
-    usable = list(unlike.values())
-    telling = [name for name in usable if len({run.tobytes() for run in series[name]}) > 1]
-    return (telling or usable or list(series))[:_MOST_OBSERVED]
+            distinct.setdefault(joined.tobytes(), name)
+    usable = list(distinct.values())
+    informative = [name for name in usable if len({run.tobytes() for run in series[name]}) > 1]
+    return (informative or usable or list(series))[:_MAX_OBSERVED]
 
 
 def _property(name: str, runs: list[Floats], same_length: bool) -> tuple[str, str]:

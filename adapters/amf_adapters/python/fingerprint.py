@@ -133,7 +133,9 @@ class Fingerprint:
     def _reduced(self, thing: Any) -> list[Any]:
         """Any other object, by what `copy` would rebuild it from."""
         if type(thing).__module__.startswith("networkx.") and hasattr(thing, "adj"):
-            return [thing.graph, thing._node, thing._adj]  # without its cached views
+            return [
+                vars(thing)[name] for name in ("graph", "_node", "_adj")
+            ]  # not its cached views
         try:
             recipe = thing.__reduce_ex__(4)
         except Exception:  # an open file or a lock: nothing that defines the model

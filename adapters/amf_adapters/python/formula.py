@@ -30,7 +30,7 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
 
 
 class Formula:
-    """A tree whose terms are replaced by their numbers, so that they can be read apart."""
+    """A tree whose terms are replaced by their indices, so that each can be read separately."""
 
     def __init__(self, tree: ast.expr) -> None:
         self.terms: list[ast.expr] = []
@@ -42,12 +42,12 @@ class Formula:
         if not isinstance(node, ast.expr):
             return node
         if isinstance(node, ast.Constant) and isinstance(node.value, str):
-            raise InputError("text can only be compared with a name, by == or !=.")
+            raise InputError('Text can only be compared with a name, as in state == "ill".')
         if isinstance(node, ast.Name) and node.id in ("true", "false"):
             return ast.Constant(CONSTANTS[node.id])
         if isinstance(node, ast.Call) and (function := str(name_of(node.func))) in MATHS:
             if len(node.args) != 1 or node.keywords:
-                raise InputError(f"{function}() takes one value.")
+                raise InputError(f"The function {function}() takes exactly one value.")
             return ast.Call(node.func, self._split(node.args), [])
         if isinstance(node, ast.Call):
             node = _checked_call(node)
@@ -62,7 +62,10 @@ class Formula:
             return values[0]
         if len({np.shape(each) for each in values} - {()}) > 1:
             sizes = " and ".join(str(np.size(each)) for each in values if np.ndim(each))
-            raise InputError(f"it combines sequences of different lengths: {sizes}.")
+            raise InputError(
+                f"This formula combines sequences of different lengths ({sizes}). "
+                "Observe them separately."
+            )
         return evaluate(self.tree, lambda index: values[int(index)])
 
 
@@ -77,11 +80,12 @@ def _checked_call(call: ast.Call) -> ast.expr:
             raise InputError(unknown("function", function, ["len", *SUMMARIES, *MATHS]))
         return call.func  # a method, written with its brackets
     if len(call.args) != 1 or call.keywords or (function == "len" and not name_of(call.args[0])):
-        raise InputError(f"{function}() takes one collection, as in {_EXAMPLES[function == 'len']}")
+        example = "len(agents)" if function == "len" else _SUMMARY_EXAMPLE
+        raise InputError(f"The function {function}() takes one collection, as in {example}.")
     return call
 
 
-_EXAMPLES = ("mean(agents.wealth). Summaries over time go under [properties].", "len(agents).")
+_SUMMARY_EXAMPLE = "mean(agents.wealth). Summaries over time go under [properties]"
 
 
 def _text_test(node: ast.expr) -> tuple[str, str, bool] | None:
@@ -94,29 +98,30 @@ def _text_test(node: ast.expr) -> tuple[str, str, bool] | None:
     return None
 
 
-def term_reader(term: ast.expr, whole: Lookup, member: Lookup) -> Callable[[], Any]:
+def term_reader(term: ast.expr, outside: Lookup, inside: Lookup) -> Callable[[], Any]:
     """A function that gives the term's present value.
 
-    `whole` and `member` give such a function for a name: outside a summary, and inside one.
+    `outside` and `inside` give such a function for a name outside a summary and inside one.
     """
     if name := name_of(term):
-        return whole(name)  # type: ignore[no-any-return]
+        return outside(name)  # type: ignore[no-any-return]
     if test := _text_test(term):
         name, text, equal = test
-        read = whole(name)
+        read = outside(name)
         return lambda: _matches(read(), name, text, equal)
     assert isinstance(term, ast.Call)
     function, label = str(name_of(term.func)), name_of(term.args[0]) or ast.unparse(term.args[0])
     if function == "len":
-        return _length(member(label), label)
+        return _length(inside(label), label)
     inner = Formula(term.args[0])
-    readers = [(term_reader(each, member, member), ast.unparse(each)) for each in inner.terms]
+    readers = [(term_reader(each, inside, inside), ast.unparse(each)) for each in inner.terms]
 
     def summarise() -> float:
         values = inner.combine([to_numbers(read(), name) for read, name in readers])
         if np.ndim(values) == 0 and not math.isnan(values):
             raise InputError(
-                f"{label} is one number, and {function}() takes a collection, as in {_EXAMPLES[0]}"
+                f"{label} is one number, but {function}() takes a collection, "
+                f"as in {_SUMMARY_EXAMPLE}."
             )
         present = np.asarray(values)[~np.isnan(values)]
         empty = not present.size and (function != "sum" or np.ndim(values) == 0)
@@ -131,7 +136,9 @@ def _length(read: Callable[[], Any], name: str) -> Callable[[], int | None]:
         try:
             return None if value is None else len(value)
         except TypeError:
-            raise InputError(f"{name} is {_described(value)}, which has no length.") from None
+            raise InputError(
+                f"{name} is {_described(value)}, which has no length. Remove len()."
+            ) from None
 
     return length
 
@@ -145,7 +152,9 @@ def _matches(value: Any, name: str, text: str, equal: bool) -> Any:
         return (value == text) == equal
     if isinstance(value, Collection):
         return [_matches(each, name, text, equal) for each in value]
-    raise InputError(f"{name} is {_described(value)}, so it cannot be compared with text.")
+    raise InputError(
+        f"{name} is {_described(value)}, so it cannot be compared with text. Use a number."
+    )
 
 
 def to_number(value: Any, name: str) -> float:
@@ -156,12 +165,12 @@ def to_number(value: Any, name: str) -> float:
     is_real = isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex)
     if is_real:
         return float(value)
-    mend = ""
+    advice = ""
     if isinstance(value, str | enum.Enum):
-        mend = f' Compare it, as in {name} == "{str(getattr(value, "name", value))[:30]}".'
+        advice = f' Compare it, as in {name} == "{str(getattr(value, "name", value))[:30]}".'
     elif isinstance(value, Collection):
-        mend = f" Summarise it, as in len({name}) or mean({name})."
-    raise InputError(f"{name} is {_described(value)}, not a number.{mend}")
+        advice = f" Summarise it, as in len({name}) or mean({name})."
+    raise InputError(f"{name} is {_described(value)}, not a number.{advice}")
 
 
 def to_numbers(value: Any, name: str) -> Floats:

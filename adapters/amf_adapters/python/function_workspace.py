@@ -31,7 +31,9 @@ from amf_adapters.python.seeding import seeded
 class FunctionWorkspace(Workspace):
     def __init__(self, model: ModelSpec, loaded: Loaded) -> None:
         if model.stop:
-            raise InputError("a function cannot be stopped from outside; remove it.", "model.stop")
+            raise InputError(
+                "A function cannot be stopped from outside. Remove stop.", "model.stop"
+            )
         self._spec, self._loaded = model, loaded
         self._formulas: dict[str, Formula] = {}
         self.arguments = arguments = function_arguments(loaded.target)
@@ -41,7 +43,7 @@ class FunctionWorkspace(Workspace):
         takes_steps = "steps" in arguments.named or arguments.open
         self._steps = {"steps": model.steps} if takes_steps and model.steps is not None else {}
         if self._steps:
-            arguments.reserve("steps", "It is steps under [model].")
+            arguments.reserve("steps", "Set steps under [model] instead.")
 
     def describe(self) -> Description:
         parameters = None if self.arguments.open else list(self.arguments.named)
@@ -51,7 +53,10 @@ class FunctionWorkspace(Workspace):
         steps = self.arguments.named.get("steps")
         given = "steps" in space.names or "steps" in self._spec.fixed
         if steps and steps.default is REQUIRED and not given:
-            raise InputError(f"{self._loaded.name} needs steps, as in steps = 100.", "model.steps")
+            raise InputError(
+                f"{self._loaded.name} needs a number of steps. Add for example steps = 100.",
+                "model.steps",
+            )
         self.arguments.check(space, self._spec.fixed, self._loaded.name)
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
@@ -67,7 +72,7 @@ class FunctionWorkspace(Workspace):
         count = sum(len(each.values) for each in series.values())
         if count > MOST_READINGS:
             raise RunError(
-                f"the run gives {count:,} readings, and the most is {MOST_READINGS:,}. "
+                f"The run gives {count:,} readings, and the limit is {MOST_READINGS:,}. "
                 "Return fewer, or read less often with `every`."
             )
         return Readings(series, last)
@@ -94,14 +99,16 @@ class FunctionWorkspace(Workspace):
             name = identifier(key)
             if keys.setdefault(name, key) != key:
                 raise InputError(
-                    f"the outputs {keys[name]!r} and {key!r} would both be called {name}. "
+                    f"The outputs {keys[name]!r} and {key!r} would both be called {name}. "
                     "Name them under [observe].",
                     "observe",
                 )
             kept[name] = values
         if not kept:
             raise InputError(
-                f"{self._loaded.name} returned no number and no sequence of numbers.", "model.path"
+                f"{self._loaded.name} returned no number and no sequence of numbers. "
+                "Return at least one.",
+                "model.path",
             )
         return kept
 
@@ -122,7 +129,9 @@ class FunctionWorkspace(Workspace):
                 ]
                 values = np.asarray(formula.combine(terms), dtype=float)
             if values.ndim > 1:
-                raise InputError(f"{text} has the shape {values.shape}; give one number a step.")
+                raise InputError(
+                    f"{text} has the shape {values.shape}. Return one number for each step."
+                )
         except InputError as error:
             raise InputError(error.message, f"observe.{name}") from None
         return values
@@ -154,7 +163,7 @@ def _as_dict(result: Any) -> dict[str, Any] | None:
 
 
 def _in_order(value: Any, name: str) -> Floats:
-    """A number or a sequence of steps, which a dict or a set must not pass for."""
+    """A number or a sequence of steps, for which a dict or a set must not be mistaken."""
     if isinstance(value, Mapping | set | frozenset):
         raise InputError(f"{name} is a {type(value).__name__}, not a number or a sequence.")
     return to_numbers(value, name)

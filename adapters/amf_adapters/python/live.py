@@ -9,7 +9,7 @@ from amf.errors import AmfError, InputError, RunError, unknown, warn
 from amf.space import Value, is_number, show
 from amf.workspace import LiveRun
 from amf_adapters.python.arguments import is_users_class
-from amf_adapters.python.recording import Question, stop_test, value_reader
+from amf_adapters.python.recording import Quantity, stop_test, value_reader
 from amf_adapters.python.scope import Scope
 
 
@@ -21,13 +21,13 @@ class LiveModel(LiveRun):
         model: Any,
         advance: Callable[[], Any],
         given: Mapping[str, Any],
-        questions: Mapping[str, Question],
-        stop: Question | None,
+        quantities: Mapping[str, Quantity],
+        stop: Quantity | None,
     ) -> None:
         self._model, self._advance, self._given = model, advance, dict(given)
         self._scope = Scope(model)
-        self._readers = {name: value_reader(each, self._scope) for name, each in questions.items()}
-        self._stop = stop_test(stop, questions, self._scope) if stop else lambda: False
+        self._readers = {name: value_reader(each, self._scope) for name, each in quantities.items()}
+        self._stop = stop_test(stop, quantities, self._scope) if stop else lambda: False
         self._step = 0
 
     def step(self) -> bool:
@@ -35,7 +35,7 @@ class LiveModel(LiveRun):
             if not self._model.running or self._stop():
                 return False
         self._step += 1
-        self._scope.settling = False
+        self._scope.at_setup = False
         with failing_at(self._step):
             self._advance()
             for column in self._scope.columns.values():
@@ -53,20 +53,22 @@ class LiveModel(LiveRun):
                 own = [each for each in vars(model) if not each.startswith("_")]
                 raise InputError(unknown("parameter", name, dict.fromkeys([*self._given, *own])))
             raise InputError(
-                f"the model has no attribute {name}, so that cannot change while it runs. Keep it "
+                f"The model has no attribute {name}, so that cannot change while it runs. Keep it "
                 f"as self.{name} in __init__, and read it from there in each step."
             )
         held = getattr(model, name)
         if _kind(held) != _kind(value):
-            raise InputError(f"{name} holds {held!r:.60}, so it cannot be {value!r}.")
+            raise InputError(
+                f"{name} holds {held!r:.60}, so it cannot be {value!r}. Give a value of that type."
+            )
         given = self._given.get(name, held)
         if _kind(given) == _kind(held) and given != held:
             raise InputError(
-                f"the model was given {name}={show(given)} and holds {show(held)}, so a new value "
+                f"The model was given {name}={show(given)} and holds {show(held)}, so a new value "
                 "would be misread. Keep it as it is given, and convert it where it is used."
             )
         if name not in _names_used_while_running(model):
-            warn(f"the model seems to use {name} only at its start, so a change may do nothing.")
+            warn(f"The model seems to read {name} only at setup, so a change may have no effect.")
 
     def change(self, name: str, value: Value) -> None:
         with failing_at(self._step):
@@ -82,7 +84,7 @@ def failing_at(step: int) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
-        raise RunError(f"the model failed at step {step:,} with {cause}") from error
+        raise RunError(f"The model failed at step {step:,} with {cause}.") from error
 
 
 def _kind(value: Any) -> type:
@@ -90,7 +92,7 @@ def _kind(value: Any) -> type:
 
 
 def _names_used_while_running(model: Any) -> set[str]:
-    """Those in the methods of the model and its agents, the model's constructor aside."""
+    """Those in the methods of the model and its agents, except the model's constructor."""
     names: set[str] = set()
     for kind in (type(model), *model.agent_types):
         for base in filter(is_users_class, kind.__mro__):

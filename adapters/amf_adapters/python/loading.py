@@ -27,7 +27,7 @@ from amf_adapters.python.sources import FRAMEWORK, Sources, read_sources
 
 
 class Imports:
-    """One model's share of `sys.path` and `sys.modules`. Only one is in place at a time."""
+    """One model's entries in `sys.path` and `sys.modules`. Only one is in place at a time."""
 
     _active: ClassVar["Imports | None"] = None
 
@@ -81,23 +81,23 @@ def is_mesa_model(thing: Any) -> bool:
 
 def load(model: ModelSpec) -> Loaded:
     if model.live is not None:
-        loaded = _adopt(model.live)
+        loaded = _load_live(model.live)
     else:
         loaded = _load_path(str(model.path), model.folder)
     target = loaded.target
     if not callable(target) or (isinstance(target, type) and not is_mesa_model(target)):
         loaded.imports.deactivate()
-        mend = "Wrap it in a function that runs it and returns a dict of its outputs."
+        advice = "Wrap it in a function that runs it and returns a dict of its outputs."
         if is_mesa_model(type(target)):
-            mend = f"Give the class {type(target).__name__}, not an instance of it."
+            advice = f"Give the class {type(target).__name__}, not an instance of it."
         raise InputError(
-            f"{loaded.name} is neither a subclass of mesa.Model nor a function. {mend}",
+            f"{loaded.name} is neither a subclass of mesa.Model nor a function. {advice}",
             "model.path",
         )
     return loaded
 
 
-def _adopt(live: Any) -> Loaded:
+def _load_live(live: Any) -> Loaded:
     fingerprint = Fingerprint(live)
     places = filter(None, map(locate_imported, sorted(fingerprint.modules)))
     own = [place for place in places if not is_installed(place.file)]
@@ -183,12 +183,17 @@ def _import_main(location: Location, sources: Sources, names: set[str], alias: s
     for root in (*by_folder_name, *location.roots):
         parts = file.relative_to(root).with_suffix("").parts if root in file.parents else ()
         plain = all(part.isidentifier() and part != "__init__" for part in parts)
-        if len(parts) > sources.climb and plain and parts[0] in names and _leads_to(parts, file):
+        if (
+            len(parts) > sources.package_depth
+            and plain
+            and parts[0] in names
+            and _leads_to(parts, file)
+        ):
             return importlib.import_module(".".join(parts))
-    top = file.parents[max(sources.climb, 1) - 1]
+    top = file.parents[max(sources.package_depth, 1) - 1]
     package = ModuleSpec(alias, None, is_package=True)
     package.submodule_search_locations = [str(top)]
-    if sources.climb and (top / "__init__.py").is_file() and file != top / "__init__.py":
+    if sources.package_depth and (top / "__init__.py").is_file() and file != top / "__init__.py":
         _execute(alias, top / "__init__.py")
     else:
         sys.modules[alias] = importlib.util.module_from_spec(package)
@@ -223,12 +228,12 @@ def _import_failure(error: BaseException, sources: Sources) -> str:
     if isinstance(error, SyntaxError):
         cause = f"{type(error).__name__}: {error.msg}"
         place = f" ({error.filename}, line {error.lineno})"
-    mend = ""
+    advice = ""
     if isinstance(error, ModuleNotFoundError):
-        mend = " Install it in the environment that AMF runs in."
+        advice = " Install it in the environment that AMF runs in."
     elif isinstance(error, SystemExit):
-        mend = ' Put what runs the model under `if __name__ == "__main__":`.'
-    return f"{main.name} cannot be imported: {cause}{place}.{mend}"
+        advice = ' Put what runs the model under `if __name__ == "__main__":`.'
+    return f"{main.name} cannot be imported: {cause}{place}.{advice}"
 
 
 def _candidates(module: ModuleType) -> list[str]:
@@ -247,7 +252,9 @@ def _only_candidate(module: ModuleType, file: str) -> str:
     if len(names) == 1:
         return names[0]
     if not names:
-        raise InputError(f"{file} defines no mesa.Model and no function.", "model.path")
+        raise InputError(
+            f"{file} defines no mesa.Model and no function. Name the file that does.", "model.path"
+        )
     raise InputError(
         f'{file} defines {", ".join(names)}. Name one, as in "{file}:{names[-1]}".', "model.path"
     )
@@ -258,6 +265,8 @@ def _member(module: ModuleType, name: str, file: str) -> Any:
     for part in name.split("."):
         if not hasattr(found, part):
             known = _candidates(module) or [n for n in dir(found) if not n.startswith("_")]
-            raise InputError(f"{file}: {unknown('class or function', part, known)}", "model.path")
+            raise InputError(
+                f"In {file}, {unknown('class or function', part, known)}", "model.path"
+            )
         found = getattr(found, part)
     return found

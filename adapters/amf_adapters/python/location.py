@@ -55,7 +55,7 @@ def locate(path: str, folder: Path) -> Location:
     parts = split_path(path)
     if parts is None:
         raise InputError(
-            f'{path!r} is neither "model.py:Name" nor "package.module:Name".', "model.path"
+            f'Write the path {path!r} as "model.py:Name" or "package.module:Name".', "model.path"
         )
     source, folder = parts[0], folder.resolve()
     if source.lower().endswith(".py"):
@@ -70,8 +70,8 @@ def _locate_file(source: str, folder: Path) -> Location:
     file = file.resolve()
     if not file.is_file():
         beside = sorted(each.name for each in file.parent.glob("*.py"))
-        hint = f" Beside it: {unknown('file', file.name, beside)}" if beside else ""
-        raise InputError(f"there is no file {file}.{hint}", "model.path")
+        hint = unknown("file", file.name, beside) if beside else "Correct the path."
+        raise InputError(f"There is no file {file}. {hint}", "model.path")
     if is_installed(file):
         roots = [root for each in sys.path if file.is_relative_to(root := Path(each).resolve())]
         for root in sorted(filter(is_installed, roots), reverse=True):
@@ -90,7 +90,7 @@ def _locate_module(module: str, folder: Path) -> Location:
         if file := module_file(root, parts):
             return Location(file, (root,), module)
     raise InputError(
-        f"there is no module {module!r} in {folder} or among the installed packages. "
+        f"There is no module {module!r} in {folder} or among the installed packages. "
         'For a file, write "model.py:Name".',
         "model.path",
     )

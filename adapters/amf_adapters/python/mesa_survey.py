@@ -43,10 +43,10 @@ def survey(
     columns = {identifier(name): name for name in find_columns(instance) if isinstance(name, str)}
     of_model = {name: name for name in _attributes(instance)}
     trial = replace(model, steps=min(steps, 20), fixed=values)
-    changing, steady = _sift(trial, loaded, columns)
+    changing, steady = _split_by_change(trial, loaded, columns)
     if changing or steady:
         return steps, changing | steady
-    changing, steady = _sift(trial, loaded, of_model | _of_agents(instance))
+    changing, steady = _split_by_change(trial, loaded, of_model | _of_agents(instance))
     steady = {name: text for name, text in steady.items() if name not in values}
     return steps, changing or steady or {"agents": "len(agents)"}
 
@@ -68,19 +68,19 @@ def _of_agents(instance: Any) -> dict[str, str]:
         formulas |= {f"{kind.__name__.lower()}_count": f"len({kind.__name__})" for kind in kinds}
     names = [name for group in kinds.values() for name in _attributes(next(iter(group)))]
     formulas |= {f"mean_{name}": f"mean(agents.{name})" for name in names}
-    # The spread of a yes or no adds nothing to its mean.
-    graded = [name for name in names if not _is_yes_or_no(instance.agents, name)]
-    return formulas | {f"std_{name}": f"std(agents.{name})" for name in graded}
+    # The spread of a boolean adds nothing to its mean.
+    continuous = [name for name in names if not _is_boolean(instance.agents, name)]
+    return formulas | {f"std_{name}": f"std(agents.{name})" for name in continuous}
 
 
-def _is_yes_or_no(agents: Any, name: str) -> bool:
+def _is_boolean(agents: Any, name: str) -> bool:
     try:
         return all(getattr(agent, name, 0) in (0, 1) for agent in agents)
     except Exception:  # a property that fails, or an array
         return False
 
 
-def _sift(
+def _split_by_change(
     model: ModelSpec, loaded: Loaded, formulas: dict[str, str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """Of the formulas that give numbers, those that change in a run and those that do not."""
@@ -98,7 +98,9 @@ def _sift(
                 break
             names = list(formulas)
             halves = (names[: len(names) // 2], names[len(names) // 2 :])
-            first, second = (_sift(model, loaded, {n: formulas[n] for n in h}) for h in halves)
+            first, second = (
+                _split_by_change(model, loaded, {n: formulas[n] for n in h}) for h in halves
+            )
             return first[0] | second[0], first[1] | second[1]
         changing: dict[str, str] = {}
         steady: dict[str, str] = {}

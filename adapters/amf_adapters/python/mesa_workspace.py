@@ -14,7 +14,7 @@ from amf.workspace import MOST_READINGS, Description, LiveRun, ModelSpec, Readin
 from amf_adapters.python.construction import Constructor, release
 from amf_adapters.python.live import LiveModel, failing_at
 from amf_adapters.python.loading import Loaded
-from amf_adapters.python.recording import Question, Recording, stop_test
+from amf_adapters.python.recording import Quantity, Recording, stop_test
 from amf_adapters.python.scope import Scope
 from amf_adapters.python.seeding import seeded
 
@@ -23,12 +23,13 @@ class MesaWorkspace(Workspace):
     def __init__(self, model: ModelSpec, loaded: Loaded) -> None:
         if model.steps is None:
             raise InputError(
-                "a Mesa model needs the most steps that a run may take, as in steps = 100.",
+                "A Mesa model needs a maximum number of steps. Add for example steps = 100.",
                 "model.steps",
             )
         if not model.observe:
             raise InputError(
-                'say what to read from the model, as in population = "len(agents)".', "observe"
+                'Say what to read from the model, for example population = "len(agents)".',
+                "observe",
             )
         kind = loaded.target
         if kind.step is mesa.Model.step and kind.run_model is not mesa.Model.run_model:
@@ -41,10 +42,10 @@ class MesaWorkspace(Workspace):
         warnings.filterwarnings("ignore", "The use of the `seed` keyword", FutureWarning)
         self._spec, self._steps, self._loaded = model, model.steps, loaded
         self._constructor = Constructor(loaded, model.fixed)
-        self._questions = {
-            name: Question(each.value, f"observe.{name}") for name, each in model.observe.items()
+        self._quantities = {
+            name: Quantity(each.value, f"observe.{name}") for name, each in model.observe.items()
         }
-        self._stop = Question(model.stop, "model.stop") if model.stop else None
+        self._stop = Quantity(model.stop, "model.stop") if model.stop else None
         rates = [1 / each.every for each in model.observe.values() if each.every != "end"]
         self._too_many = MOST_READINGS / sum(rates) if rates else math.inf
 
@@ -65,7 +66,7 @@ class MesaWorkspace(Workspace):
                 error.add_note("at step 0")
                 raise
             try:
-                return self._watch(model, advance)
+                return self._record(model, advance)
             finally:
                 release(model)
 
@@ -78,18 +79,20 @@ class MesaWorkspace(Workspace):
             with failing_at(0):
                 model, advance = self._constructor.build(parameters, seed)
             try:
-                yield LiveModel(model, advance, given, self._questions, self._stop)
+                yield LiveModel(model, advance, given, self._quantities, self._stop)
             finally:
                 release(model)
 
-    def _watch(self, model: Any, advance: Callable[[], Any]) -> Readings:
+    def _record(self, model: Any, advance: Callable[[], Any]) -> Readings:
         scope = Scope(model)
         recordings = {
-            name: Recording(question, self._spec.observe[name], scope)
-            for name, question in self._questions.items()
+            name: Recording(quantity, self._spec.observe[name], scope)
+            for name, quantity in self._quantities.items()
         }
-        stop = stop_test(self._stop, self._questions, scope) if self._stop else None
-        always = [t for r in recordings.values() if r.observation.every == 1 for t in r.takers]
+        stop = stop_test(self._stop, self._quantities, scope) if self._stop else None
+        always = [
+            t for r in recordings.values() if r.observation.every == 1 for t in r.read_and_store
+        ]
         sparse = [r for r in recordings.values() if r.observation.every != 1]
         followers = [column.follow for column in scope.columns.values()]
         step, steps, too_many = 0, self._steps, self._too_many
@@ -97,22 +100,22 @@ class MesaWorkspace(Workspace):
             while True:
                 last = step >= steps or not model.running or (stop is not None and stop())
                 if last:
-                    scope.settling = False
+                    scope.at_setup = False
                 for read, keep in always:
                     keep(read())
                 for recording in sparse:
                     if recording.observation.due(step, last):
-                        for read, keep in recording.takers:
+                        for read, keep in recording.read_and_store:
                             keep(read())
                 if last:
                     break
                 step += 1
                 if step >= too_many:
                     raise RunError(
-                        f"the run gives more than {MOST_READINGS:,} readings. "
+                        f"The run gives more than {MOST_READINGS:,} readings. "
                         "Lower steps, or read less often with `every`."
                     )
-                scope.settling = False
+                scope.at_setup = False
                 advance()
                 for follow in followers:
                     follow()

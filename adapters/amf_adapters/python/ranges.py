@@ -15,25 +15,25 @@ from amf_adapters.python.arguments import Argument
 _WORLD = {"width", "height", "rows", "cols", "columns", "dim", "dims", "dimensions", "torus"}
 _SIZES = {"size", "grid", "world", "side", "length", "map", "lattice", "board", "space"}
 _RUNNING = {"iters", "iterations", "steps", "ticks", "dt", "verbose", "debug", "plot", "seed"}
-_SHARES = {"p", "prob", "probability", "chance", "fraction", "share", "proportion", "density"}
+_FRACTIONS = {"p", "prob", "probability", "chance", "fraction", "share", "proportion", "density"}
 _PERCENTS = {"percent", "percentage", "pct", "pc"}
 _COUNTS = {"n", "num", "number", "count", "population", "initial", "agents"}
 
 
 @dataclass(frozen=True)
 class Range:
-    """A range round a parameter's default."""
+    """A range around a parameter's default."""
 
     name: str
     default: float
     low: float
     high: float
-    whole: bool
+    integer: bool
 
     def narrowed(self, end: Value) -> Self:
-        """With that end halfway to the default."""
+        """The range with that end moved halfway to the default."""
         middle = (float(end) + self.default) / 2
-        if self.whole:
+        if self.integer:
             middle = math.floor(middle) if middle > self.default else math.ceil(middle)
         else:
             middle = _rounded(middle)
@@ -41,10 +41,10 @@ class Range:
         return replace(self, low=middle) if end == self.low else replace(self, high=middle)
 
     def parameter(self) -> Parameter:
-        return Parameter(self.name, "int" if self.whole else "real", self.low, self.high)
+        return Parameter(self.name, "int" if self.integer else "real", self.low, self.high)
 
     def entry(self) -> dict[str, Any]:
-        return {"min": self.low, "max": self.high} | ({"type": "int"} if self.whole else {})
+        return {"min": self.low, "max": self.high} | ({"type": "int"} if self.integer else {})
 
 
 def _words(name: str) -> set[str]:
@@ -74,7 +74,7 @@ def guess_value(name: str, argument: Argument, owner: str) -> Value:
         return True
     if hint not in ("int", "float", "_empty"):
         raise InputError(
-            f"{owner} has no default for {name}, and amf init cannot make up a {hint}. "
+            f"{owner} has no default for {name}, and AMF cannot guess a {hint}. "
             "Give it one, or write the study by hand.",
             "model.path",
         )
@@ -114,26 +114,26 @@ def propose_ranges(arguments: Mapping[str, Argument]) -> list[Range]:
         ranges,
         key=lambda r: (
             "min" in _words(r.name),
-            r.whole and bool(_words(r.name) & _COUNTS),
-            r.whole,
+            r.integer and bool(_words(r.name) & _COUNTS),
+            r.integer,
         ),
     )
 
 
 def _range(name: str, argument: Argument) -> Range:
     value, words = argument.default, _words(name)
-    is_share = bool(words & _SHARES)
-    whole = isinstance(value, int) and "float" not in str(argument.annotation)
-    if whole and not (is_share and value in (0, 1)):
-        reach = max(abs(value) // 2, 1)
-        low, high = value - reach, max(value + reach, 3) if value >= 0 else value + reach
+    is_fraction = bool(words & _FRACTIONS)
+    integer = isinstance(value, int) and "float" not in str(argument.annotation)
+    if integer and not (is_fraction and value in (0, 1)):
+        radius = max(abs(value) // 2, 1)
+        low, high = value - radius, max(value + radius, 3) if value >= 0 else value + radius
         low = max(low, min(value, 1)) if value >= 0 else low
-        capped = (is_share or words & _PERCENTS) and value <= 100
-        return Range(name, value, low, min(high, 100) if capped else high, whole=True)
+        capped = (is_fraction or words & _PERCENTS) and value <= 100
+        return Range(name, value, low, min(high, 100) if capped else high, integer=True)
     ends = sorted((_rounded(value / 2), _rounded(value * 1.5))) if value else [0.0, 1.0]
-    if 0 < value < 1 or (is_share and value == 1):
-        # Short of 1, where a grid has no room left and many a model searches for it for ever.
+    if 0 < value < 1 or (is_fraction and value == 1):
+        # Stay below 1: at a density of 1, many models search for an empty cell for ever.
         ends[1] = min(ends[1], max(value, min(_rounded((value + 1) / 2), 0.999)))
-    elif (is_share or words & _PERCENTS) and 1 < value <= 100:
+    elif (is_fraction or words & _PERCENTS) and 1 < value <= 100:
         ends[1] = min(ends[1], 100.0)
-    return Range(name, float(value), ends[0], ends[1], whole=False)
+    return Range(name, float(value), ends[0], ends[1], integer=False)

@@ -1,4 +1,4 @@
-"""Reading `[observe]` and `stop` from a running Mesa model, at the least cost a step.
+"""Reading `[observe]` and `stop` from a running Mesa model, at the lowest cost per step.
 
 Only a formula's terms are read during the run. Its arithmetic is done afterwards, on whole series.
 """
@@ -27,7 +27,7 @@ _TESTS: dict[type, Callable[[float, float], bool]] = {
 }
 
 
-class Question:
+class Quantity:
     """One value of `[observe]`, or `stop`: a column's name as it is, or else a formula."""
 
     def __init__(self, text: str, key: str) -> None:
@@ -40,7 +40,7 @@ class Question:
             self._parsed = error.message
 
     def bind(
-        self, scope: Scope, whole: Callable[[str], Reader] | None = None
+        self, scope: Scope, lookup: Callable[[str], Reader] | None = None
     ) -> tuple[Formula, list[Reader]]:
         """The formula, and for each of its terms a function that gives a number."""
         formula = self._as_name if self.text in scope.collectors else self._parsed
@@ -49,7 +49,9 @@ class Question:
             hint = f" The DataCollector's columns are {columns}." if columns else ""
             raise InputError(formula + hint, self.key)
         try:
-            readers = [term_reader(t, whole or scope.whole, scope.member) for t in formula.terms]
+            readers = [
+                term_reader(t, lookup or scope.value, scope.collection) for t in formula.terms
+            ]
         except InputError as error:
             raise InputError(error.message, self.key) from None
         return formula, list(map(self._numeric, readers, formula.terms))
@@ -72,11 +74,11 @@ class Question:
 class Recording:
     """One observation's readings in one run."""
 
-    def __init__(self, question: Question, observation: Observation, scope: Scope) -> None:
+    def __init__(self, quantity: Quantity, observation: Observation, scope: Scope) -> None:
         self.observation = observation
-        self._formula, readers = question.bind(scope)
+        self._formula, readers = quantity.bind(scope)
         self._values: list[list[float]] = [[] for _ in readers]
-        self.takers = [
+        self.read_and_store = [
             (read, kept.append) for read, kept in zip(readers, self._values, strict=True)
         ]
 
@@ -88,19 +90,19 @@ class Recording:
         return Series(steps, values if np.ndim(values) else np.full(len(steps), float(values)))
 
 
-def value_reader(question: Question, scope: Scope) -> Reader:
+def value_reader(quantity: Quantity, scope: Scope) -> Reader:
     """The formula's present value, for when that cannot wait until the run has ended."""
-    formula, readers = question.bind(scope)
+    formula, readers = quantity.bind(scope)
     return _value(formula.tree, readers)
 
 
-def stop_test(stop: Question, observed: Mapping[str, Question], scope: Scope) -> Callable[[], bool]:
+def stop_test(stop: Quantity, observed: Mapping[str, Quantity], scope: Scope) -> Callable[[], bool]:
     """Whether the run should end now. An observation's name comes before the model's own."""
 
-    def whole(name: str) -> Reader:
-        return value_reader(observed[name], scope) if name in observed else scope.whole(name)
+    def lookup(name: str) -> Reader:
+        return value_reader(observed[name], scope) if name in observed else scope.value(name)
 
-    formula, readers = stop.bind(scope, whole)
+    formula, readers = stop.bind(scope, lookup)
     return _holds(formula.tree, readers)
 
 

@@ -45,8 +45,8 @@ def find_scenario(
     preset = dict(vars(example)) if _is_scenario(type(example)) else {}
     preset.pop("rng", None)
     # Mesa gives an empty Scenario to every model that has none.
-    telling = _is_scenario(type(example)) and (preset or not _is_base(type(example)))
-    kind = type(example) if telling else _declared(model, argument)
+    informative = _is_scenario(type(example)) and (preset or not _is_base(type(example)))
+    kind = type(example) if informative else _declared(model, argument)
     if kind is None:
         return None
     fields = _fields(kind)

@@ -24,14 +24,15 @@ class Scope:
         self.model = model
         self.collectors = find_columns(model)
         self.columns: dict[str, Column] = {}
-        self._met: set[str] = set()
-        self.settling = True
+        self._attributes_seen: set[str] = set()
+        self.at_setup = True
         """True at setup, when an attribute that the first step creates has no value yet."""
 
-    def whole(self, name: str) -> Reader:
+    def value(self, name: str) -> Reader:
+        """A name outside a summary, where a column comes before an attribute."""
         return self._column(name) or self._attribute(name)
 
-    def member(self, name: str) -> Reader:
+    def collection(self, name: str) -> Reader:
         """Inside `len(wolves)`, the attribute comes before a column that counts it."""
         column = None if _has(self.model, name) else self._column(name)
         return column or self._attribute(name)
@@ -77,14 +78,16 @@ class Scope:
         for index in range(start, len(parts)):
             found = [None if each is None else _member(each, parts[index]) for each in values]
             if any(each is not _ABSENT for each in found):
-                self._met.add(parts[index])
-            elif values and parts[index] not in self._met:  # else those who had it have died
+                self._attributes_seen.add(parts[index])
+            elif (
+                values and parts[index] not in self._attributes_seen
+            ):  # otherwise the agents that had it have died
                 return self._missing(parts, index, values[:50])
             values = [None if each is _ABSENT else each for each in found]
         return values
 
     def _missing(self, parts: list[str], index: int, owners: list[Any]) -> Any:
-        if self.settling:
+        if self.at_setup:
             return None
         known = [str(name) for owner in owners for name in _names(owner)]
         if index == 0:

@@ -20,7 +20,7 @@ class Sources:
     trees: dict[Path, ast.Module] = field(default_factory=dict)
     roots: list[Path] = field(default_factory=list)
     """The location's roots, and any from which the model imports its own folder by name."""
-    climb: int = 0
+    package_depth: int = 0
     """How many packages deep the main file must lie for the relative imports to work."""
 
 
@@ -29,7 +29,7 @@ def read_sources(location: Location) -> Sources:
     main = location.file
     waiting = [main]
     if location.module:
-        waiting += _along(location.roots[0], location.module.split("."))
+        waiting += _files_imported(location.roots[0], location.module.split("."))
     while waiting:
         file = waiting.pop(0)
         if file in sources.trees or not _belongs(file, location):
@@ -40,9 +40,11 @@ def read_sources(location: Location) -> Sources:
                 waiting += _absolute(parts, main, sources.roots)
             elif level <= len(file.parents):
                 package = file.parents[level - 1]
-                waiting += _along(package.parent, [package.name, *parts])
+                waiting += _files_imported(package.parent, [package.name, *parts])
                 if package in main.parents:
-                    sources.climb = max(sources.climb, main.parents.index(package) + 1)
+                    sources.package_depth = max(
+                        sources.package_depth, main.parents.index(package) + 1
+                    )
     return sources
 
 
@@ -51,8 +53,8 @@ def _belongs(file: Path, location: Location) -> bool:
         return True
     package = location.module.partition(".")[0]
     # Mesa itself is the platform, and no part of the examples inside it.
-    fence = location.file.parent if package == "mesa" else location.roots[0] / package
-    return file.is_relative_to(fence)
+    boundary = location.file.parent if package == "mesa" else location.roots[0] / package
+    return file.is_relative_to(boundary)
 
 
 def _parse(file: Path) -> ast.Module:
@@ -95,14 +97,14 @@ def _absolute(parts: list[str], main: Path, roots: list[Path]) -> list[Path]:
         return []
     above = [folder.parent for folder in main.parents if folder.name == parts[0]]
     for root in (*roots, *above):
-        if files := _along(root, parts):
+        if files := _files_imported(root, parts):
             if root not in roots:
                 roots.append(root)
             return files
     return []
 
 
-def _along(root: Path, parts: list[str]) -> list[Path]:
+def _files_imported(root: Path, parts: list[str]) -> list[Path]:
     """The files that importing a dotted name from `root` would run."""
     found = (module_file(root, parts[: end + 1]) for end in range(len(parts)))
     return [file for file in found if file]

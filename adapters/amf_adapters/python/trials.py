@@ -12,8 +12,12 @@ from amf.space import Space, Value
 from amf.workspace import Readings, Workspace
 from amf_adapters.python.ranges import Range
 
-MOST_VARIED = 5
-_LEAST_PATIENCE = 3.0  # seconds
+MAX_VARIED = 5
+"""A judgement: a first sample of a few hundred runs cannot cover many more dimensions."""
+_MIN_TIMEOUT_SECONDS = 3.0
+_TIMEOUT_FACTOR = 20
+"""A trial is stopped after the minimum plus this multiple of the run at the defaults. Both are
+judgements, which weigh waiting for an endless loop against stopping a run that is merely slow."""
 
 
 class Clock:
@@ -24,11 +28,11 @@ class Clock:
 
     def seconds(self) -> float:
         wall, processor = time.perf_counter() - self._wall, time.process_time() - self._processor
-        # A model that mostly waits, as for another program, has only the wall to go by.
+        # A model that mostly waits, as for another program, has only the elapsed time to go by.
         return processor if wall / 20 < processor < wall else wall
 
 
-class _TooLong(BaseException):
+class _TrialTimeout(BaseException):
     """Not an Exception, so that the model does not catch it."""
 
 
@@ -39,13 +43,13 @@ class Trial:
         self._workspace = workspace
         started = time.perf_counter()
         self.at_defaults = workspace.run({}, 1)
-        self._patience = _LEAST_PATIENCE + 20 * (time.perf_counter() - started)
+        self._timeout = _MIN_TIMEOUT_SECONDS + _TIMEOUT_FACTOR * (time.perf_counter() - started)
 
     def attempt(self, values: Mapping[str, Value], seed: int = 1) -> Readings | None:
         # Unlike a signal, this works on Windows and outside the main thread.
         interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
-        target = (ctypes.c_ulong(threading.get_ident()), ctypes.py_object(_TooLong))
-        timer = threading.Timer(self._patience, interrupt, target)
+        target = (ctypes.c_ulong(threading.get_ident()), ctypes.py_object(_TrialTimeout))
+        timer = threading.Timer(self._timeout, interrupt, target)
         try:
             try:
                 timer.start()
@@ -53,7 +57,11 @@ class Trial:
             finally:
                 timer.cancel()
                 timer.join()
-        except (Exception, SystemExit, _TooLong):  # the caller only asks whether these values work
+        except (
+            Exception,
+            SystemExit,
+            _TrialTimeout,
+        ):  # the caller only asks whether these values work
             return None
 
 
@@ -68,9 +76,9 @@ def working_ranges(trial: Trial, proposed: list[Range], seconds: float) -> list[
     """The first few ranges, narrowed until their ends run. Those with an effect come first."""
     clock = Clock()
     effective: list[Range] = []
-    idle: list[Range] = []
+    without_effect: list[Range] = []
     for each in proposed:
-        if len(effective) == MOST_VARIED:
+        if len(effective) == MAX_VARIED:
             break
         if clock.seconds() > seconds / 2:
             effective.append(each)
@@ -78,8 +86,8 @@ def working_ranges(trial: Trial, proposed: list[Range], seconds: float) -> list[
         each, at_low = _working_end(trial, each, "low")
         each, at_high = _working_end(trial, each, "high")
         if each.low < each.high:
-            (idle if same_readings(at_low, at_high) else effective).append(each)
-    ranges = (effective + idle)[:MOST_VARIED]
+            (without_effect if same_readings(at_low, at_high) else effective).append(each)
+    ranges = (effective + without_effect)[:MAX_VARIED]
     return _working_corners(trial, ranges, clock, seconds)
 
 
@@ -96,7 +104,7 @@ def _working_end(trial: Trial, each: Range, end: str) -> tuple[Range, Readings |
 def _working_corners(
     trial: Trial, ranges: list[Range], clock: Clock, seconds: float
 ) -> list[Range]:
-    """Ends that work alone may fail together, as when two shares must sum to less than 1."""
+    """Ends that work alone may fail together, as when two fractions must sum to less than 1."""
     by_name = {each.name: each for each in ranges}
     corners = itertools.product(("high", "low"), repeat=len(ranges))
     for corner in sorted(corners, key=lambda ends: len(set(ends))):
@@ -105,10 +113,10 @@ def _working_corners(
             if trial.attempt(values) is not None:
                 break
             moved = [name for name, each in by_name.items() if values[name] != each.default]
-            to_blame = [n for n in moved if trial.attempt(values | {n: by_name[n].default})]
+            responsible = [n for n in moved if trial.attempt(values | {n: by_name[n].default})]
             if not moved:
                 break
-            for name in to_blame or moved:
+            for name in responsible or moved:
                 by_name[name] = by_name[name].narrowed(values[name])
     return [each for each in by_name.values() if each.low < each.high]
 

@@ -175,12 +175,16 @@ def test_a_model_on_path_is_hashed_but_not_shipped(shell, tmp_path, monkeypatch)
     [
         ({"command": (*PYTHON, "{growth_rate}")}, "model.command", r"mean \{growth-rate\}"),
         ({"command": (*PYTHON, "--seed={sede}")}, "model.command", r"mean \{seed\}"),
-        ({"command": (*PYTHON, "{steps}")}, "model.steps", "give a number"),
+        ({"command": (*PYTHON, "{steps}")}, "model.steps", "Give a number"),
         ({"command": ("./gone",)}, "model.command", "'./gone' is not at"),
         ({"command": ("sim --fast",)}, "model.command", "its own item"),
         ({"command": (*PYTHON, "gone.py")}, "model.command", "script 'gone.py'"),
-        ({"command": ("sim.bat", "{a}"), "fixed": {"a": "x & y"}}, "model.command", "obey the '&'"),
-        ({"template": "in.txt"}, "model.template", r"\{growth-rat\}. Did you mean"),
+        (
+            {"command": ("sim.bat", "{a}"), "fixed": {"a": "x & y"}},
+            "model.command",
+            "interpret the '&'",
+        ),
+        ({"template": "in.txt"}, "model.template", r"\{growth-rat\} is unknown. Did you mean"),
         ({"template": "gone.txt"}, "model.template", "no file"),
         ({"output": "../out.csv"}, "model.output", "scratch folder"),
         ({"fixed": {"seed": 1}}, "model.fixed.seed", "its own seed"),
@@ -222,14 +226,14 @@ def test_a_program_that_cannot_start_is_bad_input(shell, how, message):
     ],
 )
 def test_a_failed_run_says_why(shell, monkeypatch, code, message):
-    monkeypatch.setattr(process, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(process, "MAX_BYTES", 1_000_000)
     with pytest.raises(RunError, match=message):
         values(shell(code))
 
 
 @needs_sh
-def test_a_flooded_output_file_is_cut_off(shell, monkeypatch):
-    monkeypatch.setattr(process, "MOST_BYTES", 10_000)
+def test_an_output_file_that_grows_too_large_ends_the_run(shell, monkeypatch):
+    monkeypatch.setattr(process, "MAX_BYTES", 10_000)
     with pytest.raises(RunError, match=r"more than 10 kB to out\.csv"):
         values(shell("while true; do echo 1,2,3; done > out.csv", output="out.csv"))
 

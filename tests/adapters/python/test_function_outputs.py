@@ -54,7 +54,7 @@ def test_formulas_over_outputs(opened, kind):
 
 
 @pytest.mark.parametrize(
-    ("formula", "complaint"),
+    ("formula", "message"),
     [
         ("label", "text"),
         ("digits", "text"),
@@ -64,19 +64,19 @@ def test_formulas_over_outputs(opened, kind):
         ("short + long", "different lengths"),
     ],
 )
-def test_bad_observations_name_their_key(opened, formula, complaint):
+def test_bad_observations_name_their_key(opened, formula, message):
     outputs = {"label": "a", "digits": ["1"], "grid": np.ones((2, 2)), "nested": {"deaths": 1}}
     outputs |= {"short": [1], "long": [1, 2]}
-    with pytest.raises(InputError, match=f"^observe.x: .*{complaint}"):
+    with pytest.raises(InputError, match=f"^observe.x: .*{message}"):
         opened(lambda: outputs, observe={"x": Observation(formula)}).run({}, 1)
 
 
 @pytest.mark.parametrize(
-    ("result", "complaint"),
+    ("result", "message"),
     [(None, "dict"), (3.0, "dict"), ({"a": "b"}, "no number"), ({"a b": 1, "a-b": 2}, "both")],
 )
-def test_unusable_answers_are_bad_input(opened, result, complaint):
-    with pytest.raises(InputError, match=complaint):
+def test_unusable_answers_are_bad_input(opened, result, message):
+    with pytest.raises(InputError, match=message):
         opened(lambda: result).run({}, 1)
 
 
@@ -89,7 +89,7 @@ def test_unusable_answers_are_bad_input(opened, result, complaint):
         lambda **given: {"x": given["seed"]},
     ],
 )
-def test_chance_follows_the_seed(opened, function):
+def test_randomness_follows_the_seed(opened, function):
     first, other, again = (listed(opened(function).run({}, seed)) for seed in (1, 2, 1))
     assert first == again != other
 

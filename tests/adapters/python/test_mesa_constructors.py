@@ -93,7 +93,7 @@ SHARED = np.random.default_rng(5)
 @pytest.mark.parametrize(
     "base", [Bare, Seeded, WithRng, WithBoth, Forwarding, ForwardingTwice, Picking, Forgetful]
 )
-def test_every_source_of_chance_follows_the_seed(opened, base):
+def test_every_source_of_randomness_follows_the_seed(opened, base):
     class Dice(base):
         def step(self):
             self.own, self.array = self.random.random(), self.rng.random()
@@ -134,7 +134,7 @@ def test_names_are_checked_through_keyword_arguments(opened):
 def test_a_seed_cannot_be_fixed_and_a_quoted_number_is_refused(opened):
     with pytest.raises(InputError, match=r"model.fixed.seed: .*\[sample\]"):
         check(opened(Seeded, fixed={"seed": 3}), "n")
-    with pytest.raises(InputError, match=r"model.fixed.n: .*quotes"):
+    with pytest.raises(InputError, match=r"model.fixed.n: .*quotation marks"):
         check(opened(ForwardingTwice, fixed={"n": "3"}), "m")
 
 

@@ -172,7 +172,7 @@ def test_an_attribute_that_the_first_step_creates_has_no_value_at_setup(opened):
 
 
 @pytest.mark.parametrize(
-    ("formula", "complaint"),
+    ("formula", "message"),
     [
         ("phase", "text"),
         ("grid", r"mean\(grid\)"),
@@ -188,8 +188,8 @@ def test_an_attribute_that_the_first_step_creates_has_no_value_at_setup(opened):
         ("mayor.__class__", "cannot read"),
     ],
 )
-def test_bad_observations_name_their_key(opened, formula, complaint):
-    with pytest.raises(InputError, match=complaint) as caught:
+def test_bad_observations_name_their_key(opened, formula, message):
+    with pytest.raises(InputError, match=message) as caught:
         values(opened(Town, formula))
     assert caught.value.key == "observe.x"
 

@@ -116,7 +116,7 @@ def test_ranges_are_narrowed_until_they_run(tmp_path):
 
 
 def test_an_end_at_which_the_model_never_returns_is_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(trials, "_LEAST_PATIENCE", 0.5)
+    monkeypatch.setattr(trials, "_MIN_TIMEOUT_SECONDS", 0.5)
     source = """
         def crowd(people=8):
             while people > 11:
@@ -148,13 +148,13 @@ def test_a_model_that_stops_or_lacks_values(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("source", "complaint"),
+    ("source", "message"),
     [
         ("def f(a=1):\n  return 1 / 0", "ZeroDivisionError.*line 2"),
         ("def f(graph: dict):\n  return {}", "no default for graph"),
         ("def f():\n  return {'x': 1}", "no parameter"),
     ],
 )
-def test_a_model_that_cannot_be_drafted(tmp_path, source, complaint):
-    with pytest.raises(InputError, match=complaint):
+def test_a_model_that_cannot_be_drafted(tmp_path, source, message):
+    with pytest.raises(InputError, match=message):
         drafted(tmp_path, source)

@@ -108,14 +108,14 @@ def test_a_module_path_finds_a_package_beside_the_study(tmp_path):
         assert answer(workspace) == 4
 
 
-def test_an_edited_model_is_read_afresh(tmp_path):
+def test_an_edited_model_is_read_again(tmp_path):
     for x in (1, 2):
         with adapter.open(ModelSpec(write(tmp_path, {"m.py": f"X = {x}" + RUN}), "m.py")) as model:
             assert answer(model) == x
 
 
 @pytest.mark.parametrize(
-    ("path", "source", "complaint"),
+    ("path", "source", "message"),
     [
         ("modle.py:run", "", "Did you mean 'model.py'"),
         ("no.such.module:run", "", "no module 'no.such.module'"),
@@ -129,9 +129,9 @@ def test_an_edited_model_is_read_afresh(tmp_path):
         ("model.py:run", "raise SystemExit(2)", "__main__"),
     ],
 )
-def test_a_model_that_cannot_be_loaded(tmp_path, path, source, complaint):
+def test_a_model_that_cannot_be_loaded(tmp_path, path, source, message):
     write(tmp_path, {"model.py": source, "broken.py": "1 / 0"})
-    with pytest.raises(InputError, match=f"^model.path: .*{complaint}"):
+    with pytest.raises(InputError, match=f"^model.path: .*{message}"):
         adapter.open(ModelSpec(tmp_path, path))
 
 
@@ -191,7 +191,7 @@ import enum, mesa, numpy as np, rules
 
 KINDS = {"a", "b", "c"}
 WEIGHTS = np.array([1.0, 2.0])
-CHANCE = np.random.default_rng()
+GENERATOR = np.random.default_rng()
 step = "unrelated"
 
 class Mood(enum.Enum):
@@ -212,7 +212,7 @@ class Walk(mesa.Model):
             Walker(self)
 
     def step(self):
-        self.x = sum(walker.worth for walker in self.agents) + 0 * CHANCE.random()
+        self.x = sum(walker.worth for walker in self.agents) + 0 * GENERATOR.random()
 """
 EDITS = [
     ("+ 100", "+ 101"),
