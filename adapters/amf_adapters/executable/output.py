@@ -109,7 +109,7 @@ def _from_json(text: str, origin: Origin) -> ProgramOutput:
     if step is not None and len(steps) < len(lines):
         row = min(set(range(len(lines))).difference(cells[step.name][0]))
         raise origin.error(
-            f"This object has no {step.name!r}, though others do. Give it in all or none.",
+            f"This object has no {step.name!r}, though others do. Add it.",
             lines[row],
         )
     return ProgramOutput(

@@ -68,7 +68,9 @@ class LiveModel(LiveRun):
                 "would be misread. Keep it as it is given, and convert it where it is used."
             )
         if name not in _names_used_while_running(model):
-            warn(f"The model seems to read {name} only at setup, so a change may have no effect.")
+            warn(
+                f"The model seems to use {name} only at its start, so a change may have no effect."
+            )
 
     def change(self, name: str, value: Value) -> None:
         with failing_at(self._step):
