@@ -6,31 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from amf.errors import InputError, unknown
-from amf.forward.foreign import Foreign, recipe_of
-from amf.forward.formula import Formula
-from amf.forward.gaussian_process import GaussianProcess
-from amf.forward.loess import Loess
-from amf.forward.multilinear import Multilinear
-from amf.forward.neighbours import NearestNeighbours
-from amf.forward.network import Networks
 from amf.forward.regressor import Regressor
+from amf.forward.regressors import regressor_class, regressor_names
+from amf.forward.regressors.formula import Formula
+from amf.forward.regressors.sklearn_regressor import SklearnRegressor, recipe_of
 from amf.forward.samples import Samples
 from amf.forward.transforms import PLAIN
-from amf.forward.trees import BoostedTrees
 from amf.space import Space, is_number
 from amf.text import read_bytes
 from amf.usercode import load_object, source_file
 
 Factory = Callable[[Samples], Regressor]
-
-BUILT_IN: dict[str, Factory] = {
-    "knn": lambda samples: NearestNeighbours(),
-    "loess": lambda samples: Loess(),
-    "gp": lambda samples: GaussianProcess(noise_hint=samples.noise_hint(PLAIN)),
-    "network": lambda samples: Networks(1.0, 3, [samples.probability]),
-    "trees": lambda samples: BoostedTrees(),
-    "mesh": lambda samples: Multilinear(),
-}
 
 
 @dataclass(frozen=True)
@@ -38,7 +24,9 @@ class Choice:
     make: Factory | None
     """None leaves it to cross-validation."""
     identity: Any
-    """What tells this choice from another, as JSON; None if nothing does."""
+    """JSON that identifies this choice, or None if it cannot be identified."""
+    estimator: Any = None
+    """The user's own regressor, if that is the choice."""
 
 
 AUTO = Choice(None, "auto")
@@ -48,23 +36,31 @@ def read_choice(given: Any, space: Space, folder: Path) -> Choice:
     if isinstance(given, str) and ":" in given:
         given = {"class": given}
     if isinstance(given, str):
-        if given.lower() not in ("auto", *BUILT_IN):
-            raise InputError(
-                unknown("regressor", given, ["auto", *BUILT_IN])
-                + ' It may also be "module:Class", or { formula = "a * x + b" }.'
-            )
-        return Choice(BUILT_IN.get(given.lower()), given.lower())
+        return _read_name(given)
     if isinstance(given, Mapping):
         return _read_table(dict(given), space, folder)
     estimator = given() if isinstance(given, type) else given
-    Foreign(estimator)
+    SklearnRegressor(estimator)  # refuses an object without fit and predict
     try:
         identity = (
             recipe_of(estimator) if type(estimator).__module__.startswith("sklearn") else None
         )
     except TypeError:
         identity = None
-    return Choice(lambda samples: Foreign(estimator), identity)
+    return Choice(lambda samples: SklearnRegressor(estimator), identity, estimator)
+
+
+def _read_name(given: str) -> Choice:
+    name = given.lower()
+    if name not in regressor_names():
+        raise InputError(
+            unknown("regressor", given, regressor_names())
+            + ' It may also be "module:Class", or { formula = "a * x + b" }.'
+        )
+    if name == "auto":
+        return AUTO
+    create = regressor_class(name).for_property
+    return Choice(lambda samples: create(samples.noise_hint(PLAIN), samples.probability), name)
 
 
 def _read_table(table: dict[str, Any], space: Space, folder: Path) -> Choice:
@@ -74,18 +70,18 @@ def _read_table(table: dict[str, Any], space: Space, folder: Path) -> Choice:
             raise InputError(unknown("key", key, ["formula", "start", "class", "options"]))
     text, settings = table.get(main), table.get(extra, {})
     if not isinstance(text, str) or not isinstance(settings, dict):
-        raise InputError(f'write it as {{ {main} = "…", {extra} = {{ … }} }}.')
+        raise InputError(f'Write the regressor as {{ {main} = "…", {extra} = {{ … }} }}.')
     if main == "formula":
         if not all(map(is_number, settings.values())):
-            raise InputError(f"starting values are numbers; got {settings}.")
-        Formula(text, space, settings).check_complete()
+            raise InputError(f"Starting values must be numbers, but these are {settings}.")
+        Formula(text, space, settings).warn_of_unused()
         return Choice(lambda samples: Formula(text, space, settings), table)
     try:
         estimator = load_object(text, folder)(**settings)
     except TypeError as error:
-        raise InputError(f"{text} cannot be made: {error}") from error
-    Foreign(estimator)
+        raise InputError(f"{text} cannot be created: {error}. Check its options.") from error
+    SklearnRegressor(estimator)  # refuses an object without fit and predict
     file = source_file(text, folder)
     recipe = {"class": text, "options": settings} if file else None
     source = read_bytes(file).hex() if file else None
-    return Choice(lambda samples: Foreign(estimator, recipe), [table, source])
+    return Choice(lambda samples: SklearnRegressor(estimator, recipe), [table, source], estimator)

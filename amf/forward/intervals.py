@@ -1,8 +1,8 @@
-"""Intervals from held-out misses, so that they are calibrated whatever the regressor.
+"""Prediction and confidence intervals from cross-validation residuals, for any regressor.
 
-Each run's miss is divided by the size that misses have nearby; the quantiles of those ratios give
-the interval for a single run (normalised conformal prediction). The interval for the expected
-value is the part of that which is not noise between runs.
+Each run's residual is divided by the local size of the residuals. The quantiles of those ratios
+give the prediction interval for a single run (normalised conformal prediction). The confidence
+interval for the expected value is the part of it that is not noise between runs.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,13 @@ from amf.forward.samples import Samples
 from amf.space import Floats
 
 LEVEL = 0.9
-_NEARBY = 0.1
-"""The share of all runs that is taken to bear on one place."""
+_NORMAL_QUANTILE = 1.645
+"""Half the width of the central 90% of a standard normal distribution."""
+_LOCAL_FRACTION = 0.1
+"""The fraction of all runs that is taken to inform one point. A judgement: a smaller one widens the
+confidence interval of a probability near 0 or 1."""
+_POINTS_FOR_SKEW = 100
+"""A judgement: with so many configurations, half of the residuals' observed skew is believed."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +29,13 @@ class Uncertainty:
     scale: LocalScale
     below: float
     above: float
-    """A single run's interval, in units of the local scale."""
-    of_mean: float
-    """Half the width of the expected value's interval, likewise."""
+    """The ends of the prediction interval, in units of the local scale."""
+    half_width: float
+    """Half the width of the confidence interval, in the same units."""
     ratios: Floats
-    """Scaled misses of some runs, the same runs for every property; NaN where there is none."""
-    least: float = 0.0
-    """The narrowest that half the expected value's interval gets, in the property's units."""
+    """Scaled residuals of some runs, the same runs for every property; NaN where there is none."""
+    min_half_width: float = 0.0
+    """The lower limit of half the confidence interval's width, in the property's units."""
 
 
 def learn_uncertainty(
@@ -43,34 +48,39 @@ def learn_uncertainty(
     """`owner` and `values` are the dataset's, for every run; `examples` picks some runs."""
     rows = np.maximum(np.cumsum(samples.known) - 1, 0)[owner]
     known = np.isfinite(values)
-    misses = values - held_out[rows]
-    sizes = np.bincount(rows[known], np.abs(misses[known]), len(held_out)) / samples.runs
+    residuals = values - held_out[rows]
+    sizes = np.bincount(rows[known], np.abs(residuals[known]), len(held_out)) / samples.runs
     lengths = samples.pilot[0].lengths if samples.varies else np.ones(samples.x.shape[1])
     scale, local = learn_scale(samples.x, held_out, sizes, lengths)
-    ratios = misses / local[rows]
-    # With few points the extreme quantiles of a sample lie too close in.
+    ratios = residuals / local[rows]
+    # The extreme quantiles of a small sample underestimate those of the distribution.
     tail = max((1 - LEVEL) / 2 - 0.5 / len(held_out), 0.0)
     below, above = np.quantile(ratios[known], [tail, 1 - tail])
-    # A few configurations lean to one side by chance.
-    trust, even = (
-        len(held_out) / (len(held_out) + 100),
-        np.quantile(abs(ratios[known]), 1 - 2 * tail),
+    # A small sample is skewed at random, so the interval is shrunk towards a symmetric one.
+    skew_weight = len(held_out) / (len(held_out) + _POINTS_FOR_SKEW)
+    symmetric = np.quantile(abs(ratios[known]), 1 - 2 * tail)
+    below, above = (
+        skew_weight * below - (1 - skew_weight) * symmetric,
+        skew_weight * above + (1 - skew_weight) * symmetric,
     )
-    below, above = trust * below - (1 - trust) * even, trust * above + (1 - trust) * even
-    share = _share_of_fit(samples, held_out, local, float(np.mean(ratios[known] ** 2)))
-    half_width = (above - below) / 2
+    fraction = _error_fraction(samples, held_out, local, float(np.mean(ratios[known] ** 2)))
+    run_half_width = (above - below) / 2
     if samples.probability:
-        half_width = 1.645 * np.sqrt(np.mean(ratios[known] ** 2))
-    of_mean = float(np.sqrt(share) * half_width + abs(ratios[known].mean()) * (1 - share))
-    # An event that no run nearby showed is never missed there, but is not thereby impossible.
-    unseen = 1 - (1 - LEVEL) ** (1 / (_NEARBY * float(samples.runs.sum())))
-    least = min(unseen, 0.25) if samples.probability else 0.0
+        run_half_width = _NORMAL_QUANTILE * np.sqrt(np.mean(ratios[known] ** 2))
+    half_width = float(
+        np.sqrt(fraction) * run_half_width + abs(ratios[known].mean()) * (1 - fraction)
+    )
+    # An event that no nearby run showed leaves no residual, but may still be possible.
+    unseen = 1 - (1 - LEVEL) ** (1 / (_LOCAL_FRACTION * float(samples.runs.sum())))
+    min_half_width = min(unseen, 0.25) if samples.probability else 0.0
     below, above = min(float(below), 0), max(float(above), 0)
-    return Uncertainty(scale, below, above, of_mean, ratios[examples], least)
+    return Uncertainty(scale, below, above, half_width, ratios[examples], min_half_width)
 
 
-def _share_of_fit(samples: Samples, held_out: Floats, local: Floats, run_variance: float) -> float:
-    """Of the variance of a run's miss, the share that is the fit's error."""
+def _error_fraction(
+    samples: Samples, held_out: Floats, local: Floats, run_variance: float
+) -> float:
+    """The fraction of the variance of a run's residual that is due to the fit, not to noise."""
     squared = ((samples.y - held_out) / local) ** 2
     if not run_variance > 0:
         return 0.0
@@ -78,14 +88,18 @@ def _share_of_fit(samples: Samples, held_out: Floats, local: Floats, run_varianc
         return 1 / float(samples.runs.sum())
     pilot, pilot_held_out = samples.pilot
     pilot_squared = float(np.mean(((samples.y - pilot_held_out) / local) ** 2))
-    pilot_error = pilot_squared * pilot.unexplained_share(samples.x, samples.runs)
-    # The pilot tells how much of a miss is noise; what this fit misses beyond that is its own.
+    pilot_error = pilot_squared * pilot.error_fraction(samples.x, samples.runs)
+    # The pilot process estimates the noise. The rest of the residual is this fit's error.
     error = max(float(squared.mean()) - (pilot_squared - pilot_error), 0.4 * pilot_error)
     replicated = samples.replicated
     if replicated.sum() >= 2:
         excess = (squared - (samples.deviations / local) ** 2 / samples.runs)[replicated]
-        doubt = excess.std() / np.sqrt(len(excess))
+        standard_error = excess.std() / np.sqrt(len(excess))
         error = float(
-            np.clip(error, excess.mean() - 0.5 * doubt, max(excess.mean(), 0) + 2 * doubt)
+            np.clip(
+                error,
+                excess.mean() - 0.5 * standard_error,
+                max(excess.mean(), 0) + 2 * standard_error,
+            )
         )
     return float(np.clip(error / run_variance, 1 / samples.runs.sum(), 1))

@@ -3,17 +3,96 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from amf.errors import counted, warn
-from amf.forward.blend import Blend
+from amf.forward.ensemble import Ensemble
 from amf.forward.intervals import LEVEL, Uncertainty
 from amf.forward.regressor import Regressor
 from amf.properties.dataset import Curve
 from amf.space import Floats, Space, show
+
+_MIN_R_SQUARED = 0.1
+"""A judgement: below this, a mapping is of no more practical use than the overall mean."""
+
+
+class CurveQuality(TypedDict):
+    """The cross-validated errors of a whole fitted curve, averaged over its steps.
+
+    The keys mean what they do in `PropertyQuality`.
+    """
+
+    configurations: int
+    median_error: float
+    mean_error: float
+    explained: float
+    range: list[float]
+    predictable: bool
+
+
+class PropertyQuality(TypedDict):
+    """How well one property is predicted at configurations that were held out.
+
+    Attributes
+    ----------
+    regressor : str
+        A description of the regressor or the ensemble.
+    configurations : int
+        The number of configurations at which the property has a value.
+    median_error, mean_error : float
+        Absolute errors against the configurations' means, in the property's units.
+    explained : float
+        The cross-validated R². It is NaN if the property never varies.
+    range : list of float
+        The lowest and the highest of the configurations' means.
+    predictable : bool
+        False if the cross-validated R² is below 0.1.
+    curve : dict
+        Only for a coefficient of a curve that is not periodic: the errors of the whole curve.
+
+    Examples
+    --------
+    >>> meta.quality["y"]["predictable"]
+    True
+    """
+
+    regressor: str
+    configurations: int
+    median_error: float
+    mean_error: float
+    explained: float
+    range: list[float]
+    predictable: bool
+    curve: NotRequired[CurveQuality]
+
+
+class Interval(TypedDict):
+    """The prediction of one property at one configuration.
+
+    Attributes
+    ----------
+    mean : float
+        The expected value.
+    low, high : float
+        The 90% confidence interval for the expected value.
+    run_low, run_high : float
+        The 90% prediction interval for a single run.
+
+    Examples
+    --------
+    >>> interval = meta.intervals({"a": 0.5, "b": 0.5})["y"]
+    >>> interval["low"] <= interval["mean"] <= interval["high"]
+    True
+    """
+
+    mean: float
+    low: float
+    high: float
+    run_low: float
+    run_high: float
 
 
 @dataclass(frozen=True)
@@ -24,11 +103,11 @@ class Quality:
     median_error: float
     mean_error: float
     explained: float
-    """The share of the variance between configurations that is predicted."""
+    """The cross-validated R² of the configurations' means."""
 
     @property
     def predictable(self) -> bool:
-        return not self.explained < 0.1
+        return not self.explained < _MIN_R_SQUARED
 
 
 @dataclass(frozen=True)
@@ -42,9 +121,9 @@ class WholeCurve:
 
 @dataclass(frozen=True)
 class Output:
-    """A property, or the hidden chance that a conditional property has a value."""
+    """A property, or the hidden probability that a conditional property has a value."""
 
-    blend: Blend
+    ensemble: Ensemble
     lowest: float
     highest: float
     """Of the training configurations' means."""
@@ -58,8 +137,12 @@ class Output:
     """The property has a value where the output `defined_by` is at least this."""
 
     @property
+    def blend(self) -> Ensemble:
+        return self.ensemble
+
+    @property
     def span(self) -> float:
-        """What errors and tolerances are shares of."""
+        """The size that relative errors and tolerances are fractions of."""
         if self.probability or not self.highest > self.lowest:
             return 1.0 if self.probability else max(abs(np.nan_to_num(self.highest)), 1.0)
         return self.highest - self.lowest
@@ -72,8 +155,20 @@ class Intervals(NamedTuple):
     run_low: Floats
     run_high: Floats
 
-    def row(self, index: int) -> dict[str, float]:
-        return {part: float(values[index]) for part, values in self._asdict().items()}
+    def row(self, index: int) -> Interval:
+        mean, low, high, run_low, run_high = (float(values[index]) for values in self)
+        return Interval(mean=mean, low=low, high=high, run_low=run_low, run_high=run_high)
+
+
+def _errors(scored: Output | WholeCurve) -> CurveQuality:
+    return CurveQuality(
+        configurations=scored.quality.configurations,
+        median_error=scored.quality.median_error,
+        mean_error=scored.quality.mean_error,
+        explained=scored.quality.explained,
+        range=[scored.lowest, scored.highest],
+        predictable=scored.quality.predictable,
+    )
 
 
 @dataclass(frozen=True)
@@ -85,39 +180,52 @@ class ForwardMapping:
     outputs: dict[str, Output]
     curves: list[Curve]
     sampled: Floats
-    """The training configurations, or an even share of very many."""
+    """The training configurations, or a random subset if there are very many."""
     sampled_box: Floats
-    """The least and the greatest corner of the ranges that were sampled."""
+    """The lowest and the highest corner of the ranges that were sampled."""
     whole_curves: dict[str, WholeCurve] = field(default_factory=dict)
+
+    def quality(self) -> dict[str, PropertyQuality]:
+        found: dict[str, PropertyQuality] = {}
+        for name in self.properties:
+            output, curve = self.outputs[name], self.whole_curve_of(name)
+            found[name] = cast(
+                PropertyQuality, {"regressor": output.ensemble.describe(), **_errors(output)}
+            )
+            if curve is not None:
+                found[name]["curve"] = _errors(curve)
+        return found
 
     def whole_curve_of(self, name: str) -> WholeCurve | None:
         owner = next((curve.name for curve in self.curves if name in curve.properties), "")
         return self.whole_curves.get(owner)
 
     def regressors(self, names: Sequence[str]) -> list[Regressor]:
-        found = (m.regressor for name in names for m in self.outputs[name].blend.members)
+        found = (m.regressor for name in names for m in self.outputs[name].ensemble.members)
         return list(dict.fromkeys(found))
 
     def raw(self, unit: Floats, names: Sequence[str]) -> Floats:
         """A column for each output, also where a conditional property has no value."""
         features = self.space.features(unit)
-        return np.stack(self._blended(names, lambda regressor: regressor.predict(features)), axis=1)
+        return np.stack(
+            self._combined(names, lambda regressor: regressor.predict(features)), axis=1
+        )
 
     def grid(self, axes: Sequence[Floats], names: Sequence[str]) -> list[NDArray[np.float32]]:
         """Like `raw`, at every combination of the axes' positions."""
         features = [p.features(axis) for p, axis in zip(self.space, axes, strict=True)]
-        flat = self._blended(names, lambda regressor: regressor.predict_grid(features))
+        flat = self._combined(names, lambda regressor: regressor.predict_grid(features))
         return [values.astype(np.float32).reshape([len(axis) for axis in axes]) for values in flat]
 
-    def _blended(
+    def _combined(
         self, names: Sequence[str], predict: Callable[[Regressor], NDArray[Any]]
     ) -> list[NDArray[Any]]:
         predicted = {regressor: predict(regressor) for regressor in self.regressors(names)}
-        return [self.outputs[name].blend.combine(predicted.__getitem__) for name in names]
+        return [self.outputs[name].ensemble.combine(predicted.__getitem__) for name in names]
 
     def raw_by_name(self, unit: Floats) -> dict[str, Floats]:
         features = self.space.features(unit)
-        raw = self._blended(list(self.outputs), lambda regressor: regressor.predict(features))
+        raw = self._combined(list(self.outputs), lambda regressor: regressor.predict(features))
         return dict(zip(self.outputs, raw, strict=True))
 
     def where_defined(self, raw: dict[str, Floats]) -> dict[str, Floats]:
@@ -135,7 +243,7 @@ class ForwardMapping:
         return self.where_defined(self.raw_by_name(unit))
 
     def local_scale(self, unit: Floats, name: str, mean: Floats) -> Floats:
-        """The usual size of a run's miss; it grows with the distance from the sampled ranges."""
+        """The typical size of a run's residual. It grows outside the sampled ranges."""
         uncertainty = self.outputs[name].uncertainty
         if uncertainty is None:
             return np.full(len(unit), np.nan)
@@ -150,14 +258,14 @@ class ForwardMapping:
         output, scale = self.outputs[name], self.local_scale(unit, name, mean)
         if output.uncertainty is None:
             return Intervals(mean, scale, scale, scale, scale)
-        of_mean = output.uncertainty.of_mean
+        relative_width = output.uncertainty.half_width
         below, above = (
-            min(output.uncertainty.below, -of_mean),
-            max(output.uncertainty.above, of_mean),
+            min(output.uncertainty.below, -relative_width),
+            max(output.uncertainty.above, relative_width),
         )
-        half_width = np.maximum(of_mean * scale, output.uncertainty.least)
+        half_width = np.maximum(relative_width * scale, output.uncertainty.min_half_width)
         low, high, run_low, run_high = (
-            np.clip(mean + shift, output.blend.low, output.blend.high)
+            np.clip(mean + shift, output.ensemble.low, output.ensemble.high)
             for shift in (-half_width, half_width, below * scale, above * scale)
         )
         if output.probability:  # a single run gives 0 or 1

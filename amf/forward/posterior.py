@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from amf.forward.gaussian_process import GaussianProcess
-from amf.forward.kernels import kernel_matrix
 from amf.forward.neighbours import nearest
 from amf.forward.regressor import subsample
+from amf.forward.regressors.gaussian_process import GaussianProcess
+from amf.forward.regressors.kernels import kernel_matrix
 from amf.space import Floats
 
 JITTER = 1e-7

@@ -6,13 +6,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.regressor import Folds, make_folds
+from amf.forward.regressors.gaussian_process import GaussianProcess
 from amf.forward.transforms import Transform
 from amf.properties.dataset import Dataset
 from amf.space import Floats
 
 FOLDS = 5
+"""The usual compromise between the bias of cross-validation and its cost."""
+_NEAR_ZERO = 0.05
+_NEAR_ONE = 0.01
+_MIN_FRACTION_NEAR_ONE = 0.03
+"""Judgements on when values suggest a bound. The first two are fractions of the property's range.
+Wider margins would catch more true bounds, but also impose more false ones."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,8 @@ class Samples:
     deviations: Floats
     folds: Folds
     probability: bool
+    negative_runs: bool
+    """Whether any single run is below 0, which the means may hide."""
 
     @classmethod
     def of(cls, dataset: Dataset, name: str) -> "Samples":
@@ -43,6 +51,7 @@ class Samples:
             dataset.deviations[known, column],
             folds if len(set(folds)) == FOLDS else make_folds(max(len(folds), 1), FOLDS),
             name in dataset.probabilities or seen == {0, 1},
+            bool((values < 0).any()),
         )
 
     @property
@@ -53,8 +62,26 @@ class Samples:
     def replicated(self) -> NDArray[np.bool_]:
         return self.runs > 1
 
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The limits of every prediction and interval, whatever the regressor.
+
+        0 bounds a count, and any property that comes near 0 without passing it. 1 bounds a fraction
+        that often comes near 1.
+        """
+        if self.probability:
+            return 0.0, 1.0
+        y = self.y
+        if not len(y) or self.negative_runs:
+            return -np.inf, np.inf
+        totals = y * self.runs
+        counts = np.allclose(totals, np.round(totals), rtol=0, atol=1e-6)
+        near_one = np.mean(y >= 1 - _NEAR_ONE * np.ptp(y)) > _MIN_FRACTION_NEAR_ONE
+        low = 0.0 if counts or y.min() <= _NEAR_ZERO * np.ptp(y) else -np.inf
+        return low, 1.0 if y.max() <= 1 and near_one else np.inf
+
     def noise(self, transform: Transform) -> Floats:
-        """Each replicated point's deviation between runs, carried over to a transform's scale."""
+        """Each replicated point's standard deviation between runs, on a transform's scale."""
         y, deviations = self.y[self.replicated], self.deviations[self.replicated]
         low = np.maximum(y - deviations, self.y.min())
         high = np.minimum(y + deviations, self.y.max())

@@ -1,42 +1,48 @@
-"""`regressor = "auto"`: candidates for each property, blended by their held-out predictions."""
+"""`regressor = "auto"`: an ensemble for each property, chosen by cross-validation."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from amf.forward.blend import Blend, Member, choose_weights
-from amf.forward.constant import Constant
-from amf.forward.gaussian_process import GaussianProcess
+from amf.forward.ensemble import Ensemble, Member, choose_weights
 from amf.forward.local_scale import learn_scale
-from amf.forward.loess import Loess
-from amf.forward.neighbours import NearestNeighbours
-from amf.forward.network import Networks
 from amf.forward.regressor import Regressor, make_folds
+from amf.forward.regressors.constant import Constant
+from amf.forward.regressors.gaussian_process import GaussianProcess
+from amf.forward.regressors.knn import NearestNeighbours
+from amf.forward.regressors.loess import Loess
+from amf.forward.regressors.network import Networks
+from amf.forward.regressors.trees import BoostedTrees
 from amf.forward.samples import FOLDS, Samples
 from amf.forward.transforms import PLAIN, Transform, transforms_for
-from amf.forward.trees import BoostedTrees
 from amf.space import Floats
 
-_TOO_FEW_TO_CHOOSE = 15
-_AS_GOOD_AS_EXACT = 3e-4
-_MOST_FOR_LOCAL_METHODS = 3000
-_MOST_SHARING = 12
+MIN_FOR_SELECTION = 15
+"""A judgement: with fewer configurations, a choice by cross-validation is mostly noise."""
+_NEGLIGIBLE_ERROR = 3e-4
+"""A fraction of the range. It is well inside the 0.1% to which inversion meets a target."""
+_MAX_FOR_LOCAL_METHODS = 3000
+"""The cost of validating kNN and LOESS grows with the square of the number of points."""
+_MAX_SHARED_OUTPUTS = 12
+"""A judgement: more outputs would compete for the 32 units of a shared network's layer."""
+_MIN_FOR_DEBIASING = 50
+"""Bias is estimated from five groups of residuals, and each needs about ten."""
 
-Learnt = tuple[Blend, Floats]
+Learnt = tuple[Ensemble, Floats]
 """A property's predictor, and its held-out predictions."""
 
 
 @dataclass
-class _Contest:
-    """The candidates for one property."""
+class _Candidates:
+    """The regressors that were tried for one property, with their held-out predictions."""
 
     samples: Samples
     members: list[Member] = field(default_factory=list)
     held_out: list[Floats] = field(default_factory=list)
     transform: Transform = PLAIN
 
-    def enter(
+    def validate(
         self, regressor: Regressor, transform: Transform, weight: Floats | None = None
     ) -> None:
         data = self.samples
@@ -47,54 +53,54 @@ class _Contest:
     def add(self, member: Member, held_out: Floats) -> None:
         if np.isfinite(held_out).all():
             self.members.append(member)
-            self.held_out.append(np.clip(held_out, *_natural_bounds(self.samples)))
+            self.held_out.append(np.clip(held_out, *self.samples.bounds))
 
     @property
-    def leader(self) -> int:
+    def best(self) -> int:
         return int(np.argmin([self.samples.loss(each) for each in self.held_out]))
 
     @property
     def settled(self) -> bool:
         y = self.samples.y
-        exact = np.abs(self.held_out[self.leader] - y).mean() < _AS_GOOD_AS_EXACT * np.ptp(y)
-        return bool(exact) or len(y) < _TOO_FEW_TO_CHOOSE
+        exact = np.abs(self.held_out[self.best] - y).mean() < _NEGLIGIBLE_ERROR * np.ptp(y)
+        return bool(exact) or len(y) < MIN_FOR_SELECTION
 
 
 def select(samples: Mapping[str, Samples], on_progress: Callable[[], None]) -> dict[str, Learnt]:
-    contests = {name: _Contest(each) for name, each in samples.items()}
-    for contest in contests.values():
-        _enter_processes(contest)
-        if not contest.settled:
-            _enter_others(contest)
+    pools = {name: _Candidates(each) for name, each in samples.items()}
+    for pool in pools.values():
+        _try_processes(pool)
+        if not pool.settled:
+            _try_others(pool)
         on_progress()
-    undecided = [contest for contest in contests.values() if not contest.settled]
-    for start in range(0, len(undecided), _MOST_SHARING):
-        _enter_shared_networks(undecided[start : start + _MOST_SHARING])
-    return {name: _blend(contest) for name, contest in contests.items()}
+    undecided = [pool for pool in pools.values() if not pool.settled]
+    for start in range(0, len(undecided), _MAX_SHARED_OUTPUTS):
+        _try_shared_networks(undecided[start : start + _MAX_SHARED_OUTPUTS])
+    return {name: _ensemble(pool) for name, pool in pools.items()}
 
 
-def _enter_processes(contest: _Contest) -> None:
-    samples = contest.samples
+def _try_processes(pool: _Candidates) -> None:
+    samples = pool.samples
     pilot, held_out = samples.pilot
-    contest.add(Member(pilot), held_out)
-    if len(samples.y) < _TOO_FEW_TO_CHOOSE:
+    pool.add(Member(pilot), held_out)
+    if len(samples.y) < MIN_FOR_SELECTION:
         return
-    contest.enter(GaussianProcess("smooth", None, samples.noise_hint(PLAIN)), PLAIN)
-    if contest.settled:
+    pool.validate(GaussianProcess("squared_exponential", None, samples.noise_hint(PLAIN)), PLAIN)
+    if pool.settled:
         return
     for transform in [] if samples.probability else transforms_for(samples.y)[1:]:
-        process = GaussianProcess("rough", pilot.lengths, samples.noise_hint(transform))
-        contest.enter(process, transform)
-    transform = contest.transform = contest.members[contest.leader].transform
-    weight = _precision(contest)
-    contest.enter(GaussianProcess("rough", pilot.lengths), transform, weight)
-    contest.enter(GaussianProcess("smooth"), transform, weight)
+        process = GaussianProcess("matern32", pilot.lengths, samples.noise_hint(transform))
+        pool.validate(process, transform)
+    transform = pool.transform = pool.members[pool.best].transform
+    weight = _precision(pool)
+    pool.validate(GaussianProcess("matern32", pilot.lengths), transform, weight)
+    pool.validate(GaussianProcess("squared_exponential"), transform, weight)
 
 
-def _precision(contest: _Contest) -> Floats:
-    """Weights for noise that varies across the space: from replications, or else from misses."""
-    samples, transform = contest.samples, contest.transform
-    level, lengths = contest.held_out[contest.leader], samples.pilot[0].lengths
+def _precision(pool: _Candidates) -> Floats:
+    """Weights for noise that varies across the space: from replications, or else residuals."""
+    samples, transform = pool.samples, pool.transform
+    level, lengths = pool.held_out[pool.best], samples.pilot[0].lengths
     replicated = samples.replicated
     if replicated.mean() > 0.5 and samples.deviations[replicated].any():
         noise = samples.noise(transform)
@@ -103,93 +109,77 @@ def _precision(contest: _Contest) -> Floats:
         scale[replicated] = left_out
     else:
         fitted = transform.apply(np.clip(level, samples.y.min(), samples.y.max()))
-        scale = learn_scale(samples.x, level, np.abs(transform.apply(samples.y) - fitted), lengths)[
-            1
-        ]
+        residuals = np.abs(transform.apply(samples.y) - fitted)
+        scale = learn_scale(samples.x, level, residuals, lengths)[1]
     return np.asarray(samples.runs / ((scale / scale.mean()) ** 2 + 0.03))
 
 
-def _enter_others(contest: _Contest) -> None:
-    samples, transform = contest.samples, contest.transform
-    contest.enter(Constant(), PLAIN)
+def _try_others(pool: _Candidates) -> None:
+    samples, transform = pool.samples, pool.transform
+    pool.validate(Constant(), PLAIN)
     for decay in (2.5, 0.25):
-        contest.enter(Networks(decay, chances=[samples.probability]), transform)
-    contest.enter(BoostedTrees(), transform)
-    if len(samples.y) <= _MOST_FOR_LOCAL_METHODS:
-        contest.enter(NearestNeighbours(), transform)
-        contest.enter(Loess(), transform)
+        pool.validate(Networks(decay, is_probability=[samples.probability]), transform)
+    pool.validate(BoostedTrees(), transform)
+    if len(samples.y) <= _MAX_FOR_LOCAL_METHODS:
+        pool.validate(NearestNeighbours(), transform)
+        pool.validate(Loess(), transform)
 
 
-def _enter_shared_networks(contests: list[_Contest]) -> None:
-    """Properties often turn on the same thresholds, which they can teach each other."""
-    if len(contests) < 2:
+def _try_shared_networks(pools: list[_Candidates]) -> None:
+    """Properties often depend on the same thresholds, which shared layers learn only once."""
+    if len(pools) < 2:
         return
-    size, width = len(contests[0].samples.known), contests[0].samples.x.shape[1]
-    chances = [contest.samples.probability for contest in contests]
+    size, width = len(pools[0].samples.known), pools[0].samples.x.shape[1]
+    is_probability = [pool.samples.probability for pool in pools]
     for decay, depth in ((4.0, 2), (3.0, 3), (0.6, 2)):
-        transforms = [
-            _for_networks(contest) if decay > 1 else contest.transform for contest in contests
-        ]
-        x, y = np.zeros((size, width)), np.full((size, len(contests)), np.nan)
+        transforms = [_for_networks(pool) if decay > 1 else pool.transform for pool in pools]
+        x, y = np.zeros((size, width)), np.full((size, len(pools)), np.nan)
         weight = np.zeros_like(y)
-        for column, (contest, transform) in enumerate(zip(contests, transforms, strict=True)):
-            samples = contest.samples
+        for column, (pool, transform) in enumerate(zip(pools, transforms, strict=True)):
+            samples = pool.samples
             x[samples.known] = samples.x
             y[samples.known, column] = transform.apply(samples.y)
             weight[samples.known, column] = samples.runs
-        networks = Networks(decay, 3, chances, depth)
+        networks = Networks(decay, 3, is_probability, depth)
         held_out = networks.fit_and_validate(x, y, weight, make_folds(size, FOLDS))
-        for column, (contest, transform) in enumerate(zip(contests, transforms, strict=True)):
+        for column, (pool, transform) in enumerate(zip(pools, transforms, strict=True)):
             member = Member(networks, transform, column)
-            contest.add(member, member.pick(held_out)[contest.samples.known])
+            pool.add(member, member.pick(held_out)[pool.samples.known])
 
 
-def _for_networks(contest: _Contest) -> Transform:
-    """A long upper tail takes up a small network's attention, even where a process copes."""
-    y, others = contest.samples.y, transforms_for(contest.samples.y)[1:]
+def _for_networks(pool: _Candidates) -> Transform:
+    """A long upper tail dominates a small network's loss, even if a Gaussian process copes."""
+    y, others = pool.samples.y, transforms_for(pool.samples.y)[1:]
     skewed = np.mean((y - y.mean()) ** 3) > y.std() ** 3
-    plain = contest.transform == PLAIN and not contest.samples.probability
-    return others[0] if plain and skewed and others else contest.transform
+    plain = pool.transform == PLAIN and not pool.samples.probability
+    return others[0] if plain and skewed and others else pool.transform
 
 
-def _natural_bounds(samples: Samples) -> tuple[float, float]:
-    """0 bounds a count, and what comes near it and never passes it. 1 bounds a share that presses
-    against it."""
-    if samples.probability:
-        return 0.0, 1.0
-    y, near = samples.y, 0.01 * np.ptp(samples.y)
-    totals = y * samples.runs
-    counts = np.allclose(totals, np.round(totals), rtol=0, atol=1e-6)
-    low = 0.0 if y.min() >= 0 and (counts or y.min() <= 5 * near) else -np.inf
-    high = 1.0 if y.min() >= 0 and y.max() <= 1 and np.mean(y >= 1 - near) > 0.03 else np.inf
-    return low, high
-
-
-def _blend(contest: _Contest) -> Learnt:
-    samples, held_out = contest.samples, np.array(contest.held_out)
-    weights = choose_weights(contest.members, held_out, samples.loss)
+def _ensemble(pool: _Candidates) -> Learnt:
+    samples, held_out = pool.samples, np.array(pool.held_out)
+    weights = choose_weights(pool.members, held_out, samples.loss)
     predicted = weights @ held_out
     offset, factor = (0.0, 1.0) if samples.probability else _debias(samples, predicted)
-    low, high = _natural_bounds(samples)
+    low, high = samples.bounds
     chosen = np.flatnonzero(weights)
-    members = [contest.members[index] for index in chosen]
-    blend = Blend(members, (factor * weights[chosen]).tolist(), offset, low, high)
-    return blend, np.clip(offset + factor * predicted, low, high)
+    members = [pool.members[index] for index in chosen]
+    ensemble = Ensemble(members, (factor * weights[chosen]).tolist(), offset, low, high)
+    return ensemble, np.clip(offset + factor * predicted, low, high)
 
 
 def _debias(samples: Samples, predicted: Floats) -> tuple[float, float]:
     """Transforms and robust losses aim at the typical run, which under skewed noise is not the
-    mean. Where the held-out misses clearly lean one way, a straight line takes that out."""
-    if len(predicted) < 50:
+    mean. A linear correction removes any clear bias in the held-out residuals."""
+    if len(predicted) < _MIN_FOR_DEBIASING:
         return 0.0, 1.0
-    misses = samples.y - predicted
-    scale = np.empty_like(misses)
+    residuals = samples.y - predicted
+    scale = np.empty_like(residuals)
     for group in np.array_split(np.argsort(predicted), 5):
-        scale[group] = np.sqrt(np.mean(misses[group] ** 2)) + 1e-6 * np.ptp(samples.y)
+        scale[group] = np.sqrt(np.mean(residuals[group] ** 2)) + 1e-6 * np.ptp(samples.y)
     spread = predicted.std() + 1e-300
-    design = np.column_stack([np.ones_like(misses), (predicted - predicted.mean()) / spread])
+    design = np.column_stack([np.ones_like(residuals), (predicted - predicted.mean()) / spread])
     design /= scale[:, None]
-    line = np.linalg.lstsq(design, misses / scale, rcond=1e-6)[0]
+    line = np.linalg.lstsq(design, residuals / scale, rcond=1e-6)[0]
     evidence = float(np.sum((design @ line) ** 2))
     shift, tilt = line * max(0.0, 1 - (8 / max(evidence, 1e-9)) ** 2)
     return float(shift - tilt * predicted.mean() / spread), float(1 + tilt / spread)

@@ -1,59 +1,74 @@
-"""`forward.npz`: the forward mapping as arrays and JSON."""
+"""`forward.npz`: the forward mapping as arrays and JSON.
 
-from dataclasses import asdict
+Each table below maps a name in the file to the attribute that holds it. The names on the left are
+the stored format and must never change; the attributes can be renamed freely.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from amf.errors import command
 from amf.files import open_archive, save_archive
-from amf.forward.blend import Blend, Member
-from amf.forward.constant import Constant
-from amf.forward.curve_learner import CurveLearner
-from amf.forward.foreign import Foreign
-from amf.forward.formula import Formula
-from amf.forward.gaussian_process import GaussianProcess
+from amf.forward.ensemble import Ensemble, Member
 from amf.forward.intervals import Uncertainty
 from amf.forward.local_scale import LocalScale
-from amf.forward.loess import Loess
 from amf.forward.mapping import ForwardMapping, Output, Quality, WholeCurve
-from amf.forward.multilinear import Multilinear
-from amf.forward.neighbours import NearestNeighbours
-from amf.forward.network import Networks
-from amf.forward.regressor import Regressor
+from amf.forward.regressor import Regressor, State
+from amf.forward.regressors import from_stored, to_stored
 from amf.forward.transforms import Transform
-from amf.forward.trees import BoostedTrees
 from amf.properties.dataset import Curve
 from amf.space import Space
 
 FORMAT = 1
 
-_CLASSES: list[type[Regressor]] = [
-    *(BoostedTrees, Constant, CurveLearner, Foreign, Formula),
-    *(GaussianProcess, Loess, Multilinear, NearestNeighbours, Networks),
-]
-KINDS = {kind.kind: kind for kind in _CLASSES}
+_TRANSFORM = {"name": "name", "margin": "margin", "ceiling": "ceiling"}
+_ENSEMBLE = {"weights": "weights", "offset": "offset", "low": "low", "high": "high"}
+_QUALITY = {
+    "configurations": "configurations",
+    "median_error": "median_error",
+    "mean_error": "mean_error",
+    "explained": "explained",
+}
+_LOCAL_SCALE = {
+    "stretch": "stretch",
+    "levels": "levels",
+    "anchors": "anchors",
+    "sizes": "sizes",
+    "pull": "shrinkage",
+}
+_UNCERTAINTY = {
+    "below": "below",
+    "above": "above",
+    "of_mean": "half_width",
+    "ratios": "ratios",
+    "least": "min_half_width",
+}
+_OUTPUT = {
+    "lowest": "lowest",
+    "highest": "highest",
+    "probability": "probability",
+    "held_out": "held_out",
+    "defined_by": "defined_by",
+    "defined_from": "defined_from",
+}
+_WHOLE_CURVE = {"lowest": "lowest", "highest": "highest"}
 
 
 def save_forward(mapping: ForwardMapping, path: Path) -> None:
     regressors = mapping.regressors(list(mapping.outputs))
-
-    def member(each: Member) -> dict[str, Any]:
-        index = regressors.index(each.regressor)
-        return {"regressor": index, "transform": asdict(each.transform), "column": each.column}
-
-    def output(each: Output) -> dict[str, Any]:
-        return vars(each) | {
-            "blend": vars(each.blend) | {"members": [member(m) for m in each.blend.members]},
-            "quality": asdict(each.quality),
-            "uncertainty": each.uncertainty and asdict(each.uncertainty),
-        }
-
     content = {
         "space": mapping.space.to_json(),
         "properties": mapping.properties,
-        "regressors": [regressor.state() for regressor in regressors],
-        "outputs": [[name, output(each)] for name, each in mapping.outputs.items()],
-        "curves": [asdict(curve) for curve in mapping.curves],
-        "whole_curves": [[name, asdict(each)] for name, each in mapping.whole_curves.items()],
+        "regressors": [to_stored(regressor) for regressor in regressors],
+        "outputs": [
+            [name, _write_output(output, regressors)] for name, output in mapping.outputs.items()
+        ],
+        "curves": [curve.to_json() for curve in mapping.curves],
+        "whole_curves": [
+            [name, {"quality": _write(curve.quality, _QUALITY)} | _write(curve, _WHOLE_CURVE)]
+            for name, curve in mapping.whole_curves.items()
+        ],
         "sampled": mapping.sampled,
         "sampled_box": mapping.sampled_box,
     }
@@ -61,36 +76,73 @@ def save_forward(mapping: ForwardMapping, path: Path) -> None:
 
 
 def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
-    """`code_folder` is where a user's own regressor may lie."""
-    with open_archive(path, FORMAT, "amf train writes it again.") as stored:
-        regressors = [KINDS[state["kind"]].from_state(state) for state in stored["regressors"]]
+    """`code_folder` is where the module of a user's own regressor may be found."""
+    with open_archive(path, FORMAT, f"Use {command('train')} to write it again.") as stored:
+        regressors = [from_stored(state) for state in stored["regressors"]]
         for regressor in regressors:
-            if isinstance(regressor, Foreign):
-                regressor.folder = code_folder
-
-        def output(each: dict[str, Any]) -> Output:
-            members = [
-                Member(regressors[m["regressor"]], Transform(**m["transform"]), m["column"])
-                for m in each["blend"]["members"]
-            ]
-            spread = each["uncertainty"]
-            rebuilt: dict[str, Any] = {
-                "blend": Blend(**each["blend"] | {"members": members}),
-                "quality": Quality(**each["quality"]),
-                "uncertainty": spread
-                and Uncertainty(**spread | {"scale": LocalScale(**spread["scale"])}),
-            }
-            return Output(**each | rebuilt)
-
+            regressor.code_folder = code_folder
         return ForwardMapping(
             Space.from_json(stored["space"]),
             stored["properties"],
-            {name: output(each) for name, each in stored["outputs"]},
-            [Curve(**curve) for curve in stored["curves"]],
+            {name: _read_output(output, regressors) for name, output in stored["outputs"]},
+            [Curve.from_json(curve) for curve in stored["curves"]],
             stored["sampled"],
             stored["sampled_box"],
             {
-                name: WholeCurve(**each | {"quality": Quality(**each["quality"])})
-                for name, each in stored["whole_curves"]
+                name: WholeCurve(_read_quality(curve), **_read(curve, _WHOLE_CURVE))
+                for name, curve in stored["whole_curves"]
             },
         )
+
+
+def _write(record: object, names: Mapping[str, str]) -> State:
+    return {name: getattr(record, attribute) for name, attribute in names.items()}
+
+
+def _read(stored: State, names: Mapping[str, str]) -> dict[str, Any]:
+    return {attribute: stored[name] for name, attribute in names.items()}
+
+
+def _write_output(output: Output, regressors: list[Regressor]) -> State:
+    members = [
+        {
+            "regressor": regressors.index(member.regressor),
+            "transform": _write(member.transform, _TRANSFORM),
+            "column": member.column,
+        }
+        for member in output.ensemble.members
+    ]
+    uncertainty = None
+    if output.uncertainty is not None:
+        scale = _write(output.uncertainty.scale, _LOCAL_SCALE)
+        uncertainty = {"scale": scale} | _write(output.uncertainty, _UNCERTAINTY)
+    return _write(output, _OUTPUT) | {
+        "blend": {"members": members} | _write(output.ensemble, _ENSEMBLE),
+        "quality": _write(output.quality, _QUALITY),
+        "uncertainty": uncertainty,
+    }
+
+
+def _read_output(stored: State, regressors: list[Regressor]) -> Output:
+    members = [
+        Member(
+            regressors[member["regressor"]],
+            Transform(**_read(member["transform"], _TRANSFORM)),
+            member["column"],
+        )
+        for member in stored["blend"]["members"]
+    ]
+    uncertainty = None
+    if stored["uncertainty"] is not None:
+        scale = LocalScale(**_read(stored["uncertainty"]["scale"], _LOCAL_SCALE))
+        uncertainty = Uncertainty(scale, **_read(stored["uncertainty"], _UNCERTAINTY))
+    return Output(
+        Ensemble(members, **_read(stored["blend"], _ENSEMBLE)),
+        quality=_read_quality(stored),
+        uncertainty=uncertainty,
+        **_read(stored, _OUTPUT),
+    )
+
+
+def _read_quality(stored: State) -> Quality:
+    return Quality(**_read(stored["quality"], _QUALITY))

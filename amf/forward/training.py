@@ -7,25 +7,28 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from amf.errors import InputError, counted
-from amf.forward.blend import Blend, Member
 from amf.forward.choices import Choice, Factory
-from amf.forward.constant import Constant
+from amf.forward.ensemble import Ensemble, Member
 from amf.forward.intervals import learn_uncertainty
 from amf.forward.mapping import ForwardMapping, Output, Quality
-from amf.forward.neighbours import NearestNeighbours
-from amf.forward.regressor import subsample
+from amf.forward.regressor import Regressor, subsample
+from amf.forward.regressors.constant import Constant
+from amf.forward.regressors.knn import NearestNeighbours
 from amf.forward.samples import Samples
-from amf.forward.selection import Learnt, select
-from amf.forward.whole_curves import judge_curves, learn_together
+from amf.forward.selection import MIN_FOR_SELECTION, Learnt, select
+from amf.forward.whole_curves import learn_together, score_curves
 from amf.properties.dataset import Dataset
 from amf.space import Floats
 
-_FEW = 15
+# These three limit what a stored mapping keeps of the data, so that it stays small and opens fast.
 _EXAMPLE_RUNS = 400
-_MOST_KEPT_POINTS = 5000
-_MOST_KEPT_PAIRS = 2000
-_SOMETIMES = 0.15
-"""A condition that holds in some replications and not others defines its property from here on."""
+_MAX_KEPT_POINTS = 5000
+_MAX_KEPT_PAIRS = 2000
+_MIN_PROBABILITY_OF_VALUE = 0.15
+"""If a condition holds in only some replications, its property has a value where it is at least so
+probable. A judgement: a lower limit gives more answers where few runs support them."""
+_GAP_IN_SPACINGS = 7
+"""A uniform sample leaves a gap of 7 / n at an end with a probability of about exp(-7), or 0.1%."""
 
 
 def train(
@@ -35,7 +38,7 @@ def train(
 ) -> ForwardMapping:
     if len(dataset.configurations) < 2:
         count = counted(len(dataset.configurations), "configuration")
-        raise InputError(f"there is only {count} to learn from; at least 2 are needed.")
+        raise InputError(f"There is only {count} to learn from. Provide at least 2.")
     extended, defined_by = _with_definedness(dataset)
     samples = {name: Samples.of(extended, name) for name in extended.properties}
     # The matrices are small: more threads only wait for each other, and change the last digits.
@@ -46,31 +49,33 @@ def train(
         outputs = {name: _output(extended, name, samples[name], learnt[name]) for name in samples}
     for name, hidden in defined_by.items():
         mixed = np.any(samples[hidden].y % 1 != 0)
-        threshold = min(_SOMETIMES, float(samples[hidden].y.max()) / 2) if mixed else 0.5
+        threshold = (
+            min(_MIN_PROBABILITY_OF_VALUE, float(samples[hidden].y.max()) / 2) if mixed else 0.5
+        )
         outputs[name] = replace(outputs[name], defined_by=hidden, defined_from=threshold)
-    sampled = dataset.unit[subsample(len(dataset.unit), _MOST_KEPT_POINTS)]
-    box, wholes = _sampled_box(dataset), judge_curves(extended, samples, learnt)
+    sampled = dataset.unit[subsample(len(dataset.unit), _MAX_KEPT_POINTS)]
+    box, whole_curves = _sampled_box(dataset), score_curves(extended, samples, learnt)
     return ForwardMapping(
-        dataset.space, dataset.properties, outputs, dataset.curves, sampled, box, wholes
+        dataset.space, dataset.properties, outputs, dataset.curves, sampled, box, whole_curves
     )
 
 
 def _sampled_box(dataset: Dataset) -> Floats:
-    """The declared ranges, except where the points leave an end bare by more than chance would."""
-    least, most = dataset.unit.min(axis=0), dataset.unit.max(axis=0)
-    chance = min(7 / len(dataset.unit), 0.25)
+    """The declared ranges, except where the points stop clearly short of an end."""
+    lowest, highest = dataset.unit.min(axis=0), dataset.unit.max(axis=0)
+    max_gap = min(_GAP_IN_SPACINGS / len(dataset.unit), 0.25)
     ends = np.array(
         [
             p.to_unit(np.array([0, p.level_count - 1] if p.categorical else [p.low, p.high], float))
             for p in dataset.space
         ]
     )
-    low = np.where(least - ends[:, 0] > chance, least, ends[:, 0])
-    return np.array([low, np.where(ends[:, 1] - most > chance, most, ends[:, 1])])
+    low = np.where(lowest - ends[:, 0] > max_gap, lowest, ends[:, 0])
+    return np.array([low, np.where(ends[:, 1] - highest > max_gap, highest, ends[:, 1])])
 
 
 def _with_definedness(dataset: Dataset) -> tuple[Dataset, dict[str, str]]:
-    """Adds, for properties that some configurations lack, the chance that a run has a value."""
+    """Adds the probability that a run has a value, for properties that configurations lack."""
     hidden: dict[bytes, str] = {}
     defined_by, columns = {}, []
     for column, name in enumerate(dataset.properties):
@@ -106,10 +111,10 @@ def _learn_all(
         make = choices[name].make if name in choices else None
         if not each.varies:
             constant = Constant().fit(each.x, each.y)
-            learnt[name] = Blend([Member(constant)], [1.0]), constant.predict(each.x)
+            learnt[name] = _alone(constant, each), constant.predict(each.x)
         elif make is not None:
             learnt[name] = _learn_given(name, each, make)
-        elif len(each.y) == dataset.space.size < _FEW and each.replicated.all():
+        elif len(each.y) == dataset.space.size < MIN_FOR_SELECTION and each.replicated.all():
             learnt[name] = _look_up(dataset, name, each)
         if name in learnt:
             advance()
@@ -127,31 +132,35 @@ def _learn_given(name: str, samples: Samples, make: Factory) -> Learnt:
     try:
         held_out = regressor.fit_and_validate(samples.x, samples.y, samples.runs, samples.folds)
     except InputError as error:
-        raise InputError(f"for {name}: {error.message}", "train") from error
-    low, high = (0.0, 1.0) if samples.probability else (-np.inf, np.inf)
-    held_out = np.clip(np.where(np.isfinite(held_out), held_out, samples.y.mean()), low, high)
-    return Blend([Member(regressor)], [1.0], 0.0, low, high), held_out
+        raise InputError(
+            f"The property {name} cannot be learnt. {error.message}", "train"
+        ) from error
+    held_out = np.where(np.isfinite(held_out), held_out, samples.y.mean())
+    return _alone(regressor, samples), np.clip(held_out, *samples.bounds)
+
+
+def _alone(regressor: Regressor, samples: Samples) -> Ensemble:
+    return Ensemble([Member(regressor)], [1.0], 0.0, *samples.bounds)
 
 
 def _look_up(dataset: Dataset, name: str, samples: Samples) -> Learnt:
-    """A small space that was run whole has no unseen configuration: each is predicted by its own
-    runs, and judged by predicting it from half of them."""
+    """For a small space in which every configuration was run. Each is predicted by the mean of its
+    own runs, and validated by predicting it from half of them."""
     values = dataset.values[:, dataset.properties.index(name)]
     random, halves = np.random.default_rng(0), []
     for index in range(len(samples.y)):
         own = random.permutation(values[(dataset.owner == index) & np.isfinite(values)])
         halves.append(own[: len(own) // 2].mean())
-    low, high = (0.0, 1.0) if samples.probability else (-np.inf, np.inf)
     own_mean = NearestNeighbours(k=1).fit(samples.x, samples.y)
-    return Blend([Member(own_mean)], [1.0], 0.0, low, high), np.array(halves)
+    return _alone(own_mean, samples), np.array(halves)
 
 
 def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:
-    (blend, held_out), y = learnt, samples.y
-    pairs = np.column_stack([y, held_out])[subsample(len(y), _MOST_KEPT_PAIRS)]
+    (ensemble, held_out), y = learnt, samples.y
+    pairs = np.column_stack([y, held_out])[subsample(len(y), _MAX_KEPT_PAIRS)]
     if not len(y):
         nothing = Quality(0, np.nan, np.nan, 0.0)
-        return Output(blend, np.nan, np.nan, samples.probability, nothing, pairs)
+        return Output(ensemble, np.nan, np.nan, samples.probability, nothing, pairs)
     errors = np.abs(held_out - y)
     explained = 1 - float(np.mean(errors**2) / y.var()) if samples.varies else np.nan
     quality = Quality(len(y), float(np.median(errors)), float(errors.mean()), explained)
@@ -159,4 +168,4 @@ def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Ou
     examples = subsample(len(values), _EXAMPLE_RUNS)
     uncertainty = learn_uncertainty(samples, held_out, dataset.owner, values, examples)
     lowest, highest = float(y.min()), float(y.max())
-    return Output(blend, lowest, highest, samples.probability, quality, pairs, uncertainty)
+    return Output(ensemble, lowest, highest, samples.probability, quality, pairs, uncertainty)

@@ -15,7 +15,7 @@ class Transform:
     margin: float = 0.0
     """Keeps values at a bound away from infinity."""
     ceiling: float = 0.0
-    """Past this logarithm the way back is a straight line, so that it cannot explode."""
+    """Above this logarithm the inverse is linear, so that extrapolation cannot overflow."""
 
     def apply(self, y: Floats) -> Floats:
         if self.name == "sqrt":

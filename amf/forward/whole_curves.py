@@ -1,56 +1,62 @@
-"""Fitted curves, learnt and judged as wholes: runs may fix a curve but not its coefficients."""
+"""Fitted curves, learnt and scored whole: runs may identify a curve but not its coefficients."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.forward.blend import Blend, Member
-from amf.forward.curve_learner import CurveLearner, curve_error, curve_steps
+from amf.forward.ensemble import Ensemble, Member
 from amf.forward.mapping import Quality, WholeCurve
+from amf.forward.regressors.curve import CurveRegressor, curve_error, curve_steps
 from amf.forward.samples import Samples
-from amf.forward.selection import Learnt
+from amf.forward.selection import MIN_FOR_SELECTION, Learnt
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Floats
 
-_FEW = 15
+_TIE = 1.03
+"""A judgement: errors within this ratio count as equal."""
 
 
 def learn_together(
     dataset: Dataset, curve: Curve, samples: Mapping[str, Samples], separate: Mapping[str, Learnt]
 ) -> dict[str, Learnt]:
-    """The coefficients learnt together, if that draws better curves; else nothing."""
+    """The coefficients learnt together, or nothing if learning them separately is better."""
     first, observed = samples[curve.properties[0]], _mean_curves(dataset, curve, samples)
-    if observed is None or len(first.y) < _FEW:
+    if observed is None or len(first.y) < MIN_FOR_SELECTION:
         return {}
-    learner = CurveLearner(curve, _fitted(dataset, curve)[1])
-    together = learner.fit_and_validate(first.x, observed, first.runs, first.folds)
-    one_by_one = _held_out(curve, separate)
-    # A tie goes to the curve: one by one, many more choices were made on the same folds.
-    if curve_error(curve, together, observed) > 1.03 * curve_error(curve, one_by_one, observed):
+    regressor = CurveRegressor(curve, _fitted(dataset, curve)[1])
+    together = regressor.fit_and_validate(first.x, observed, first.runs, first.folds)
+    bounds = np.array([samples[name].bounds for name in curve.properties])
+    together = np.clip(together, *bounds.T)
+    separately = _held_out(curve, separate)
+    # A tie goes to the joint fit, since the separate ensembles were chosen on these same folds.
+    if curve_error(curve, together, observed) > _TIE * curve_error(curve, separately, observed):
         return {}
     return {
-        name: (Blend([Member(learner, column=column)], [1.0]), together[:, column])
+        name: (
+            Ensemble([Member(regressor, column=column)], [1.0], 0.0, *samples[name].bounds),
+            together[:, column],
+        )
         for column, name in enumerate(curve.properties)
     }
 
 
-def judge_curves(
+def score_curves(
     dataset: Dataset, samples: Mapping[str, Samples], learnt: Mapping[str, Learnt]
 ) -> dict[str, WholeCurve]:
-    judged = {}
+    scored = {}
     for curve in dataset.curves:
         if (observed := _mean_curves(dataset, curve, samples)) is None:
             continue
-        misses = curve.evaluate(_held_out(curve, learnt), curve_steps(curve)) - observed
-        if np.isfinite(misses).all():
-            errors = np.abs(misses).mean(axis=1)
-            explained = 1 - float(np.mean(misses**2) / observed.var(axis=0).mean())
+        residuals = curve.evaluate(_held_out(curve, learnt), curve_steps(curve)) - observed
+        if np.isfinite(residuals).all():
+            errors = np.abs(residuals).mean(axis=1)
+            explained = 1 - float(np.mean(residuals**2) / observed.var(axis=0).mean())
             quality = Quality(
                 len(errors), float(np.median(errors)), float(errors.mean()), explained
             )
-            judged[curve.name] = WholeCurve(quality, float(observed.min()), float(observed.max()))
-    return judged
+            scored[curve.name] = WholeCurve(quality, float(observed.min()), float(observed.max()))
+    return scored
 
 
 def _held_out(curve: Curve, learnt: Mapping[str, Learnt]) -> Floats:

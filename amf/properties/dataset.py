@@ -2,14 +2,15 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from amf.errors import command
 from amf.expression import calculate, parse
 from amf.files import fingerprint, open_archive, save_archive
 from amf.space import Configuration, Floats, Space
@@ -27,6 +28,22 @@ class Curve:
     start: float
     end: float
     periodic: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        """These names are part of the stored formats, and must never change."""
+        return {
+            "name": self.name,
+            "formula": self.formula,
+            "coefficients": self.coefficients,
+            "start": self.start,
+            "end": self.end,
+            "periodic": self.periodic,
+        }
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        names = ("name", "formula", "coefficients", "start", "end", "periodic")
+        return cls(*(stored[name] for name in names))
 
     @property
     def properties(self) -> list[str]:
@@ -59,6 +76,8 @@ class Dataset:
     """A row for each run and a column for each property; NaN where there is no value."""
     probabilities: list[str]
     curves: list[Curve]
+    reconstructed: bool = False
+    """Whether the runs were made from a table of means, to match them. It is not stored."""
 
     @cached_property
     def unit(self) -> Floats:
@@ -80,10 +99,11 @@ class Dataset:
     @cached_property
     def means(self) -> Floats:
         with np.errstate(invalid="ignore"):
-            rough = self._totals(np.nan_to_num(self.values)) / self.counts
+            approximate = self._totals(np.nan_to_num(self.values)) / self.counts
             # A second pass, so that equal replications have exactly their value as their mean.
             return (
-                rough + self._totals(np.nan_to_num(self.values - rough[self.owner])) / self.counts
+                approximate
+                + self._totals(np.nan_to_num(self.values - approximate[self.owner])) / self.counts
             )
 
     @cached_property
@@ -119,7 +139,7 @@ class Dataset:
             "configurations": [list(each.values()) for each in self.configurations],
             "properties": self.properties,
             "probabilities": self.probabilities,
-            "curves": [asdict(curve) for curve in self.curves],
+            "curves": [curve.to_json() for curve in self.curves],
         }
 
     def content_hash(self) -> str:
@@ -131,7 +151,7 @@ class Dataset:
 
     @classmethod
     def load(cls, path: Path) -> "Dataset":
-        with open_archive(path, FORMAT, "amf map writes it again.") as stored:
+        with open_archive(path, FORMAT, f"Use {command('map')} to write it again.") as stored:
             space = Space.from_json(stored["space"])
             return cls(
                 space,
@@ -140,7 +160,7 @@ class Dataset:
                 stored["owner"],
                 stored["values"],
                 stored["probabilities"],
-                [Curve(**curve) for curve in stored["curves"]],
+                [Curve.from_json(curve) for curve in stored["curves"]],
             )
 
 

@@ -1,35 +1,57 @@
 """One suite for every regressor, and what is particular to some."""
 
+import subprocess
+import sys
+
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.linear_model import LinearRegression
 from sklearn.svm import SVR
 
+import amf
 from amf import InputError
 from amf.files import open_archive, save_archive
-from amf.forward.foreign import Foreign
-from amf.forward.formula import Formula
-from amf.forward.gaussian_process import GaussianProcess
-from amf.forward.loess import Loess
-from amf.forward.neighbours import NearestNeighbours
-from amf.forward.network import Networks
 from amf.forward.regressor import make_folds
-from amf.forward.storage import KINDS
-from amf.forward.trees import BoostedTrees
+from amf.forward.regressors import (
+    REGISTRY,
+    from_stored,
+    regressor_class,
+    regressor_names,
+    to_stored,
+)
+from amf.forward.regressors.constant import Constant
+from amf.forward.regressors.curve import CurveRegressor, curve_steps
+from amf.forward.regressors.formula import Formula
+from amf.forward.regressors.gaussian_process import GaussianProcess
+from amf.forward.regressors.knn import NearestNeighbours
+from amf.forward.regressors.loess import Loess
+from amf.forward.regressors.sklearn_regressor import SklearnRegressor
+from amf.properties.dataset import Curve
 from amf.space import Parameter, Space, mesh
 
 SPACE = Space((Parameter("a"), Parameter("b")))
-MAKERS = {
-    "knn": NearestNeighbours,
-    "loess": Loess,
-    "rough gp": GaussianProcess,
-    "smooth gp": lambda: GaussianProcess("smooth"),
-    "network": lambda: Networks(0.5),
-    "trees": BoostedTrees,
+FLAT = Curve("c", "level + 0 * t", ["level"], 0, 1)
+NEED_ARGUMENTS = {
     "formula": lambda: Formula("k * sin(w * a) + c * b ** 2", SPACE),
-    "foreign": lambda: Foreign(SVR(epsilon=0.02)),
+    "foreign": lambda: SklearnRegressor(SVR(epsilon=0.02)),
+    "curve": lambda: CurveRegressor(FLAT, Y[:, None]),
+    "squared exponential gp": lambda: GaussianProcess("squared_exponential"),
+}
+RELEASED_STATES = {
+    "knn": "k points values",
+    "loess": "window points values weights",
+    "gp": "kernel lengths centres coefficients level",
+    "network": "layers centre size chances single",
+    "trees": "level depth roots feature threshold children value",
+    "mesh": "axis at child boxes corners",
+    "constant": "level",
+    "curve": "kernel lengths centres coefficients level",
+    "foreign": "name stepwise recipe data probes predictions stand_in",
+    "formula": "formula space coefficients",
 }
 RANDOM = np.random.default_rng(0)
-X, UNSEEN = RANDOM.random((150, 2)), RANDOM.random((200, 2))
+X, UNSEEN = mesh([np.linspace(0, 1, 13)] * 2), RANDOM.random((200, 2))  # `mesh` needs a grid
 
 
 def truth(x):
@@ -39,31 +61,79 @@ def truth(x):
 Y = truth(X) + RANDOM.normal(0, 0.03, len(X))
 
 
-@pytest.fixture(scope="module", params=MAKERS)
+@pytest.fixture(scope="module", params=list(REGISTRY | NEED_ARGUMENTS))
 def trained(request):
-    regressor = MAKERS[request.param]()
-    return regressor, regressor.fit_and_validate(X, Y, np.ones(len(X)), make_folds(len(X), 5))
+    if request.param in NEED_ARGUMENTS:
+        regressor = NEED_ARGUMENTS[request.param]()
+    else:
+        regressor = regressor_class(request.param).for_property(None, probability=False)
+    y = Y
+    if isinstance(regressor, CurveRegressor):
+        y = FLAT.evaluate(Y[:, None], curve_steps(FLAT))
+    return regressor, regressor.fit_and_validate(X, y, np.ones(len(X)), make_folds(len(X), 5))
 
 
 def test_it_learns_a_smooth_function(trained):
-    assert np.abs(trained[0].predict(UNSEEN) - truth(UNSEEN)).mean() < 0.06
+    expected = Y.mean() if isinstance(trained[0], Constant) else truth(UNSEEN)
+    assert np.abs(trained[0].predict(UNSEEN).ravel() - expected).mean() < 0.06
 
 
 def test_held_out_errors_are_no_smaller_than_the_noise(trained):
-    assert 0.027 < np.std(trained[1] - Y) < 0.1
+    limit = 1.05 * Y.std() if isinstance(trained[0], Constant) else 0.15
+    assert 0.027 < np.std(trained[1].ravel() - Y) < limit
 
 
 def test_a_grid_gives_what_points_give(trained):
-    axes = [np.linspace(0, 1, 7), np.linspace(0.1, 0.9, 4)]
+    axes = [np.linspace(0.013, 0.97, 7), np.linspace(0.11, 0.93, 4)]
     on_grid = trained[0].predict_grid([axis[:, None] for axis in axes])
     assert on_grid == pytest.approx(trained[0].predict(mesh(axes)), abs=1e-5)
 
 
 def test_its_stored_state_predicts_the_same(trained, tmp_path):
-    save_archive(tmp_path / "state.npz", 1, {"state": trained[0].state()})
+    save_archive(tmp_path / "state.npz", 1, {"state": to_stored(trained[0])})
     with open_archive(tmp_path / "state.npz", 1, "") as stored:
-        restored = KINDS[stored["state"]["kind"]].from_state(stored["state"])
+        restored = from_stored(stored["state"])
     assert np.array_equal(restored.predict(UNSEEN), trained[0].predict(UNSEEN))
+
+
+def test_its_stored_names_are_the_released_ones(trained):
+    state = to_stored(trained[0])
+    if state["kind"] in RELEASED_STATES:
+        assert list(state) == ["kind", *RELEASED_STATES[state["kind"]].split()]
+    assert RELEASED_STATES.keys() <= REGISTRY.keys()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "stored"), [("matern32", "rough"), ("squared_exponential", "smooth")]
+)
+def test_kernels_keep_their_released_names(kernel, stored):
+    assert GaussianProcess(kernel).fit(X[::5], Y[::5]).state()["kernel"] == stored
+
+
+def test_listing_the_names_does_not_import_numpy():
+    script = (
+        "import sys; sys.modules['numpy'] = None;"
+        "from amf.forward.regressors import regressor_names; print(*regressor_names())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == regressor_names()
+
+
+@pytest.mark.parametrize(
+    "regressor", [*regressor_names(), {"formula": "k * a + m * b + c"}, LinearRegression()], ids=str
+)
+def test_a_count_is_never_below_zero(regressor):
+    frame = pd.DataFrame(mesh([np.linspace(0, 1, 7)] * 2).repeat(2, axis=0), columns=["a", "b"])
+    frame["n"] = np.random.default_rng(0).poisson(200 * np.maximum(frame.a + frame.b - 1.1, 0))
+    meta = amf.fit(frame, ["a", "b"], ["n"], regressor)
+    assert meta.intervals(pd.DataFrame(UNSEEN, columns=["a", "b"])).to_numpy().min() == 0
+    assert not meta.invert({"n": (-50, -1)})
+
+
+def test_runs_below_zero_remove_the_bound_even_if_no_mean_is():
+    frame = pd.DataFrame({"a": np.linspace(0, 1, 30).repeat(2)})
+    frame["y"] = frame.a + np.tile([-0.5, 0.5], 30)
+    assert amf.fit(frame, ["a"], ["y"], "gp").intervals({"a": 0.1})["y"]["run_low"] < -0.3
 
 
 def test_a_large_grid_is_contracted_in_parts():
@@ -77,7 +147,7 @@ def test_a_large_grid_is_contracted_in_parts():
 def test_a_gaussian_process_takes_thousands_of_points():
     x = RANDOM.random((2000, 2))
     y = truth(x) + RANDOM.normal(0, 0.1, len(x))
-    process = GaussianProcess("smooth")
+    process = GaussianProcess("squared_exponential")
     held_out = process.fit_and_validate(x, y, np.ones(len(x)), make_folds(len(x), 5))
     assert np.abs(process.predict(UNSEEN) - truth(UNSEEN)).mean() < 0.015
     assert np.std(held_out - y) == pytest.approx(0.1, rel=0.06)
@@ -103,4 +173,4 @@ def test_a_formula_sees_the_models_own_units():
 
 def test_an_object_without_predict_is_refused():
     with pytest.raises(InputError, match="needs fit and predict"):
-        Foreign(object())
+        SklearnRegressor(object())

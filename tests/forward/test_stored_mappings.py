@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import amf
+from amf.forward.storage import load_forward, save_forward
+from amf.properties.dataset import Dataset
+
+RELEASED = Path(__file__).parents[1] / "stored" / "format_1" / "results"
 
 FRAME = pd.DataFrame(np.random.default_rng(0).random((60, 2)), columns=["a", "b"])
 FRAME["y"] = FRAME.a * FRAME.b + np.random.default_rng(1).normal(0, 0.02, 60)
@@ -38,6 +43,22 @@ def test_it_opens_with_numpy_alone(stored):
     )
     printed = subprocess.check_output([sys.executable, "-c", script, folder], text=True)
     assert printed.strip() == str(meta.intervals({"a": 0.4, "b": 0.7}))
+
+
+def contents(path):
+    with np.load(path) as arrays:
+        return json.loads(
+            arrays["index"].tobytes(),
+            parse_constant=str,
+            object_hook=lambda node: arrays[node["$array"]].tobytes() if "$array" in node else node,
+        )
+
+
+def test_released_files_are_written_back_with_the_same_names_and_values(tmp_path):
+    save_forward(load_forward(RELEASED / "forward.npz", tmp_path), tmp_path / "forward.npz")
+    Dataset.load(RELEASED / "measurements.npz").save(tmp_path / "measurements.npz")
+    for name in ("forward.npz", "measurements.npz"):
+        assert contents(tmp_path / name) == contents(RELEASED / name)
 
 
 def test_it_holds_only_numbers(stored):
@@ -84,7 +105,8 @@ def test_damage_is_reported_or_harmless(stored, tmp_path, where, cut):
     try:
         opened = amf.load(tmp_path)
     except amf.InputError as error:
-        assert "forward.npz: is damaged" in str(error)
+        assert "forward.npz" in str(error)
+        assert "is damaged" in str(error)
     else:
         assert opened.intervals(FRAME).equals(meta.intervals(FRAME))
 

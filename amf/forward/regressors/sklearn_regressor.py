@@ -1,7 +1,8 @@
 """A user's regressor: any object with scikit-learn's `fit` and `predict`.
 
-It cannot be stored without pickle, so its recipe and its training data are. Opening fits it again.
-Where that fails or gives other predictions, a stored Gaussian process stands in for it.
+It cannot be stored without pickle, so its recipe (class and settings) and its training data are
+stored, and it is fitted again when it is needed. If that fails or gives other predictions, a
+Gaussian process that was fitted to its predictions is used instead.
 """
 
 import copy
@@ -15,27 +16,32 @@ from typing import Any, Self
 import numpy as np
 
 from amf.errors import InputError, warn
-from amf.forward.gaussian_process import GaussianProcess
-from amf.forward.regressor import Regressor, subsample, weights_or_ones
+from amf.forward.regressor import Regressor, State, subsample, weights_or_ones
+from amf.forward.regressors import to_stored
+from amf.forward.regressors.gaussian_process import GaussianProcess
 from amf.space import Floats
 
 _PROBES = 600
+"""Predictions that are stored, to check a later fit and to train the substitute. A Gaussian process
+is tuned on no more points than this."""
+_TOLERANCE = 1e-3
+"""Two fits agree within this fraction of their range, which allows for rounding between systems."""
 
 
-class Foreign(Regressor):
-    kind = "foreign"
+class SklearnRegressor(Regressor):
     slow = True
     thread_safe = False
-    folder: Path | None = None
-    """Beside the results: where a user's own module may lie."""
 
     def __init__(self, estimator: Any, recipe: dict[str, Any] | None = None) -> None:
         if not all(callable(getattr(estimator, name, None)) for name in ("fit", "predict")):
-            raise InputError(f"a regressor needs fit and predict; {estimator!r} lacks one.")
+            raise InputError(
+                f"A regressor needs fit and predict methods, but {estimator!r} lacks one. "
+                "Give a scikit-learn regressor, or an object that works like one."
+            )
         self._template = _seeded(estimator)
         self._name = type(estimator).__name__
         self._recipe = recipe
-        self._stored: dict[str, Any] | None = None
+        self._stored: State | None = None
 
     def describe(self) -> str:
         return self._name
@@ -45,16 +51,19 @@ class Foreign(Regressor):
         try:
             self._fitted = _fitted_copy(self._template, **self._data)
         except Exception as error:
-            raise InputError(f"{self._name} failed: {type(error).__name__}: {error}") from error
+            raise InputError(
+                f"The regressor {self._name} failed with {type(error).__name__}: "
+                f"{str(error).rstrip('.')}. Check its settings."
+            ) from error
         probes = np.random.default_rng(0).random((64, x.shape[1]))
-        unmoved = self.predict(probes) == self.predict(probes + 1e-6)
-        self.stepwise = bool(unmoved.mean() > 0.95)
+        unchanged = self.predict(probes) == self.predict(probes + 1e-6)
+        self.stepwise = bool(unchanged.mean() > 0.95)
         return self
 
     def predict(self, x: Floats) -> Floats:
         return np.asarray(self._fitted.predict(x), dtype=float).reshape(len(x))
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
         from threadpoolctl import threadpool_limits
 
         if self._stored is not None:
@@ -70,41 +79,60 @@ class Foreign(Regressor):
         with threadpool_limits(1):  # on a busy machine more threads are many times slower
             stand_in = GaussianProcess().fit(probes, predictions)
         return {
-            "kind": self.kind,
             "name": self._name,
             "stepwise": self.stepwise,
             "recipe": recipe,
             "data": self._data,
             "probes": probes,
             "predictions": predictions,
-            "stand_in": stand_in.state(),
+            "stand_in": to_stored(stand_in),
         }
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
+    def from_state(cls, state: State) -> Self:
         regressor = cls.__new__(cls)
         regressor._stored, regressor._name = state, state["name"]
         regressor.stepwise = state["stepwise"]
         return regressor
 
+    def rebuild(self) -> Any:
+        """A new, unfitted estimator from the stored recipe."""
+        if (recipe := self.state()["recipe"]) is None:
+            raise TypeError("Its class or its settings could not be stored.")
+        return _from_recipe(recipe, self.code_folder)
+
+    def restore_from(self, estimator: Any) -> bool:
+        """Whether `estimator` gives the stored predictions. If so, it predicts from now on."""
+        state = self.state()
+        fitted = _fitted_copy(_seeded(estimator), **state["data"])
+        if agrees := _agree(fitted.predict(state["probes"]), state["predictions"]):
+            self._fitted = fitted
+        return agrees
+
+    def is_random(self, estimator: Any) -> bool:
+        """Whether two fits of `estimator` to the stored data disagree with each other."""
+        state = self.state()
+        first, second = (_fitted_copy(_seeded(estimator), **state["data"]) for _ in range(2))
+        return not _agree(first.predict(state["probes"]), second.predict(state["probes"]))
+
     @cached_property
     def _fitted(self) -> Any:
-        state = self._stored
-        assert state is not None
         try:
-            if state["recipe"] is None:
-                raise TypeError("its class or its settings could not be stored")
-            fitted = _fitted_copy(_follow(state["recipe"], self.folder), **state["data"])
-            difference = np.ravel(fitted.predict(state["probes"])) - state["predictions"]
-            if np.abs(difference).max() > 1e-3 * np.ptp(state["predictions"]) + 1e-12:
-                raise ValueError("fitting it again gives other predictions")
+            if self.restore_from(self.rebuild()):
+                return self._fitted
+            cause = "Fitting it again gives other predictions"
         except Exception as error:
-            warn(
-                f"{self._name} cannot be restored here ({error}), so a Gaussian process that was "
-                "fitted to its predictions stands in for it."
-            )
-            return GaussianProcess.from_state(state["stand_in"])
-        return fitted
+            cause = str(error).rstrip(".")
+        warn(
+            f"The regressor {self._name} cannot be restored here, so a Gaussian process that was "
+            f"fitted to its predictions stands in for it. {cause}."
+        )
+        return GaussianProcess.from_state(self.state()["stand_in"])
+
+
+def _agree(predicted: Floats, expected: Floats) -> bool:
+    difference = np.abs(np.ravel(predicted) - np.ravel(expected))
+    return not difference.max() > _TOLERANCE * np.ptp(expected) + 1e-12
 
 
 def _seeded(estimator: Any) -> Any:
@@ -133,7 +161,7 @@ def recipe_of(value: Any) -> Any:
         return {"tuple": items} if isinstance(value, tuple) else items
     kind = type(value)
     if kind.__module__ == "__main__" or "<" in kind.__qualname__ or not _is_estimator(kind):
-        raise TypeError(f"cannot store a {kind.__name__}")
+        raise TypeError(f"A {kind.__name__} cannot be stored.")
     settings = value.get_params(deep=False) if hasattr(value, "get_params") else vars(value)
     # The shortest public path, since private modules move between versions.
     parts = kind.__module__.split(".")
@@ -147,13 +175,13 @@ def _is_estimator(kind: object) -> bool:
     return isinstance(kind, type) and (hasattr(kind, "fit") or hasattr(kind, "get_params"))
 
 
-def _follow(recipe: Any, folder: Path | None) -> Any:
+def _from_recipe(recipe: Any, folder: Path | None) -> Any:
     if isinstance(recipe, list):
-        return [_follow(item, folder) for item in recipe]
+        return [_from_recipe(item, folder) for item in recipe]
     if not isinstance(recipe, dict):
         return recipe
     if "tuple" in recipe:
-        return tuple(_follow(recipe["tuple"], folder))
+        return tuple(_from_recipe(recipe["tuple"], folder))
     module, _, name = recipe["class"].rpartition(":")
     sys.path.append(str(folder or "."))
     try:
@@ -161,5 +189,5 @@ def _follow(recipe: Any, folder: Path | None) -> Any:
     finally:
         sys.path.pop()
     if not _is_estimator(kind):
-        raise TypeError(f"{recipe['class']} is not an estimator")
-    return kind(**{key: _follow(each, folder) for key, each in recipe["options"].items()})
+        raise TypeError(f"{recipe['class']} is not an estimator.")
+    return kind(**{key: _from_recipe(each, folder) for key, each in recipe["options"].items()})

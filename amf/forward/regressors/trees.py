@@ -1,5 +1,6 @@
-"""Boosted trees, for behaviour that changes by jumps. scikit-learn grows them."""
+"""Boosted trees, for behaviour that changes by jumps. They are fitted by scikit-learn."""
 
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from amf.forward.regressor import Regressor, in_chunks
 from amf.space import Floats
 
+# Judgements near scikit-learn's defaults (3, 100 and 0.1). One more level allows interactions of
+# four parameters, and fewer trees keep prediction fast.
 _DEPTH = 4
 _TREES = 80
 _LEARNING_RATE = 0.12
@@ -15,8 +18,17 @@ _LEARNING_RATE = 0.12
 class BoostedTrees(Regressor):
     """All nodes lie in flat arrays; a leaf is its own child."""
 
-    kind = "trees"
-    stored = ("level", "depth", "roots", "feature", "threshold", "children", "value")
+    stored = MappingProxyType(
+        {
+            "level": "level",
+            "depth": "depth",
+            "roots": "roots",
+            "feature": "feature",
+            "threshold": "threshold",
+            "children": "children",
+            "value": "value",
+        }
+    )
     stepwise = slow = True
 
     def describe(self) -> str:

@@ -1,6 +1,6 @@
 """An ensemble of small neural networks, for one property or for several at once.
 
-All members train together as one batch of matrix products, each blind to one fold. So
+All members train together as one batch of matrix products, each without one fold. So
 cross-validation costs nothing extra, and the members are the ensemble. scikit-learn's networks
 offer neither that, nor missing outputs, nor probabilities beside numbers, nor a robust loss.
 """
@@ -8,6 +8,7 @@ offer neither that, nor missing outputs, nor probabilities beside numbers, nor a
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -18,13 +19,15 @@ from amf.space import Floats
 
 Array = NDArray[Any]
 
+# The width, batch size and learning rate are judgements that trade accuracy against training time.
+# benchmarks/forward_accuracy.py and benchmarks/forward_speed.py measure the two.
 _WIDTH = 32
 _BATCH = 400
-_BITE = 256
-"""Points predicted at a time, so that all activations stay in the processor's cache."""
 _LEARNING_RATE = 0.025
+_CHUNK = 256
+"""Points predicted at a time, so that all activations stay in the processor's cache."""
 _ROBUSTNESS = 0.25
-"""Beyond this many standard deviations a miss counts by its size, not its square."""
+"""The pseudo-Huber loss is quadratic up to so many standard deviations, and linear beyond."""
 _STRETCH = 12**0.5
 """Gives an input that is uniform in 0..1 a variance of 1."""
 
@@ -35,19 +38,30 @@ class Networks(Regressor):
     A layer is shaped (member, unit, input), and its last input is always 1: the bias.
     """
 
-    kind = "network"
-    stored = ("layers", "centre", "size", "chances", "single")
+    stored = MappingProxyType(
+        {
+            "layers": "layers",
+            "centre": "centre",
+            "size": "size",
+            "chances": "is_probability",
+            "single": "single",
+        }
+    )
 
     def __init__(
         self,
         decay: float = 2.5,
         members: int = 2,
-        chances: Sequence[bool] = (False,),
+        is_probability: Sequence[bool] = (False,),
         depth: int = 2,
     ) -> None:
-        """`chances` marks the outputs that are probabilities."""
+        """`is_probability` marks the outputs that are probabilities."""
         self._decay, self._members, self._depth = decay, members, depth
-        self.chances = np.array(chances)
+        self.is_probability = np.array(is_probability)
+
+    @classmethod
+    def for_property(cls, noise_hint: float | None, probability: bool) -> Self:
+        return cls(decay=1.0, members=3, is_probability=[probability])
 
     def describe(self) -> str:
         return "neural networks" if self.single else "shared neural networks"
@@ -60,22 +74,22 @@ class Networks(Regressor):
     def fit_and_validate(self, x: Floats, y: Floats, weight: Floats, folds: Folds) -> Floats:
         self.single = y.ndim == 1
         y = y.reshape(len(x), -1)
-        self.centre = np.where(self.chances, 0, np.nanmean(y, axis=0))
-        self.size = np.where(self.chances, 1, np.nanstd(y, axis=0) + 1e-300)
+        self.centre = np.where(self.is_probability, 0, np.nanmean(y, axis=0))
+        self.size = np.where(self.is_probability, 1, np.nanstd(y, axis=0) + 1e-300)
         weight = np.where(np.isnan(y), 0, weight.reshape(len(x), -1))
-        blind_to = np.repeat(np.unique(folds), self._members)
+        held_out_fold = np.repeat(np.unique(folds), self._members)
         self.layers = _train(
             _inputs(x),
             np.nan_to_num((y - self.centre) / self.size).astype(np.float32),
             (weight / weight.mean(axis=0)).astype(np.float32),
-            [np.flatnonzero(folds != fold) for fold in blind_to],
-            self.chances,
+            [np.flatnonzero(folds != fold) for fold in held_out_fold],
+            self.is_probability,
             min(self._decay / len(x), 0.02),
             self._depth,
         )
         held_out = np.empty_like(y)
         for fold in np.unique(folds):
-            layers = [layer[blind_to == fold] for layer in self.layers]
+            layers = [layer[held_out_fold == fold] for layer in self.layers]
             held_out[folds == fold] = self._average(layers, x[folds == fold])
         return held_out[:, 0] if self.single else held_out
 
@@ -84,16 +98,16 @@ class Networks(Regressor):
         return values[:, 0] if self.single else values
 
     def _average(self, layers: list[Array], x: Floats) -> Floats:
-        inputs, hidden = _inputs(x).T, _room(layers, min(len(x), _BITE))
-        means = np.empty((len(self.chances), len(x)))
-        for start in range(0, len(x), _BITE):
-            some = np.ascontiguousarray(inputs[:, start : start + _BITE])
-            if some.shape[1] < hidden[0].shape[2]:
-                hidden = _room(layers, some.shape[1])
-            outputs = _outputs(layers, some, hidden)
-            if self.chances.any():
-                outputs[:, self.chances] = _logistic(outputs[:, self.chances])
-            means[:, start : start + _BITE] = outputs.sum(axis=0, dtype=float)
+        inputs, hidden = _inputs(x).T, _buffers(layers, min(len(x), _CHUNK))
+        means = np.empty((len(self.is_probability), len(x)))
+        for start in range(0, len(x), _CHUNK):
+            chunk = np.ascontiguousarray(inputs[:, start : start + _CHUNK])
+            if chunk.shape[1] < hidden[0].shape[2]:
+                hidden = _buffers(layers, chunk.shape[1])
+            outputs = _outputs(layers, chunk, hidden)
+            if self.is_probability.any():
+                outputs[:, self.is_probability] = _logistic(outputs[:, self.is_probability])
+            means[:, start : start + _CHUNK] = outputs.sum(axis=0, dtype=float)
         return np.asarray(means.T * (self.size / len(layers[0])) + self.centre)
 
 
@@ -107,20 +121,20 @@ def _inputs(x: Floats) -> Array:
     return inputs
 
 
-def _room(layers: list[Array], points: int) -> list[Array]:
-    """For the hidden layers' values. Fresh arrays for each pass would cost more than the pass."""
+def _buffers(layers: list[Array], points: int) -> list[Array]:
+    """Arrays for the hidden layers' values. Allocating them costs more than a pass does."""
     return [np.ones((len(each), each.shape[2], points), dtype=np.float32) for each in layers[1:]]
 
 
 def _outputs(layers: list[Array], values: Array, hidden: list[Array]) -> Array:
     """Shaped (member, output, point). The hidden layers' values are left in `hidden`."""
-    for layer, room in zip(layers, hidden, strict=False):
-        np.matmul(layer, values, out=room[:, :-1])
-        values = np.maximum(room, 0, out=room)
+    for layer, buffer in zip(layers, hidden, strict=False):
+        np.matmul(layer, values, out=buffer[:, :-1])
+        values = np.maximum(buffer, 0, out=buffer)
     return np.asarray(layers[-1] @ values)
 
 
-def _first_layers(members: int, sizes: list[int], random: np.random.Generator) -> list[Array]:
+def _initial_layers(members: int, sizes: list[int], random: np.random.Generator) -> list[Array]:
     layers: list[Array] = []
     for before, after in pairwise(sizes):
         weights = random.normal(0, before**-0.5, (members, after, before))
@@ -130,40 +144,46 @@ def _first_layers(members: int, sizes: list[int], random: np.random.Generator) -
 
 
 def _train(
-    x: Array, y: Array, weight: Array, seen: list[Array], chances: Array, decay: float, depth: int
+    x: Array,
+    y: Array,
+    weight: Array,
+    seen: list[Array],
+    is_probability: Array,
+    decay: float,
+    depth: int,
 ) -> list[Array]:
     """Adam with a cosine schedule. `seen` holds each member's training rows."""
     random = np.random.default_rng(0)
-    layers = _first_layers(len(seen), [x.shape[1] - 1, *[_WIDTH] * depth, y.shape[1]], random)
-    momenta, energies, decays = ([np.zeros_like(layer) for layer in layers] for _ in range(3))
+    layers = _initial_layers(len(seen), [x.shape[1] - 1, *[_WIDTH] * depth, y.shape[1]], random)
+    momenta, second_moments, decays = ([np.zeros_like(layer) for layer in layers] for _ in range(3))
     for each in decays:
         each[:, :, :-1] = decay
     batches = _batches(x, y, weight, seen, random)
-    hidden, hidden_slopes = (_room(layers, batches[0][0].shape[2]) for _ in range(2))
+    hidden, hidden_deltas = (_buffers(layers, batches[0][0].shape[2]) for _ in range(2))
     steps = int(np.clip(len(x) // 4, 400, 2500))
     for step in range(1, steps + 1):
-        inputs, wanted, weights = batches[step % len(batches)]
+        inputs, targets, weights = batches[step % len(batches)]
         outputs = _outputs(layers, inputs, hidden)
-        miss = outputs - wanted
-        slope = miss / np.sqrt(_ROBUSTNESS**2 + miss * miss)
-        if chances.any():
-            slope = np.where(chances[:, None], 2 * (_logistic(outputs) - wanted), slope)
-        slope *= weights
+        residual = outputs - targets
+        delta = residual / np.sqrt(_ROBUSTNESS**2 + residual * residual)
+        if is_probability.any():
+            delta = np.where(is_probability[:, None], 2 * (_logistic(outputs) - targets), delta)
+        delta *= weights
         rate = _rate(step, steps)
         for at, below in reversed(list(enumerate([inputs, *hidden]))):
-            gradient = slope @ np.swapaxes(below, 1, 2) + decays[at] * layers[at]
+            gradient = delta @ np.swapaxes(below, 1, 2) + decays[at] * layers[at]
             if at:
-                room = hidden_slopes[at - 1]
+                buffer = hidden_deltas[at - 1]
                 # With one output this is an outer product, for which BLAS is not used.
-                spread = np.multiply if slope.shape[1] == 1 else np.matmul
-                spread(np.swapaxes(layers[at], 1, 2)[:, :-1], slope, out=room[:, :-1])
-                room *= below > 0
-                slope = room[:, :-1]
+                product = np.multiply if delta.shape[1] == 1 else np.matmul
+                product(np.swapaxes(layers[at], 1, 2)[:, :-1], delta, out=buffer[:, :-1])
+                buffer *= below > 0
+                delta = buffer[:, :-1]
             momenta[at] += 0.1 * (gradient - momenta[at])
-            energies[at] += 0.02 * (gradient * gradient - energies[at])
-            layers[at] -= rate * momenta[at] / (np.sqrt(energies[at]) + 1e-8)
+            second_moments[at] += 0.02 * (gradient * gradient - second_moments[at])
+            layers[at] -= rate * momenta[at] / (np.sqrt(second_moments[at]) + 1e-8)
         if step % 25 == 0:
-            _flush_tiny(layers + momenta + energies)
+            _flush_tiny(layers + momenta + second_moments)
     return _flush_tiny(layers)
 
 
@@ -192,6 +212,6 @@ def _batches(
         return np.ascontiguousarray(np.swapaxes(values, 1, 2))
 
     return [
-        (by_point(x[some]), by_point(y[some]), by_point(weight[some]) / size)
-        for some in np.split(rows, count, axis=1)
+        (by_point(x[batch]), by_point(y[batch]), by_point(weight[batch]) / size)
+        for batch in np.split(rows, count, axis=1)
     ]

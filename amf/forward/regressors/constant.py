@@ -1,5 +1,6 @@
-"""The mean, whatever the parameters: what every other regressor has to beat."""
+"""The mean, whatever the parameters: the baseline for every other regressor."""
 
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
@@ -9,8 +10,7 @@ from amf.space import Floats
 
 
 class Constant(Regressor):
-    kind = "constant"
-    stored = ("level",)
+    stored = MappingProxyType({"level": "level"})
 
     def describe(self) -> str:
         return "the mean"

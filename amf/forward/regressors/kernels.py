@@ -1,0 +1,111 @@
+"""Sums of product kernels. A product splits by axis, so a whole grid is one matrix product."""
+
+import math
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.forward.regressor import Regressor, State, in_chunks, squared_distances
+from amf.space import Floats
+
+Kernel = Literal["squared_exponential", "matern32"]
+"""The squared exponential, or a product of Matérn 3/2 kernels, which follows sharp bends."""
+
+_STORED_KERNELS: dict[Kernel, str] = {"squared_exponential": "smooth", "matern32": "rough"}
+_GRID_ROWS = 4096
+"""Limits the factors of a grid's matrix product, and so its memory, to about twice so many rows."""
+
+
+def kernel_matrix(kernel: Kernel, a: Floats, b: Floats) -> Floats:
+    """For points that are already divided by the length scales."""
+    if kernel == "squared_exponential":
+        exponent = squared_distances(a, b)
+        exponent *= -0.5
+        return np.exp(exponent, out=exponent)
+    product = np.ones((len(a), len(b)))
+    exponent, distances = np.full_like(product, a.shape[1]), np.empty_like(product)
+    for left, right in zip(a.T, np.ascontiguousarray(b.T), strict=True):
+        np.abs(np.subtract(left[:, None], right, out=distances), out=distances)
+        distances += 1
+        product *= distances
+        exponent -= distances
+    product *= np.exp(exponent, out=exponent)
+    return product
+
+
+def length_sensitivity(kernel: Kernel, distances: Floats) -> Floats:
+    """The derivative of log(kernel) by log(length scale), given the scaled distances."""
+    return (
+        distances * distances
+        if kernel == "squared_exponential"
+        else distances * distances / (1 + distances)
+    )
+
+
+class KernelSum(Regressor):
+    """Predicts `level` plus a weighted sum of kernels around `centres`."""
+
+    stored = MappingProxyType(
+        {
+            "lengths": "lengths",
+            "centres": "centres",
+            "coefficients": "coefficients",
+            "level": "level",
+        }
+    )
+    kernel: Kernel
+    lengths: Floats
+    centres: Floats
+    """Divided by the length scales."""
+    coefficients: Floats
+    level: Any
+
+    def state(self) -> State:
+        return {"kernel": _STORED_KERNELS[self.kernel]} | super().state()
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        kernels = {stored: kernel for kernel, stored in _STORED_KERNELS.items()}
+        regressor = super().from_state(state)
+        regressor.kernel = kernels[state["kernel"]]
+        return regressor
+
+    def predict(self, x: Floats) -> Floats:
+        def predict_chunk(points: Floats) -> Floats:
+            basis = kernel_matrix(self.kernel, points / self.lengths, self.centres)
+            return np.asarray(basis @ self.coefficients + self.level)
+
+        return in_chunks(predict_chunk, x, 20_000 // len(self.centres))
+
+    def predict_grid(self, axes: Sequence[Floats]) -> NDArray[Any]:
+        factors, start = [], 0
+        for axis in axes:
+            own = slice(start, start := start + axis.shape[1])
+            factors.append(
+                kernel_matrix(self.kernel, axis / self.lengths[own], self.centres[:, own])
+            )
+        columns = self.coefficients.reshape(len(self.centres), -1).T
+        values = np.stack([_contract(factors, column) for column in columns], axis=1) + self.level
+        return np.asarray(values.reshape(-1, *self.coefficients.shape[1:]).astype(np.float32))
+
+
+def _contract(factors: Sequence[Floats], coefficients: Floats) -> Floats:
+    """The sum over centres of the coefficient times one row of each factor, for all choices."""
+    sizes = [len(factor) for factor in factors]
+    split = min(
+        range(len(sizes) + 1), key=lambda at: max(math.prod(sizes[:at]), math.prod(sizes[at:]))
+    )
+    if max(math.prod(sizes[:split]), math.prod(sizes[split:])) > 2 * _GRID_ROWS and len(sizes) > 1:
+        return np.concatenate([_contract(factors[1:], coefficients * row) for row in factors[0]])
+    left = _all_products(factors[:split], coefficients)
+    return (left @ _all_products(factors[split:], np.ones_like(coefficients)).T).ravel()
+
+
+def _all_products(factors: Sequence[Floats], start: Floats) -> Floats:
+    rows = start[None, :]
+    for factor in factors:
+        rows = (rows[:, None, :] * factor).reshape(-1, len(start))
+    return rows
