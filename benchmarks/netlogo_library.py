@@ -33,17 +33,17 @@ from amf_adapters.netlogo import NetLogoAdapter
 from amf_adapters.netlogo.installs import find_install
 from amf_adapters.netlogo.library import library_models
 
-LEAST_SHARE = 0.9
+MIN_FRACTION = 0.9
 LOADING_SECONDS = 120
 
 
-def try_model(name: str, runs: int, most_steps: int, pipe: Connection) -> str:
+def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
     adapter, folder = NetLogoAdapter(), Path.cwd()
     text = study_text(adapter.draft(ModelSpec(folder, f"library:{name}")))
     study = StudySpec.check(tomllib.loads(text), folder)
     measurer = Measurer(study)
     steps, table = study.model.steps or 0, study.model_table
-    model = replace(study.model, steps=min(steps, most_steps or steps))
+    model = replace(study.model, steps=min(steps, max_steps or steps))
     points = qmc.Sobol(len(study.space), rng=1).random_base2(6)[:runs]
     has_value = False
     with adapter.open(model) as workspace:
@@ -63,14 +63,14 @@ def try_model(name: str, runs: int, most_steps: int, pipe: Connection) -> str:
     return f"{seconds:.2f} s of CPU a run, so {minutes:.1f} min for the study"
 
 
-def serve(pipe: Connection, runs: int, most_steps: int) -> None:
+def serve(pipe: Connection, runs: int, max_steps: int) -> None:
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
     warnings.simplefilter("ignore")
     while True:
         name = pipe.recv()
         try:
-            pipe.send(("works", 0, try_model(name, runs, most_steps, pipe)))
+            pipe.send(("works", 0, try_model(name, runs, max_steps, pipe)))
         except AmfError as error:
             verdict = "no extension" if "find extension" in str(error) else "fails"
             pipe.send((verdict, 0, str(error)))
@@ -78,11 +78,11 @@ def serve(pipe: Connection, runs: int, most_steps: int) -> None:
 
 def verdict_on(name: str, pipe: Connection) -> tuple[str, str]:
     pipe.send(name)
-    verdict, patience, detail = "running", LOADING_SECONDS, "loading"
+    verdict, timeout, detail = "running", LOADING_SECONDS, "loading"
     while verdict == "running":
-        if not pipe.poll(patience):
-            return "times out", f"still running after {patience:.0f} seconds: {detail}"
-        verdict, patience, detail = pipe.recv()
+        if not pipe.poll(timeout):
+            return "times out", f"still running after {timeout:.0f} seconds: {detail}"
+        verdict, timeout, detail = pipe.recv()
     return verdict, detail
 
 
@@ -118,10 +118,10 @@ def main() -> int:
         counts[verdict] += 1
         print(f"{verdict:13}{name.rpartition('/')[2]}: {detail}", flush=True)
     eligible = counts.total() - counts["no extension"]
-    share = counts["works"] / max(eligible, 1)
+    fraction = counts["works"] / max(eligible, 1)
     print(f"\n{install}: {dict(counts)}")
-    print(f"{counts['works']} of the {eligible} that lack no extension work: {share:.1%}")
-    return int(share < LEAST_SHARE)
+    print(f"{counts['works']} of the {eligible} that lack no extension work: {fraction:.1%}")
+    return int(fraction < MIN_FRACTION)
 
 
 if __name__ == "__main__":

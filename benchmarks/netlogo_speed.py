@@ -30,7 +30,7 @@ from amf_adapters.netlogo.installs import Install, find_install
 from amf_adapters.netlogo.java import find_java
 from amf_adapters.netlogo.library import library_model
 
-MODEL, STEPS, MOST_BYTES = "Wolf Sheep Predation", 500, 1.5e9
+MODEL, STEPS, MAX_BYTES = "Wolf Sheep Predation", 500, 1.5e9
 REPORTERS = {"sheep": "count sheep", "wolves": "count wolves", "grass": "count grass"}
 FIXED = {"model-version": "sheep-wolves-grass"}
 JAVA_OPTIONS = ["-Dnetlogo.libraries.disabled=true", "-Djava.awt.headless=true"]
@@ -174,8 +174,8 @@ def loop(install: Install, file: Path) -> None:
 
 
 def show(name: str, cost: Cost) -> None:
-    fourth = len(cost.memory) // 4 + 1
-    peaks = [max(cost.memory[at : at + fourth]) for at in range(0, len(cost.memory), fourth)]
+    quarter = len(cost.memory) // 4 + 1
+    peaks = [max(cost.memory[at : at + quarter]) for at in range(0, len(cost.memory), quarter)]
     print(
         f"{name:14}{cost.seconds:7.1f} s, {cost.cpu_seconds:6.1f} s of CPU; memory by quarter: "
         + ", ".join(f"{peak / 1e6:.0f}" for peak in peaks)
@@ -216,7 +216,7 @@ def main() -> int:
     print(f"AMF takes {ratio:.2f} of BehaviorSpace's time; {different} runs have other series")
     if looped:
         print(f"The loop would take {looped:.0f} s; AMF takes {seconds / looped:.3f} of that")
-    too_large = max(max(cost.memory) for cost in ours) > MOST_BYTES
+    too_large = max(max(cost.memory) for cost in ours) > MAX_BYTES
     return int(ratio > 1 or different > 0 or too_large or bool(looped and seconds > looped / 10))
 
 

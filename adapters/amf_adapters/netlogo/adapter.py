@@ -1,4 +1,4 @@
-"""What AMF asks of NetLogo. Only `open` starts a JVM in this process."""
+"""The adapter for NetLogo models. Only `open` starts a JVM in this process."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ class NetLogoAdapter(Adapter):
         install = find_install()
         if "x" in file.path.suffix.lower() and install.version < (7,):
             raise InputError(
-                f"{file.path.name} needs NetLogo 7, and {install.home} holds {install}. "
+                f"{file.path.name} needs NetLogo 7, but {install.home} holds {install}. "
                 + GET_NETLOGO.replace("6.2", "7"),
                 "model.path",
             )

@@ -1,4 +1,4 @@
-"""What `amf doctor` says of NetLogo. Run as a module, this makes the trial run."""
+"""Checks of the NetLogo installation. Run as a module, this makes a trial run."""
 
 import subprocess
 import sys
@@ -10,8 +10,10 @@ from amf.workspace import ModelSpec, Observation
 from amf_adapters.netlogo.installs import find_install, installs_in, usual_places
 from amf_adapters.netlogo.java import find_java
 from amf_adapters.netlogo.library import library_models
+from amf_adapters.netlogo.modelfile import read_model
 
-_PATIENCE = 120
+_TRIAL_TIMEOUT_SECONDS = 120
+"""Java starts in seconds, but a virus scanner or a network drive can make that far slower."""
 
 
 def diagnose() -> list[Finding]:
@@ -28,8 +30,8 @@ def diagnose() -> list[Finding]:
     findings = [Finding("NetLogo", True, f"{install} in {install.home}{also}")]
     count = len(library_models(install))
     where = f"{counted(count, 'model')} in {install.folder('models')}"
-    mend = "" if count else "Only library:NAME needs it. Install NetLogo again to get it."
-    findings.append(Finding("Models Library", count > 0, where, mend))
+    advice = "" if count else "Only library:NAME needs it. Reinstall NetLogo to get it."
+    findings.append(Finding("Models Library", count > 0, where, advice))
     try:
         java = find_java(install)
     except InputError as error:
@@ -38,30 +40,33 @@ def diagnose() -> list[Finding]:
 
 
 def _failure(subject: str, message: str) -> Finding:
-    detail, _, mend = message.partition(". ")
-    return Finding(subject, False, detail, mend)
+    detail, _, advice = message.partition(". ")
+    return Finding(subject, False, detail, advice)
 
 
 def _trial() -> Finding:
-    """In a process of its own, since a JVM that does not fit can take its process down."""
-    subject, mend = "NetLogo run", "Install NetLogo again, or set NETLOGO_HOME to another."
+    """The trial has its own process, because an incompatible JVM can crash its host."""
+    subject, advice = "NetLogo run", "Reinstall NetLogo, or set NETLOGO_HOME to another one."
     command = [sys.executable, "-P", "-m", __name__]
     try:
-        done = subprocess.run(command, capture_output=True, timeout=_PATIENCE, check=False)
+        done = subprocess.run(
+            command, capture_output=True, timeout=_TRIAL_TIMEOUT_SECONDS, check=False
+        )
     except subprocess.TimeoutExpired:
-        return Finding(subject, False, f"no answer in {_PATIENCE} seconds", mend)
-    said = (done.stdout.strip() or done.stderr.strip()).decode(errors="replace").splitlines()
-    detail = said[-1] if said else f"ended with status {done.returncode}"
-    return Finding(subject, done.returncode == 0, detail, mend if done.returncode else "")
+        return Finding(subject, False, f"timed out after {_TRIAL_TIMEOUT_SECONDS} seconds", advice)
+    output = (done.stdout.strip() or done.stderr.strip()).decode(errors="replace").splitlines()
+    detail = output[-1] if output else f"ended with status {done.returncode}"
+    return Finding(subject, done.returncode == 0, detail, advice if done.returncode else "")
 
 
 def _run_trial() -> int:
-    from amf_adapters.netlogo.adapter import NetLogoAdapter
+    from amf_adapters.netlogo.workspace import NetLogoWorkspace
 
     observe = {"turtles": Observation("count turtles")}
-    model = ModelSpec(Path(__file__).parent, "trial.nlogo", steps=10, observe=observe)
+    path = Path(__file__).with_name("trial.nlogo")
+    spec = ModelSpec(path.parent, path.name, steps=10, observe=observe)
     try:
-        with NetLogoAdapter().open(model) as workspace:
+        with NetLogoWorkspace(find_install(), read_model(path), spec) as workspace:
             turtles = workspace.run({"births": 3}, 1).series["turtles"].values[-1]
     except AmfError as error:
         print(error.message if isinstance(error, InputError) else error)

@@ -1,4 +1,4 @@
-"""One model inside NetLogo: compiling code for it, and running that."""
+"""One model that is open in NetLogo, with the means to compile and run code in it."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from amf_adapters.netlogo.modelfile import ModelFile
 
 
 class NetLogoError(Exception):
-    """A runtime error, in NetLogo's words."""
+    """A runtime error in the model. Its message is one or more whole sentences."""
 
 
 class Routine:
@@ -42,7 +42,7 @@ class Engine:
                 self._open(model, plots)
             except jpype.JException as error:
                 self.close()
-                raise InputError(_why_unopened(error, install, model), "model.path") from None
+                raise InputError(_opening_error(error, install, model), "model.path") from None
         self.world = self.workspace.world()
         self.version = str(jvm.scala_object("org.nlogo.api.Version").version()).split()[-1]
         jobs = self.workspace.jobManager  # a field in NetLogo 6, a method in 7
@@ -87,7 +87,9 @@ class Engine:
             self._jobs.addJob(job, True)
         if job.state != nvm.Job.REMOVED:
             self.alive = False
-            raise NetLogoError("NetLogo's engine died. Does an extension not fit this version?")
+            raise NetLogoError(
+                "NetLogo's engine crashed. Check that the model's extensions suit this version."
+            )
         if isinstance(job.result, jpype.JException):
             raise NetLogoError(_runtime_message(job.result))
 
@@ -99,7 +101,7 @@ class Engine:
         if isinstance(value, jpype.JException):
             raise NetLogoError(_runtime_message(value))
         if value is None:
-            raise NetLogoError("it reported nothing.")
+            raise NetLogoError("The reporter returned no value.")
         return jvm.to_python(value)
 
     def _owner(self, random: Any) -> Any:
@@ -141,33 +143,34 @@ def _message(error: Any) -> str:
 
 def _runtime_message(error: Any) -> str:
     if not isinstance(error, jpype.JClass("org.nlogo.api.LogoException")):
-        return f"an error inside NetLogo or an extension: {error.toString()}"
+        return f"NetLogo or an extension raised {error.toString()}."
     trace = str(error.runtimeErrorMessage()) if hasattr(error, "runtimeErrorMessage") else ""
     primitive = re.search(r"^error while .* running (\S+)", trace, re.MULTILINE)
     procedure = re.search(r"called by procedure (?!__)(\S+)", trace)
-    place = [f"running {primitive[1]}"] if primitive else []
+    place = [f"while running {primitive[1]}"] if primitive else []
     place += [f"in procedure {procedure[1]}"] if procedure else []
-    return _message(error) + (f" ({' '.join(place)})" if place else "")
+    where = f" This happened {' '.join(place)}." if place else ""
+    return f"NetLogo says: {_message(error)}{where}"
 
 
-def _why_unopened(error: Any, install: Install, model: ModelFile) -> str:
+def _opening_error(error: Any, install: Install, model: ModelFile) -> str:
     message, name = _message(error), model.path.name
     if "unknown NetLogo version" in message:
         return (
-            f"{name} was saved by {model.version}, and {install} does not run that. Open it in "
+            f"{name} was saved by {model.version}, which {install} cannot run. Open it in "
             f"the window of {install} and save it there, or set NETLOGO_HOME to another version."
         )
     if not isinstance(error, jpype.JClass("org.nlogo.core.CompilerException")):
-        return f"{install} cannot open {name}: {message}"
+        return f"{install} cannot open {name}. It says: {message}"
     if "find extension" in message:
         return (
             f"{name} does not compile. NetLogo says: {message} Install it with Tools > Extensions "
             "in NetLogo, or put its folder beside the model."
         )
-    return f"{name} does not compile{_place(error, model)}. NetLogo says: {message}"
+    return f"{name} does not compile{_error_location(error, model)}. NetLogo says: {message}"
 
 
-def _place(error: Any, model: ModelFile) -> str:
+def _error_location(error: Any, model: ModelFile) -> str:
     file = Path(str(error.filename())).name
     sources = {"": model.code} | {path.name: code for path, code in model.included.items()}
     if not 0 <= error.start() < len(sources.get(file, "")):

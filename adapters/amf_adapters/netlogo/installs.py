@@ -9,7 +9,7 @@ from pathlib import Path
 
 from amf.errors import InputError
 
-OLDEST = (6, 2)
+MIN_VERSION = (6, 2)
 GET_NETLOGO = (
     "Get NetLogo 6.2 or newer from https://www.netlogo.org/download. If it is installed in an "
     "unusual place, set NETLOGO_HOME to its folder."
@@ -33,7 +33,7 @@ class Install:
         return [self.jar, *sorted(set(self.jar.parent.glob("*.jar")) - {self.jar})]
 
     def folder(self, name: str) -> Path:
-        """`models` or `extensions`, which lay beside the jars up to NetLogo 6.2."""
+        """The folder `models` or `extensions`. Up to NetLogo 6.2 they are beside the jars."""
         old = self.jar.parent / name
         return old if old.is_dir() and not (self.home / name).is_dir() else self.home / name
 
@@ -82,7 +82,7 @@ def find_install() -> Install:
         if not found:
             raise InputError(f"NetLogo was not found. {GET_NETLOGO}", "model.path")
         install = max(found, key=lambda each: each.version)
-    if install.version < OLDEST:
+    if install.version < MIN_VERSION:
         raise InputError(f"{install}, in {install.home}, is too old. {GET_NETLOGO}", "model.path")
     return install
 
@@ -92,12 +92,12 @@ def _named_install(given: Path) -> Install:
         return install
     inside = [str(each) for each in _entries(given) if install_at(each)]
     problem = "holds no NetLogo" if given.exists() else "does not exist"
-    mend = f"Did you mean {inside[-1]}?" if inside else GET_NETLOGO
-    raise InputError(f"NETLOGO_HOME is {given}, which {problem}. {mend}", "model.path")
+    advice = f"Did you mean {inside[-1]}?" if inside else GET_NETLOGO
+    raise InputError(f"NETLOGO_HOME is {given}, which {problem}. {advice}", "model.path")
 
 
 def _at_or_above(path: Path) -> Install | None:
-    """People also name the launcher, the .app or the folder of jars."""
+    """NETLOGO_HOME is often set to the launcher, the .app or the folder of jars instead."""
     homes = [path, *path.parents[:2]] if path.exists() else []
     found = [install for home in homes if (install := install_at(home))]
     # Seen from lib, Linux's lib/app looks like the app folder of other systems.

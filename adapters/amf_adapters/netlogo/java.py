@@ -68,21 +68,21 @@ def system_homes() -> Iterator[Path]:
 
 def find_java(install: Install) -> Java:
     """NetLogo's own Java where it fits, or else the system's. A wrong JAVA_HOME is passed over."""
-    least = 17 if install.version >= (7,) else 11
+    min_version = 17 if install.version >= (7,) else 11
     python = _processor(platform.machine())
-    unfit: dict[Path, str] = {}
+    rejected: dict[Path, str] = {}
     for home in [*(install.home / name for name in _OWN_HOMES), *system_homes()]:
         java = java_at(home)
         if java is None:
             continue
-        if java.version and java.version < least:
-            unfit[home.resolve()] = f" The {java} in {home} is too old."
+        if java.version and java.version < min_version:
+            rejected[home.resolve()] = f" The {java} in {home} is too old."
         elif java.processor in ("x86_64", "arm64", "x86") and java.processor != python:
-            unfit[home.resolve()] = f" The {java} in {home} is for {java.processor}."
+            rejected[home.resolve()] = f" The {java} in {home} is for {java.processor}."
         else:
             return java
     raise InputError(
-        f"{install} needs Java {least} or newer, for {python}, and none was found."
-        f"{''.join(unfit.values())} Get one from https://adoptium.net and set JAVA_HOME to it.",
+        f"{install} needs Java {min_version} or newer, for {python}, and none was found."
+        f"{''.join(rejected.values())} Get one from https://adoptium.net and set JAVA_HOME to it.",
         "model.path",
     )

@@ -20,13 +20,15 @@ _OPTIONS = (
     "-Xrs",  # Ctrl-C stays Python's
     "-Xss8m",  # Java cuts Python's own stack to this, and OpenBLAS crashes in the usual 1 MB
     "-XX:MaxRAMPercentage=50",  # NetLogo's own limit
-    "-XX:+ExitOnOutOfMemoryError",  # it would strike other threads' runs too, or hang them
+    "-XX:+ExitOnOutOfMemoryError",  # otherwise other threads' runs fail too, or hang
     "-XX:+DisplayVMOutputToStderr",
     "-XX:-UsePerfData",  # a killed JVM would leave a file behind
     "--add-exports=java.base/java.lang=ALL-UNNAMED",
     "--add-exports=java.desktop/sun.awt=ALL-UNNAMED",
     "--add-exports=java.desktop/sun.java2d=ALL-UNNAMED",
 )
+_MAX_SHOWN_LENGTH = 60
+"""Enough of a value to recognise it, on one line of a message."""
 
 opening = threading.Lock()
 """Held while a model is opened: 2-D or 3-D is a setting of the whole JVM."""
@@ -34,8 +36,8 @@ _running: Install | None = None
 
 
 def _memory_options() -> list[str]:
-    """Nearly all that a run makes dies young. Left alone, the young generation would spread over
-    gigabytes and be no faster."""
+    """Nearly all objects of a run are short-lived. By default the garbage collector's young
+    generation would grow to gigabytes and be no faster."""
     given = os.environ.get("JAVA_TOOL_OPTIONS", "") + os.environ.get("_JAVA_OPTIONS", "")
     if "GC" in given or "-Xm" in given:
         return []
@@ -53,7 +55,7 @@ def _start(install: Install) -> None:
         holder = (
             f"{_running}, from {_running.home}" if _running else "a Java that AMF did not start"
         )
-        raise InputError(f"this process already runs {holder}. Start a new one.", "model.path")
+        raise InputError(f"This process already runs {holder}. Restart Python.", "model.path")
     java = find_java(install)
     link = pynetlogo.core.PYNETLOGO_HOME + "/java/netlogolink.jar"
     # Java raises and handles segmentation faults of its own; faulthandler would put them back
@@ -71,7 +73,8 @@ def _start(install: Install) -> None:
         )
     except (OSError, RuntimeError) as error:
         raise InputError(
-            f"the {java} in {java.home} did not start: {error}", "model.path"
+            f"The {java} in {java.home} did not start ({error}). Set JAVA_HOME to another Java.",
+            "model.path",
         ) from None
     _running = install
 
@@ -100,10 +103,10 @@ def new_link(install: Install, three_d: bool) -> tuple[Any, Any]:
         )
     except (jpype.JException, ImportError) as error:
         raise InputError(
-            f"{install}, in {install.home}, did not start ({error}). Install it again.",
+            f"{install}, in {install.home}, did not start ({error}). Reinstall it.",
             "model.path",
         ) from None
-    # The link's own calls compile their code anew each time, and cannot tell that `go` stopped.
+    # The link's own calls recompile their code each time, and cannot tell that `go` stopped.
     field = link.link.getClass().getDeclaredField("workspace")
     field.setAccessible(True)
     return link, field.get(link.link)
@@ -126,11 +129,11 @@ def to_java(value: object) -> Any:
         for item in value:
             items.add(to_java(item))
         return items.toLogoList()
-    raise InputError(f"NetLogo takes numbers, text, true, false and lists; got {value!r}.")
+    raise InputError(f"NetLogo takes numbers, text, true, false and lists, but got {value!r}.")
 
 
 def to_python(value: Any) -> Any:
-    """A number, truth or text as Python's; agents and lists stay Java's."""
+    """Converts a number, boolean or string to Python. Agents and lists stay Java objects."""
     if isinstance(value, float):
         return float(value)
     if isinstance(value, jpype.JClass("java.lang.Boolean")):
@@ -139,8 +142,9 @@ def to_python(value: Any) -> Any:
 
 
 def describe_value(value: Any) -> str:
-    """Such as `the list [1 2]`."""
+    """Describes a value for a message, for example as `the list [1 2]`."""
     dump = jpype.JClass("org.nlogo.api.Dump")
     held = to_java(value) if isinstance(value, bool | str | float) else value
     text = str(dump.logoObject(held, True, False))
-    return f"the {dump.typeName(held)} {text[:60]}{'…' if len(text) > 60 else ''}"
+    shortened = text if len(text) <= _MAX_SHOWN_LENGTH else text[:_MAX_SHOWN_LENGTH] + "…"
+    return f"the {dump.typeName(held)} {shortened}"

@@ -1,4 +1,4 @@
-"""NetLogo's words and literals."""
+"""Tokens and literals of the NetLogo language."""
 
 import math
 import re
@@ -11,8 +11,8 @@ _ESCAPES = {"n": "\n", "r": "\r", "t": "\t"}
 
 
 def tokens(code: str) -> list[str]:
-    """The words, brackets and strings of some code. Words are in lower case, as NetLogo ignores
-    theirs; strings keep their quotes."""
+    """The words, brackets and strings of some code. Words are in lower case, because NetLogo
+    ignores case; strings keep their quotes."""
     found = (token for token in _TOKEN.findall(code) if not token.startswith(";"))
     return [token if is_string(token) else token.lower() for token in found]
 
@@ -36,7 +36,7 @@ def unescape(text: str) -> str:
 
 
 def number(text: str) -> float | int | None:
-    """The number that a text is, as an int where it is whole."""
+    """Parses a number, as an int where it has no fraction. Returns None for any other text."""
     if not _NUMBER.fullmatch(text.strip()) or not math.isfinite(value := float(text)):
         return None
     return int(value) if value.is_integer() and abs(value) < 2**53 else value

@@ -22,7 +22,7 @@ def locate(model: ModelSpec) -> Path:
     if not path.is_file():
         models = [each.name for each in path.parent.glob("*") if each.suffix.lower() in SUFFIXES]
         hint = unknown("model", path.name, models).partition(". ")[2] if models else ""
-        raise InputError(f"there is no file {path}. {hint}".strip(), "model.path")
+        raise InputError(f"There is no file {path}. {hint}".strip(), "model.path")
     return path
 
 
@@ -37,7 +37,10 @@ def library_model(install: Install, name: str) -> Path:
     """`name` is a model's name, after as many of its folders as it takes to tell it apart."""
     models = library_models(install)
     if not models:
-        raise InputError(f"{install}, in {install.home}, has no Models Library.", "model.path")
+        raise InputError(
+            f"{install}, in {install.home}, has no Models Library. Reinstall NetLogo to get it.",
+            "model.path",
+        )
     name = name.strip().replace("\\", "/")
     if Path(name).suffix.lower() in SUFFIXES:
         name = name.rpartition(".")[0]
@@ -48,5 +51,7 @@ def library_model(install: Install, name: str) -> Path:
     matches = [key for key in matches if key.startswith("Sample Models/")] or matches
     if len(matches) > 1:
         choices = ", ".join(f'"{PREFIX}{key}"' for key in matches)
-        raise InputError(f"the library has several {name!r}. Choose from: {choices}.", "model.path")
+        raise InputError(
+            f"Several library models are named {name!r}. Choose from: {choices}.", "model.path"
+        )
     return models[matches[0]]

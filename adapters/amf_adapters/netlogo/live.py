@@ -1,4 +1,4 @@
-"""A NetLogo model that is stepped from outside, and whose variables change on the way."""
+"""A NetLogo model that is stepped from outside, and whose variables can change during the run."""
 
 from collections.abc import Callable
 
@@ -22,7 +22,7 @@ class LiveModel(LiveRun):
     ) -> None:
         self._engine, self._state, self._read = engine, state, read
         go = "go" if spec.go is None else spec.go
-        self._used = set(outline.reached(go))
+        self._used = set(outline.reachable(go))
         self._one_step = engine.commands(loop.step_code(go, spec.stop), "model.go")
         self._step = 0
 
@@ -31,7 +31,7 @@ class LiveModel(LiveRun):
         try:
             self._engine.run(self._one_step)
         except NetLogoError as error:
-            raise RunError(f"the model failed at step {self._step:,} with {error}") from None
+            raise RunError(f"The model failed at step {self._step:,}. {error}") from None
         return bool(jvm.to_python(self._one_step[loop.ENDED]))
 
     def read(self, name: str) -> float:
@@ -40,7 +40,7 @@ class LiveModel(LiveRun):
     def check(self, name: str, value: Value) -> None:
         self._state.check_change(name, value)
         if name.lower() not in self._used:
-            warn(f"go does not seem to use {name}, so a change may do nothing.")
+            warn(f"The go commands do not seem to use {name}, so changing it may have no effect.")
 
     def change(self, name: str, value: Value) -> None:
         self._state.change(name, value)

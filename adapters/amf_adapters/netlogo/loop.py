@@ -1,4 +1,4 @@
-"""The NetLogo code that takes all the steps of a run and notes its readings."""
+"""The NetLogo code that takes all the steps of a run and records its readings."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ def readings_of(index: int) -> str:
 
 
 def step_limit(steps: int | None, observations: Sequence[Observation]) -> int:
-    """Without `steps`, as many as there is room for."""
+    """Without `steps`, the limit is as many steps as the maximum number of readings allows."""
     rate = sum(1 / each.every for each in observations if each.every != "end")
     return steps if steps is not None else int(MOST_READINGS / rate) if rate else 2**53
 

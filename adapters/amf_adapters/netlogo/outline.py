@@ -27,7 +27,7 @@ class Outline:
     def __init__(self, sources: Iterable[str]) -> None:
         self.procedures: dict[str, Procedure] = {}
         self.declared: dict[str, list[str]] = defaultdict(list)
-        """What stands in the brackets after `globals`, `extensions`, `turtles-own` and so on."""
+        """The names in the brackets after `globals`, `extensions`, `turtles-own` and so on."""
         self.breeds: list[str] = []
         for source in sources:
             self._read(tokens(source))
@@ -71,7 +71,7 @@ class Outline:
         procedure = self.procedures.get(name)
         return procedure is not None and not procedure.reports and not procedure.inputs
 
-    def reached(self, code: str) -> list[str]:
+    def reachable(self, code: str) -> list[str]:
         """The words of some code, and of every procedure that it may lead to."""
         words = tokens(code)
         seen = set()
@@ -82,7 +82,7 @@ class Outline:
         return words
 
     def clears_globals(self, code: str) -> bool:
-        return not CLEARS_GLOBALS.isdisjoint(self.reached(code))
+        return not CLEARS_GLOBALS.isdisjoint(self.reachable(code))
 
     def constants_set_by(self, code: str) -> dict[str, str]:
         """The variables that some code always sets to a literal before it reads them."""
@@ -101,7 +101,7 @@ class Outline:
             else:
                 end = block_end(words, index) if word in ("[", "(") else index
                 passed = words[index : end + 1]
-                read.update(self.reached(" ".join(passed)))
+                read.update(self.reachable(" ".join(passed)))
                 if "stop" in passed or not read.isdisjoint(("run", "runresult")):
                     break
             index = end + 1

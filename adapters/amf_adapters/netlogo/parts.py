@@ -17,7 +17,7 @@ _SHAPEFILE_PARTS = (".dbf", ".shx", ".prj")
 
 
 def model_files(model: ModelFile, guess_data: bool) -> list[Path]:
-    """The model comes last."""
+    """The extensions, data files and includes, and last the model itself."""
     data = data_files(model) if guess_data else []
     others = dict.fromkeys([*extension_files(model), *data, *model.included])
     return [*(path for path in others if path != model.path), model.path]
@@ -30,12 +30,14 @@ def model_digests(model: ModelFile, guess_data: bool) -> dict[str, str]:
     }
     settings = sorted(json.dumps([c.name, c.value, c.choices]) for c in model.controls)
     pens = [pen.label for pen in model.pens]
-    essence = json.dumps([on_one_line(model.code), settings, pens, model.plot_code, model.essence])
-    return {**digests, model.path.name: hashlib.sha256(essence.encode()).hexdigest()}
+    content = json.dumps(
+        [on_one_line(model.code), settings, pens, model.plot_code, model.other_settings]
+    )
+    return {**digests, model.path.name: hashlib.sha256(content.encode()).hexdigest()}
 
 
 def extension_files(model: ModelFile) -> list[Path]:
-    """Those of the extensions that lie in a folder of their name beside the model."""
+    """The files of the extensions that are installed beside the model."""
     folders = [
         model.path.parent / place / name
         for name in model.outline.declared["extensions"]
@@ -86,5 +88,5 @@ def _writes(words: list[str], index: int) -> bool:
 def _is_file(path: Path) -> bool:
     try:
         return path.is_file()
-    except OSError:  # a long message is no file name
+    except OSError:  # the string is too long to be a file name
         return False

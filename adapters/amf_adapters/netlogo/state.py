@@ -1,4 +1,4 @@
-"""Bringing a model back to the state it was saved in, and giving it a run's values."""
+"""Resetting a model to its saved state, and setting the values of a run."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,7 +27,7 @@ class State:
         self.names = [control.name for control in model.controls]
 
     def check(self, name: str, values: list[Any], key: str) -> None:
-        """`InputError` unless the model would take up each of these values."""
+        """Raises `InputError` unless the model accepts each of these values."""
         try:
             self._check_name(name)
             for value in values:
@@ -38,15 +38,17 @@ class State:
     def check_varied(self, name: str, key: str) -> None:
         if name.lower() in self._constants:
             raise InputError(
-                f"setup sets it to {self._constants[name.lower()]} before anything reads it, so "
-                "varying it would change nothing. Take that line out of the model.",
+                f"The setup commands set {name} to {self._constants[name.lower()]} before anything "
+                "reads it, so varying it would have no effect. Remove that line from the model.",
                 key,
             )
 
     def check_change(self, name: str, value: Any) -> None:
-        """The same for a running model, which is left as it is. Any global will do by then."""
+        """Checks a change to a running model without making it. Any global can be changed."""
         if self._world.isDimensionVariable(name):
-            raise InputError(f"{name} cannot change during a run: a new size clears the world.")
+            raise InputError(
+                f"{name} cannot change during a run, because resizing clears the world."
+            )
         if name.lower() not in self._globals:
             self._check_name(name)
         before = self._world.getObserverVariableByName(name)
@@ -69,41 +71,42 @@ class State:
             raise InputError(unknown("variable", name, [*self.names, *self._globals]))
         if self._cleared:
             raise InputError(
-                "is a global of the code, and the clear-all in setup would wipe its value. Make "
-                "it a slider, a switch, a chooser or an input."
+                f"{name} is a global variable, so the clear-all in setup would erase its value. "
+                "Make it a slider, a switch, a chooser or an input."
             )
 
     def _check_value(self, name: str, value: Any) -> None:
-        held, control = jvm.to_java(value), self._controls.get(name.lower())
+        java_value, control = jvm.to_java(value), self._controls.get(name.lower())
         if self._world.isDimensionVariable(name):
             self._resized(self._dimensions, name, value)
         elif control is not None:
             # NetLogo's own check of a slider or a switch does not say what it wanted.
             if control.kind == "slider" and not is_number(value):
-                raise InputError(f"is a slider, so it takes a number; got {value!r}.")
+                raise InputError(f"{name} is a slider, so it takes a number, not {value!r}.")
             if control.kind == "switch" and not isinstance(value, bool):
-                raise InputError(f"is a switch, so it takes true or false; got {value!r}.")
-            self._set(name, held)
+                raise InputError(f"{name} is a switch, so it takes true or false, not {value!r}.")
+            self._set(name, java_value)
 
-    def _set(self, name: str, held: Any) -> None:
+    def _set(self, name: str, java_value: Any) -> None:
         try:
-            self._world.setObserverVariableByName(name, held)
+            self._world.setObserverVariableByName(name, java_value)
         except jpype.JException as error:
             raise InputError(
-                f"{name} cannot be {jvm.describe_value(held)}. NetLogo says: {error.getMessage()}"
+                f"{name} cannot be {jvm.describe_value(java_value)}. "
+                f"NetLogo says: {error.getMessage()}"
             ) from None
 
     def _resized(self, dimensions: Any, name: str, value: Any) -> Any:
         if is_number(value) and abs(value) < 2**31 and value == int(value):
-            misses_origin = value > 0 if name.lower().startswith("min") else value < 0
+            excludes_origin = value > 0 if name.lower().startswith("min") else value < 0
             try:
-                if not misses_origin:
+                if not excludes_origin:
                     return self._world.setDimensionVariable(name, int(value), dimensions)
             except jpype.JException:
                 pass
         raise InputError(
-            f"{name} cannot be {show(value)}: a world's bounds are whole and hold patch 0 0, and "
-            "a world that is centred there has an odd width and height."
+            f"{name} cannot be {show(value)}. A world's bounds must be integers that include "
+            "patch 0 0, and a world that is centred there must have an odd width and height."
         )
 
     def reset(self, values: Mapping[str, Any], seed: int) -> None:
@@ -121,8 +124,8 @@ class State:
         world.turtleBreedShapes().setUpBreedShapes(True, world.program().breeds())
         world.linkBreedShapes().setUpBreedShapes(True, world.program().linkBreeds())
         workspace.fileManager().handleModelChange()  # closes files; back to the model's folder
-        for name, held in self._saved.items():
-            self._set(name, held)
+        for name, java_value in self._saved.items():
+            self._set(name, java_value)
         for name, value in values.items():
             if name not in sizes:
                 self.change(name, value)
@@ -131,7 +134,7 @@ class State:
         workspace.behaviorSpaceRunNumber(seed)
 
     def overwritten(self, values: Mapping[str, Any]) -> list[str]:
-        """Those variables that no longer hold the values they were given."""
+        """The variables that no longer hold the values they were given."""
         return [
             name
             for name, value in values.items()

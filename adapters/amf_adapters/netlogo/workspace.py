@@ -18,13 +18,18 @@ from amf_adapters.netlogo.live import LiveModel
 from amf_adapters.netlogo.modelfile import ModelFile
 from amf_adapters.netlogo.state import State
 
-_BLANKS = {"", "-", "n/a", "na", "nan"}
+_MISSING_VALUES = {"", "-", "n/a", "na", "nan"}
+"""Text with which reporters commonly say that there is no value."""
+_MAX_LEVELS_CHECKED = 1000
+"""Checking a value is a call into Java, so a longer range is only checked at three points."""
 
 
 class NetLogoWorkspace(Workspace):
     def __init__(self, install: Install, model: ModelFile, spec: ModelSpec) -> None:
         if not spec.observe:
-            raise InputError('give at least one reporter, like sheep = "count sheep".', "observe")
+            raise InputError(
+                'Give at least one reporter, such as sheep = "count sheep".', "observe"
+            )
         self._install, self._model, self._spec = install, model, spec
         self._plots = _wants_plots(spec.options)
         self._limit = loop.step_limit(spec.steps, list(spec.observe.values()))
@@ -66,7 +71,9 @@ class NetLogoWorkspace(Workspace):
         keys = [(name, f"model.fixed.{name}") for name in self._spec.fixed]
         for name, key in [*keys, *((name, f"parameters.{name}") for name in space.names)]:
             if seen.setdefault(name.lower(), key) != key:
-                raise InputError(f"is the same variable as {seen[name.lower()]}. Keep one.", key)
+                raise InputError(
+                    f"This is the same variable as {seen[name.lower()]}. Keep only one.", key
+                )
         for parameter in space:
             key = f"parameters.{parameter.name}"
             self._state.check(parameter.name, _examples(parameter), key)
@@ -77,7 +84,7 @@ class NetLogoWorkspace(Workspace):
         try:
             self._engine.run(self._loop)
         except NetLogoError as error:
-            raise RunError(f"{self._moment()}: {error}") from None
+            raise RunError(f"The model failed {self._moment()}. {error}") from None
         return self._readings()
 
     @contextmanager
@@ -94,9 +101,11 @@ class NetLogoWorkspace(Workspace):
             self._state.reset(values, seed)
             self._engine.run(self._setup)
         except NetLogoError as error:
-            raise RunError(f"in setup: {error}") from None
+            raise RunError(f"The model failed in setup. {error}") from None
         for name in self._state.overwritten(values):
-            self._warn_once(name, f"setup changes {name}, so runs may not use the value given.")
+            self._warn_once(
+                name, f"The setup commands change {name}, so runs may not use the value given."
+            )
 
     def _moment(self) -> str:
         ticks = self._engine.ticks
@@ -108,11 +117,16 @@ class NetLogoWorkspace(Workspace):
         steps = int(float(self._loop[loop.STEP]))
         stop = jvm.to_python(self._loop[loop.STOP])
         if not isinstance(stop, bool):
-            message = f"should report true or false; got {jvm.describe_value(stop)}."
+            message = (
+                f"The stop condition must report true or false, not {jvm.describe_value(stop)}."
+            )
             raise InputError(message, "model.stop")
         go_stopped = not jvm.to_python(self._loop[loop.ENDED])
         if self._spec.steps is None and steps == self._limit:
-            raise RunError(f"still running after {steps:,} steps. Set steps or stop under [model].")
+            raise RunError(
+                f"The model was still running after {steps:,} steps. "
+                "Set steps or stop under [model]."
+            )
         # The call of go that stops is a step only if it ticks, but it may always change the model.
         ticks = self._engine.ticks
         if go_stopped and ticks is not None and ticks > max(float(self._loop[loop.TICKS]), 0):
@@ -123,8 +137,10 @@ class NetLogoWorkspace(Workspace):
 
     def _series(self, index: int, name: str, steps: int, go_stopped: bool) -> Series:
         every = self._spec.observe[name].every
-        noted = self._loop[loop.readings_of(index)].toJava().toArray()
-        values = [each if isinstance(each, float) else self._number(name, each) for each in noted]
+        recorded = self._loop[loop.readings_of(index)].toJava().toArray()
+        values = [
+            each if isinstance(each, float) else self._number(name, each) for each in recorded
+        ]
         at = [] if every == "end" else list(range(0, len(values) * every, every))
         if at[-1:] != [steps]:
             at.append(steps)
@@ -137,7 +153,9 @@ class NetLogoWorkspace(Workspace):
         try:
             return self._number(name, self._engine.report(self._reporters[name]))
         except NetLogoError as error:
-            self._warn_once(f"observe.{name}", f"observe.{name} ends a run with no value: {error}")
+            self._warn_once(
+                f"observe.{name}", f"observe.{name} has no value at the end of a run. {error}"
+            )
             return math.nan
 
     def _number(self, name: str, reading: Any) -> float:
@@ -146,10 +164,10 @@ class NetLogoWorkspace(Workspace):
             return float(value)
         if isinstance(value, jpype.JClass("org.nlogo.core.Nobody$")):
             return math.nan
-        if isinstance(value, str) and value.strip().lower() in _BLANKS:
+        if isinstance(value, str) and value.strip().lower() in _MISSING_VALUES:
             return math.nan
         raise InputError(
-            f"should report a number, true or false; got {jvm.describe_value(value)}.",
+            f"The reporter must give a number, true or false, not {jvm.describe_value(value)}.",
             f"observe.{name}",
         )
 
@@ -168,15 +186,15 @@ def _wants_plots(options: Mapping[str, Any]) -> bool:
             raise InputError(unknown("option", name, ["plots"]), f"model.options.{name}")
     plots = options.get("plots", False)
     if not isinstance(plots, bool):
-        raise InputError(f"should be true or false; got {plots!r}.", "model.options.plots")
+        raise InputError(f"This must be true or false, not {plots!r}.", "model.options.plots")
     return plots
 
 
 def _examples(parameter: Parameter) -> list[Value]:
-    """Enough of its values to show that the model takes them all."""
+    """Enough of a parameter's values to show that the model accepts them all."""
     if parameter.categorical:
         return list(parameter.choices)
-    if 0 < parameter.level_count <= 1000:
+    if 0 < parameter.level_count <= _MAX_LEVELS_CHECKED:
         levels = np.arange(parameter.level_count, dtype=float)
         return parameter.values(parameter.level_position(levels))
     return parameter.values(np.array([0, 1 / math.pi, 1]))

@@ -42,7 +42,7 @@ def test_an_error_and_an_endless_loop_fail_only_their_runs(tmp_path):
     errors = {each["parameters"]["fate"]: each["error"] for each in status["failures"]}
     assert status["runs"] == {"done": 6, "failed": 2, "pending": 0}
     assert "timeout" in errors["endless"]
-    assert errors["error"].startswith("at tick 3: Division by zero.")
+    assert "at tick 3. NetLogo says: Division by zero." in errors["error"]
 
 
 def test_a_compile_error_stops_before_sampling(tmp_path):

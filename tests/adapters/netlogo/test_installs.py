@@ -78,7 +78,7 @@ def test_netlogo_home_comes_first(tmp_path, monkeypatch, inside):
     assert find_install().home == home
 
 
-def test_a_wrong_netlogo_home_is_not_passed_over(tmp_path, monkeypatch):
+def test_a_wrong_netlogo_home_is_not_ignored(tmp_path, monkeypatch):
     home = lay_out(tmp_path, "6.4.0")
     monkeypatch.setenv("NETLOGO_HOME", str(home / "typo"))
     with pytest.raises(InputError, match=r"NETLOGO_HOME .* does not exist"):
@@ -97,7 +97,7 @@ def test_old_versions(tmp_path):
     assert find_install().folder("models") == home / "app/models"
 
 
-def test_a_java_that_does_not_fit_is_passed_over(tmp_path):
+def test_a_java_that_is_incompatible_is_skipped(tmp_path):
     home = lay_out(tmp_path, "7.0.4")
     other = "x86_64" if platform.machine().lower() in ("arm64", "aarch64") else "aarch64"
     lay_out_java(home / "lib/runtime", "17.0.3", processor=other)

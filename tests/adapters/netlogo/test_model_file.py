@@ -97,8 +97,8 @@ def test_a_3d_world(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("m.nlogo", "", "not a whole NetLogo model"),
-        ("m.nlogo", TEXTS[".nlogo"][:400], "not a whole NetLogo model"),
+        ("m.nlogo", "", "not a complete NetLogo model"),
+        ("m.nlogo", TEXTS[".nlogo"][:400], "not a complete NetLogo model"),
         ("m.nlogo", "<!DOCTYPE html><html>", "web page"),
         ("m.nlogo", TEXTS[".nlogox"], r"should end in \.nlogox"),
         ("m.nlogox", TEXTS[".nlogo"], r"should end in \.nlogo\."),
@@ -108,9 +108,9 @@ def test_a_3d_world(tmp_path):
         (
             "m.nlogox",
             TEXTS[".nlogox"].replace(' on="true"', ""),
-            r"switch 'wind\?': it has no 'on'",
+            r"switch 'wind\?' cannot be read: it has no 'on'",
         ),
-        ("m.nlogo", TEXTS[".nlogo"].replace("0.25", "0,25"), "line 46: .*'0,25' is not a number"),
+        ("m.nlogo", TEXTS[".nlogo"].replace("0.25", "0,25"), "line 46 .*'0,25' is not a number"),
         ("m.nlogo", model_text(SETUP, chooser("c", "1 2", 2)), "no choice number 2"),
         ("m.nlogo", model_text(SETUP, "SLIDER\n1\n2"), "too few lines"),
         ("m.nlogo", model_text('__includes [ "gone.nls" ]'), "includes 'gone.nls'"),

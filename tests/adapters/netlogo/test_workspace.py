@@ -144,11 +144,11 @@ def test_a_reporter_that_fails_has_no_value_there(tmp_path):
 
 def test_a_runtime_error_names_its_tick_and_procedure(tmp_path):
     model = write(tmp_path, f"{SETUP} to go tick share end to share let x 1 / (2 - ticks) end")
-    with pytest.raises(RunError, match=r"^at tick 2: Division by zero\..* in procedure SHARE"):
+    with pytest.raises(RunError, match=r"at tick 2\. .*Division by zero\..* in procedure SHARE"):
         values(model, "ticks")
-    with pytest.raises(RunError, match=r"^in setup: no\."):
+    with pytest.raises(RunError, match=r"in setup\. NetLogo says: no\."):
         values(model, "ticks", setup='error "no"')
-    with pytest.raises(RunError, match=r"^in step 1: no\."):
+    with pytest.raises(RunError, match=r"in step 1\. NetLogo says: no\."):
         values(model, "1", setup="", go='error "no"')
 
 
@@ -164,11 +164,11 @@ def test_endless_recursion_fails_that_run_only(tmp_path):
 
 def test_a_setup_that_overwrites_a_parameter_is_pointed_out(tmp_path):
     model = write(tmp_path, "to setup set rate 5 end to go end", slider("rate"))
-    with pytest.warns(AmfWarning, match="setup changes rate"):
+    with pytest.warns(AmfWarning, match="setup commands change rate"):
         values(model, "rate", {"rate": 2})
     with (
         ADAPTER.open(replace(model, observe=observing(x="rate"))) as workspace,
-        pytest.raises(InputError, match="setup sets it to 5"),
+        pytest.raises(InputError, match="set rate to 5"),
     ):
         workspace.check(Space((Parameter("rate"),)))
 
@@ -179,9 +179,9 @@ def test_a_setup_that_overwrites_a_parameter_is_pointed_out(tmp_path):
         ({"go": "og"}, "model.go", "Nothing named OG"),
         ({"setup": "setup 1"}, "model.setup", "Expected command"),
         ({"stop": "done?"}, "model.stop", "Nothing named DONE"),
-        ({"stop": "ticks"}, "model.stop", "true or false; got the number 0"),
-        ({"observe": observing(x="[1 2]")}, "observe.x", r"got the list \[1 2\]"),
-        ({"observe": observing(x='"12"')}, "observe.x", 'got the string "12"'),
+        ({"stop": "ticks"}, "model.stop", "true or false, not the number 0"),
+        ({"observe": observing(x="[1 2]")}, "observe.x", r"not the list \[1 2\]"),
+        ({"observe": observing(x='"12"')}, "observe.x", 'not the string "12"'),
         ({"observe": observing(x="xcor")}, "observe.x", "observer context"),
         ({"observe": {}}, "observe", "at least one"),
         ({"fixed": {"mode": "c"}}, "model.fixed.mode", r'"c".*"a" "b"'),

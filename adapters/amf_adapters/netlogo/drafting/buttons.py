@@ -5,14 +5,14 @@ from amf_adapters.netlogo.modelfile import Button, ModelFile
 
 _RESETS = {"clear-all", "ca", "reset-ticks", "clear-turtles", "ct", "clear-patches", "cp"}
 _TICKS = {"tick", "tick-advance", "system-dynamics-go"}
-_QUESTIONS = {"user-input", "user-one-of", "user-yes-or-no?", "user-file", "user-new-file"}
+_USER_PROMPTS = {"user-input", "user-one-of", "user-yes-or-no?", "user-file", "user-new-file"}
 _GO_WORDS = ("go", "step", "run", "play")
-_EVERYONE = {"turtle": "turtles", "patch": "patches", "link": "links"}
+_AGENTSETS = {"turtle": "turtles", "patch": "patches", "link": "links"}
 
 
 def commands_of(button: Button) -> str:
     code = on_one_line(button.code)
-    return f"ask {_EVERYONE[button.agent]} [ {code} ]" if button.agent in _EVERYONE else code
+    return f"ask {_AGENTSETS[button.agent]} [ {code} ]" if button.agent in _AGENTSETS else code
 
 
 def _candidates(model: ModelFile, usual: str) -> list[Button]:
@@ -24,22 +24,22 @@ def _candidates(model: ModelFile, usual: str) -> list[Button]:
 
 
 def setup_commands(model: ModelFile) -> str | None:
-    def merit(button: Button) -> tuple[bool, ...]:
-        words, reached = tokens(button.code), set(model.outline.reached(button.code))
+    def score(button: Button) -> tuple[bool, ...]:
+        words, reachable = tokens(button.code), set(model.outline.reachable(button.code))
         named = any("setup" in name for name in (words[0], button.label.lower()))
-        resets = not _RESETS.isdisjoint(reached)
+        resets = not _RESETS.isdisjoint(reachable)
         return (
             named or resets,
             words == ["setup"] and button in model.buttons,
-            _QUESTIONS.isdisjoint(reached),
+            _USER_PROMPTS.isdisjoint(reachable),
             resets,
             named,
             "random" in words[0],  # rather than setup-blank
         )
 
     once = [each for each in _candidates(model, "setup") if not each.forever]
-    best = max(once, key=merit, default=None)
-    if best is None or not merit(best)[0]:
+    best = max(once, key=score, default=None)
+    if best is None or not score(best)[0]:
         return None
     return f"startup {commands_of(best)}" if _needs_startup(model, best) else commands_of(best)
 
@@ -51,19 +51,19 @@ def _needs_startup(model: ModelFile, setup: Button) -> bool:
     return (
         outline.is_command("startup")
         and not outline.clears_globals(setup.code)
-        and not any(word.startswith(("user-", "hubnet-")) for word in outline.reached("startup"))
+        and not any(word.startswith(("user-", "hubnet-")) for word in outline.reachable("startup"))
     )
 
 
 def go_commands(model: ModelFile, setup: str) -> str | None:
-    def merit(button: Button) -> tuple[bool, ...]:
-        words, reached = tokens(button.code), set(model.outline.reached(button.code))
+    def score(button: Button) -> tuple[bool, ...]:
+        words, reachable = tokens(button.code), set(model.outline.reachable(button.code))
         names = (words[0], button.label.lower())
         named = any(name.replace(" ", "-").split("-")[0] in _GO_WORDS for name in names)
-        ticks = not _TICKS.isdisjoint(reached)
-        by_hand = any(word.startswith("mouse-") for word in reached)
+        ticks = not _TICKS.isdisjoint(reachable)
+        uses_mouse = any(word.startswith("mouse-") for word in reachable)
         return (
-            named or ticks or (button.forever and not by_hand),
+            named or ticks or (button.forever and not uses_mouse),
             button.forever and "go" in (button.label.lower(), *words),
             "go" in words,
             ticks,
@@ -72,5 +72,5 @@ def go_commands(model: ModelFile, setup: str) -> str | None:
         )
 
     others = [each for each in _candidates(model, "go") if commands_of(each) != setup]
-    best = max(others, key=merit, default=None)
-    return commands_of(best) if best is not None and merit(best)[0] else None
+    best = max(others, key=score, default=None)
+    return commands_of(best) if best is not None and score(best)[0] else None

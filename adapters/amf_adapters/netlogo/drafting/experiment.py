@@ -1,4 +1,4 @@
-"""Taking over the design of a BehaviorSpace experiment."""
+"""Copying the design of a BehaviorSpace experiment."""
 
 import math
 import re
@@ -13,20 +13,21 @@ from amf_adapters.netlogo.language import number, on_one_line
 from amf_adapters.netlogo.modelfile import Experiment, ModelFile, ValueSet
 
 _LEFT_OUT = ("preExperiment", "final", "postRun", "postExperiment")
-_MOST_LEVELS = 1_000_000
+_MAX_LEVELS = 1_000_000
+"""More values than any study could run. It keeps a mistyped step from filling the memory."""
 
 
 def add_variables(draft: Draft, model: ModelFile, experiment: Experiment, setup: str) -> None:
     """The experiment's constants, the grid of its other variables, and its repetitions."""
     points, replications = 1, experiment.repetitions
-    wiped = model.outline.declared["globals"] if model.outline.clears_globals(setup) else []
+    cleared = model.outline.declared["globals"] if model.outline.clears_globals(setup) else []
     for name, values in _values(experiment, model).items():
         plain = [value for value in values if not isinstance(value, list)]
         if name.lower() == "random-seed":
             replications *= len(values)
             draft.notes.append("The experiment's seeds became replications: AMF seeds each run.")
-        elif name.lower() in wiped:
-            draft.notes.append(f"{name} is left out: the clear-all in setup wipes its value.")
+        elif name.lower() in cleared:
+            draft.notes.append(f"{name} is left out: the clear-all in setup erases its value.")
         elif len(values) == 1 or len(plain) < len(values):
             draft.tables["model.fixed"][name] = values[0]
             if len(values) > 1:
@@ -70,13 +71,16 @@ def _levels(value_set: ValueSet) -> list[Any]:
         return list(value_set.values)
     first, step, last = value_set.stepped
     count = math.floor((last - first) / step + 1e-9) + 1
-    if count > _MOST_LEVELS:
-        raise InputError(f"{value_set.name} has {count:,} values; the limit is {_MOST_LEVELS:,}.")
-    return [_tidy(first + index * step, step) for index in range(count)]
+    if count > _MAX_LEVELS:
+        raise InputError(
+            f"The experiment gives {value_set.name} {count:,} values, but the limit is "
+            f"{_MAX_LEVELS:,}. Use a larger step."
+        )
+    return [_rounded(first + index * step, step) for index in range(count)]
 
 
-def _tidy(value: float, step: float) -> Any:
-    """Without the last digits that adding up steps leaves."""
+def _rounded(value: float, step: float) -> Any:
+    """Removes the floating-point error that adding up steps leaves."""
     return number(repr(round(value, 9 - math.floor(math.log10(abs(step))))))
 
 
@@ -100,11 +104,11 @@ def metrics(draft: Draft, model: ModelFile, experiment: Experiment) -> list[Sour
         if gives_number(reporter, model):
             sources.append(Source("", reporter, "the experiment's metric", over_time=True))
         elif reporter:
-            draft.notes.append(f"The metric {reporter} is left out: it is no single number.")
+            draft.notes.append(f"The metric {reporter} is left out: it is not a single number.")
     return sources
 
 
-def reading_gap(draft: Draft, experiment: Experiment) -> int | str:
+def reading_interval(draft: Draft, experiment: Experiment) -> int | str:
     condition = on_one_line(experiment.code.get("runMetricsCondition", ""))
     if experiment.every_step:
         return 1

@@ -13,6 +13,8 @@ _OTHER_KINDS = _ONE_AGENT | {
     *("turtle-set", "patch-set", "link-set", "no-turtles", "no-patches", "no-links"),
     *("table:make", "table:from-list", "table:to-list", "array:from-list", "array:to-list"),
 }
+_LOOKAHEAD = 60
+"""Tokens of an expression that are examined: enough to pass the condition of an ifelse-value."""
 _PICKS_AN_ITEM = {"item", "first", "last", "reduce"}
 
 
@@ -63,10 +65,10 @@ def _sources(name: str, model: ModelFile) -> list[list[str]]:
     outline = model.outline
     if name in outline.procedures:
         body = outline.procedures[name].body
-        return [body[i + 1 : i + 60] for i, word in enumerate(body) if word == "report"]
+        return [body[i + 1 : i + _LOOKAHEAD] for i, word in enumerate(body) if word == "report"]
     words = outline.words
     places = (i for i, word in enumerate(words) if word == name and words[i - 1] in ("set", "let"))
-    return [words[i + 1 : i + 60] for i in places]
+    return [words[i + 1 : i + _LOOKAHEAD] for i in places]
 
 
 def _lists_text(words: list[str], model: ModelFile) -> bool:

@@ -10,7 +10,8 @@ from amf_adapters.netlogo.language import number, on_one_line, tokens
 from amf_adapters.netlogo.modelfile import ModelFile, Readout
 from amf_adapters.netlogo.outline import assigned
 
-MOST_OBSERVATIONS = 6
+MAX_OBSERVATIONS = 6
+"""A judgement: each one adds properties to learn and to read through in a first study."""
 _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
@@ -37,7 +38,7 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
         reporter = on_one_line(monitor.code)
         if not gives_number(reporter, model):
             left_out.append(monitor.label or reporter)
-        elif _says_something(reporter, model):
+        elif _is_informative(reporter, model):
             found.setdefault(tuple(tokens(reporter)), Source(monitor.label, reporter, "monitor"))
     for pen in model.pens:
         if plotted := _plotted(pen, model):
@@ -47,10 +48,11 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
             key = tuple(tokens(plotted))
             found[key] = found.get(key, source)._replace(over_time=True)
     sources = list(found.values())
-    left_out += [source.label or source.reporter for source in sources[MOST_OBSERVATIONS:]]
+    left_out += [source.label or source.reporter for source in sources[MAX_OBSERVATIONS:]]
     if any(left_out):
         draft.notes.append(
-            f"Not observed, being no single number or beyond the first {MOST_OBSERVATIONS}: "
+            f"These are not observed, because they are not single numbers or come after the "
+            f"first {MAX_OBSERVATIONS}: "
             f"{', '.join(filter(None, left_out))}."
         )
     if not sources:
@@ -58,17 +60,17 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
             "No monitor or plot shows a single number, so [observe] is a guess. Put in reporters "
             "for what you care about."
         )
-    return sources[:MOST_OBSERVATIONS] or _from_code(model, go)
+    return sources[:MAX_OBSERVATIONS] or _from_code(model, go)
 
 
-def _says_something(reporter: str, model: ModelFile) -> bool:
+def _is_informative(reporter: str, model: ModelFile) -> bool:
     """Not a constant, a setting, the clock or the mouse."""
-    words = model.outline.reached(reporter)
+    words = model.outline.reachable(reporter)
     if any(word == "timer" or word.startswith(("mouse-", "hubnet-", "user-")) for word in words):
         return False
     settings = {control.name.lower() for control in model.controls} - assigned(model.outline.words)
-    dull = {"ticks", "precision", "round", "+", "-", "*", "/", "(", ")", *settings}
-    return any(word not in dull and number(word) is None for word in words)
+    uninformative = {"ticks", "precision", "round", "+", "-", "*", "/", "(", ")", *settings}
+    return any(word not in uninformative and number(word) is None for word in words)
 
 
 def _plotted(pen: Readout, model: ModelFile) -> str | None:
@@ -81,12 +83,12 @@ def _plotted(pen: Readout, model: ModelFile) -> str | None:
         is_command = word in procedures and not procedures[word].reports
         if is_command or word in _COMMANDS or word.startswith(_PLOT_WORDS):
             return None
-    return match[1] if gives_number(match[1], model) and _says_something(match[1], model) else None
+    return match[1] if gives_number(match[1], model) and _is_informative(match[1], model) else None
 
 
 def _from_code(model: ModelFile, go: str) -> list[Source]:
     outline = model.outline
-    stepping = outline.reached(go)
+    stepping = outline.reachable(go)
     changed = assigned(stepping)
 
     def numbers(declaration: str) -> list[str]:
@@ -108,7 +110,7 @@ def _from_code(model: ModelFile, go: str) -> list[Source]:
             reporters["alignment"] = _ALIGNMENT
     if "pcolor" in changed or not reporters:
         reporters["coloured patches"] = "count patches with [ pcolor != black ]"
-    return [Source(*each, "a guess") for each in reporters.items()][:MOST_OBSERVATIONS]
+    return [Source(*each, "a guess") for each in reporters.items()][:MAX_OBSERVATIONS]
 
 
 def add_observations(
@@ -121,8 +123,8 @@ def add_observations(
         name = _free_name(source, taken)
         taken |= {name, f"{name}_mean"}
         over_time = source.over_time and every != "end"
-        gap = every if over_time else "end"
-        entry = source.reporter if gap == 1 else {"value": source.reporter, "every": gap}
+        interval = every if over_time else "end"
+        entry = source.reporter if interval == 1 else {"value": source.reporter, "every": interval}
         draft.tables["observe"][name] = entry
         draft.comments["observe", name] = source.origin
         properties[name] = f"last({name})"

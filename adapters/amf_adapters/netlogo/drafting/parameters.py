@@ -14,38 +14,38 @@ from amf_adapters.netlogo.language import number, tokens
 from amf_adapters.netlogo.modelfile import Control, ModelFile
 from amf_adapters.netlogo.outline import assigned
 
-MOST_PARAMETERS = 4
+MAX_PARAMETERS = 4
+"""A judgement: a first sample of 64 points covers about this many dimensions usefully."""
 _FEW_LEVELS = 4
+"""A slider with fewer steps than this is taken to select among cases, so its step is kept."""
 _QUANTITY = re.compile(
     r"%|\b(density|rate|chance|prob\w*|percent\w*|pct|fraction|ratio|share|speed|velocity|angle"
     r"|turn|degrees|temp\w*|strength|gain|cost|threshold|energy|mass|force|factor|reproduce)\b"
 )
 _COUNT = re.compile(r"#|\b(num|number|n|count|population|size)\b")
-_OF_THE_PICTURE = re.compile(
-    r"\b(show|display|draw|plot|label|colou?r|delay|visual\w*|zoom|hide)\b"
-)
+_DISPLAY_WORDS = re.compile(r"\b(show|display|draw|plot|label|colou?r|delay|visual\w*|zoom|hide)\b")
 _TAKE_A_COUNT = ("create-", "sprout", "hatch", "crt", "cro", "n-of", "n-values", "repeat")
 _TAKE_A_LEVEL = {"item", "mod", "=", "!=", "resize-world"}
 
 Entry = dict[str, Any]
 
 
-def add_parameters(draft: Draft, model: ModelFile, reached: list[str]) -> None:
-    """`reached` is all the code that a run executes. What an experiment has fixed stays so, unless
-    that leaves nothing to vary."""
+def add_parameters(draft: Draft, model: ModelFile, reachable: list[str]) -> None:
+    """`reachable` is all the code that a run executes. What an experiment has fixed stays so,
+    unless that leaves nothing to vary."""
     fixed = draft.tables["model.fixed"]
-    entries = {control.name: _entry(control, model, reached) for control in model.controls}
+    entries = {control.name: _entry(control, model, reachable) for control in model.controls}
     possible = [control for control in model.controls if entries[control.name]]
     free = [control for control in possible if control.name not in fixed]
-    varied = _chosen(free, reached) or _chosen(possible, reached)
+    varied = _chosen(free, reachable) or _chosen(possible, reachable)
     for control in model.controls:
         entry = entries[control.name]
         if control in varied:
             fixed.pop(control.name, None)
             draft.tables["parameters"][control.name] = entry
             units = f" {control.units}" if control.units else ""
-            remark = f"{control.kind}, saved at {show(control.value)}{units}"
-            draft.comments["parameters", control.name] = remark
+            comment = f"{control.kind}, saved at {show(control.value)}{units}"
+            draft.comments["parameters", control.name] = comment
         else:
             fixed.setdefault(control.name, control.value)
             draft.comments["model.fixed", control.name] = _alternatives(control, entry)
@@ -58,11 +58,11 @@ def add_parameters(draft: Draft, model: ModelFile, reached: list[str]) -> None:
         )
 
 
-def _chosen(controls: list[Control], reached: list[str]) -> list[Control]:
+def _chosen(controls: list[Control], reachable: list[str]) -> list[Control]:
     """The first few sliders that runs read; failing any, the other widgets."""
-    changed, read = assigned(reached), set(reached)
+    changed, read = assigned(reachable), set(reachable)
     usable = [each for each in controls if each.name.lower() in read - changed]
-    usable = [each for each in usable if not _OF_THE_PICTURE.search(each.name.lower())] or usable
+    usable = [each for each in usable if not _DISPLAY_WORDS.search(each.name.lower())] or usable
     chosen: dict[str, Control] = {}
     for control in [each for each in usable if each.kind == "slider"] or usable:
         # A slider whose range follows another's has no range of its own if both move.
@@ -71,7 +71,7 @@ def _chosen(controls: list[Control], reached: list[str]) -> list[Control]:
             or other.name.lower() in _bound_words(control)
             for other in chosen.values()
         )
-        if not tied and len(chosen) < MOST_PARAMETERS:
+        if not tied and len(chosen) < MAX_PARAMETERS:
             chosen.setdefault(identifier(control.name), control)
     return list(chosen.values())
 
@@ -80,10 +80,10 @@ def _bound_words(control: Control) -> list[str]:
     return tokens(f"{control.low}\n{control.high}")
 
 
-def _entry(control: Control, model: ModelFile, reached: list[str]) -> Entry:
+def _entry(control: Control, model: ModelFile, reachable: list[str]) -> Entry:
     """How the widget would stand under [parameters]; empty if it cannot."""
     if control.kind == "slider":
-        return _slider_entry(control, model, reached)
+        return _slider_entry(control, model, reachable)
     if control.kind == "switch":
         return {"type": "bool"}
     if control.kind == "chooser":
@@ -96,13 +96,13 @@ def _entry(control: Control, model: ModelFile, reached: list[str]) -> Entry:
         and value
         and "seed" not in control.name.lower()
     ):
-        whole = isinstance(value, int)
-        low, high = sorted((value // 2 if whole else value / 2, value * 2))
-        return {"min": low, "max": high} | ({"type": "int"} if whole else {})
+        integer = isinstance(value, int)
+        low, high = sorted((value // 2 if integer else value / 2, value * 2))
+        return {"min": low, "max": high} | ({"type": "int"} if integer else {})
     return {}
 
 
-def _slider_entry(slider: Control, model: ModelFile, reached: list[str]) -> Entry:
+def _slider_entry(slider: Control, model: ModelFile, reachable: list[str]) -> Entry:
     low, high, step = (_bound(code, model) for code in (slider.low, slider.high, slider.step))
     if low is None or high is None or low == high or "seed" in slider.name.lower():
         return {}
@@ -110,8 +110,8 @@ def _slider_entry(slider: Control, model: ModelFile, reached: list[str]) -> Entr
     if step is None or not 0 < step <= high - low:
         return {"min": low, "max": high}
     name = slider.name.lower()
-    before = [reached[index - 1] for index, word in enumerate(reached) if word == name]
-    after = [word for first, word in pairwise(reached) if first == name]
+    before = [reachable[index - 1] for index, word in enumerate(reachable) if word == name]
+    after = [word for first, word in pairwise(reachable) if first == name]
     counts = any(word.startswith(_TAKE_A_COUNT) for word in before) and not {"*", "/"} & set(after)
     in_levels = not _TAKE_A_LEVEL.isdisjoint(before) or bool({"=", "!=", "mod"} & set(after))
     in_levels |= (high - low) / step < _FEW_LEVELS
@@ -154,10 +154,10 @@ def _only_value(name: str, words: list[str]) -> float | int | None:
 def _alternatives(control: Control, entry: Entry) -> str:
     if not entry:
         return f"slider, {control.low} to {control.high}" if control.kind == "slider" else ""
-    return "or { " + ", ".join(f"{key} = {_typed(value)}" for key, value in entry.items()) + " }"
+    return "or { " + ", ".join(f"{key} = {_toml(value)}" for key, value in entry.items()) + " }"
 
 
-def _typed(value: Any) -> str:
+def _toml(value: Any) -> str:
     return str(tomlkit.item(value).as_string())
 
 
@@ -165,7 +165,8 @@ def _vary_the_world(draft: Draft, model: ModelFile) -> None:
     edge = model.world["max-pxcor"]
     if edge < 2 or "max-pxcor" in draft.tables["model.fixed"]:
         raise InputError(
-            "has no slider, switch, chooser or input that a study could vary. Add one in NetLogo.",
+            "The model has no slider, switch, chooser or input that a study could vary. "
+            "Add one in NetLogo.",
             file=str(model.path),
         )
     draft.tables["parameters"]["max-pxcor"] = {"min": edge // 2, "max": edge, "type": "int"}

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from amf.adapter import Draft
-from amf.errors import InputError
-from amf_adapters.netlogo.drafting import experiment as taken_over
+from amf.errors import InputError, option
+from amf_adapters.netlogo.drafting import experiment as from_experiment
 from amf_adapters.netlogo.drafting.buttons import commands_of, go_commands, setup_commands
 from amf_adapters.netlogo.drafting.observations import add_observations, from_widgets
 from amf_adapters.netlogo.drafting.parameters import add_parameters
@@ -14,9 +14,9 @@ from amf_adapters.netlogo.modelfile import Experiment, ModelFile
 from amf_adapters.netlogo.modelfile.experiments import experiment_names, read_experiment
 from amf_adapters.netlogo.outline import assigned
 
-_STEPS, _STEPS_IF_IT_STOPS, _FEWEST_STEPS = 200, 1000, 20
-_STEPS_BY_HAND = 6
-_PATCH_VISITS_A_RUN = 2_000_000
+_STEPS, _STEPS_IF_IT_STOPS, _MIN_STEPS = 200, 1000, 20
+_STEPS_IF_CLICKED = 6
+_MAX_PATCH_UPDATES = 2_000_000
 _TIMEOUT = 60
 _TABLES = ("model.fixed", "parameters", "observe", "properties")
 
@@ -26,24 +26,26 @@ def draft_study(model: ModelFile, path: str, experiment_name: str | None) -> Dra
     draft.tables["sample"] = {"method": "sobol", "points": 0, "replications": 2, "seed": 1}
     experiment = None if experiment_name is None else read_experiment(model, experiment_name)
     setup, go = _add_commands(draft, model, experiment)
-    reached = model.outline.reached(f"{setup}\n{go}\n{model.system_dynamics}")
+    reachable = model.outline.reachable(f"{setup}\n{go}\n{model.system_dynamics}")
     stops = _add_ending(draft, model, go, experiment)
     if experiment is not None:
-        taken_over.add_variables(draft, model, experiment, setup)
+        from_experiment.add_variables(draft, model, experiment, setup)
     elif names := experiment_names(model):
         listed = ", ".join(f'"{name}"' for name in names)
-        draft.notes.append(f"amf init --experiment NAME takes over one of these: {listed}.")
+        draft.notes.append(
+            f"Use {option('--experiment')} to copy one of these experiments: {listed}."
+        )
     if not draft.tables["parameters"]:
-        add_parameters(draft, model, reached)
+        add_parameters(draft, model, reachable)
         draft.tables["sample"]["points"] = _points(list(draft.tables["parameters"].values()))
-    if experiment is not None and (metrics := taken_over.metrics(draft, model, experiment)):
-        add_observations(draft, metrics, stops, taken_over.reading_gap(draft, experiment))
+    if experiment is not None and (metrics := from_experiment.metrics(draft, model, experiment)):
+        add_observations(draft, metrics, stops, from_experiment.reading_interval(draft, experiment))
     else:
         sources = from_widgets(model, draft, go if go != "stop" else setup)
         add_observations(draft, sources, stops)
     draft.tables["model"]["allow_nan"] = True
     draft.comments["model", "allow_nan"] = "keep runs where a reporter has no value"
-    _add_cautions(draft, model, reached)
+    _add_cautions(draft, model, reachable)
     return draft
 
 
@@ -57,8 +59,8 @@ def _add_commands(draft: Draft, model: ModelFile, experiment: Experiment | None)
         go = go_commands(model, setup or "")
         if setup is None and go is None:
             raise InputError(
-                "has no button or procedure to set it up or to make it go. Write the study by "
-                "hand, with setup and go under [model].",
+                "The model has no button or procedure to set it up or to make it go. Write the "
+                "study by hand, with setup and go under [model].",
                 file=str(model.path),
             )
         if setup is None:
@@ -117,11 +119,11 @@ def _steps(model: ModelFile, go: str, stops: bool) -> int:
     models, fractals above all, often double their work each step."""
     repeats = [button.forever for button in model.buttons if commands_of(button) == go]
     if repeats and not any(repeats) and not stops:
-        return _STEPS_BY_HAND
+        return _STEPS_IF_CLICKED
     steps = _STEPS_IF_IT_STOPS if stops else _STEPS
-    if {"patches", "diffuse", "diffuse4"} & set(model.outline.reached(go)):
-        affordable = _PATCH_VISITS_A_RUN // model.patch_count
-        steps = min(steps, max(_FEWEST_STEPS, affordable // _FEWEST_STEPS * _FEWEST_STEPS))
+    if {"patches", "diffuse", "diffuse4"} & set(model.outline.reachable(go)):
+        affordable = _MAX_PATCH_UPDATES // model.patch_count
+        steps = min(steps, max(_MIN_STEPS, affordable // _MIN_STEPS * _MIN_STEPS))
     return steps
 
 
@@ -137,18 +139,18 @@ def _level_count(entry: dict[str, Any]) -> float:
     return int((entry["max"] - entry["min"]) / entry.get("step", 1) + 1e-9) + 1
 
 
-def _add_cautions(draft: Draft, model: ModelFile, reached: list[str]) -> None:
-    plotting = model.outline.reached("\n".join(model.plot_code))
+def _add_cautions(draft: Draft, model: ModelFile, reachable: list[str]) -> None:
+    plotting = model.outline.reachable("\n".join(model.plot_code))
     variables = {name for names in model.outline.declared.values() for name in names}
     if assigned(plotting) & variables:
         draft.tables["model.options"] = {"plots": True}
         draft.comments["model.options", "plots"] = "their code sets the model's variables"
-    if "random-seed" in reached:
+    if "random-seed" in reachable:
         draft.notes.append(
             "The model calls random-seed. Where that takes effect, replications come out equal, "
             "or runs cannot be repeated. AMF seeds each run, so the call can go."
         )
-    if {"every", "wait"} & set(reached):
+    if {"every", "wait"} & set(reachable):
         draft.notes.append(
             "The model follows the clock, with every or wait, so runs may be slow or differ from "
             "one time to the next."

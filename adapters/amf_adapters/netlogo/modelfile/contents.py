@@ -81,8 +81,8 @@ class ModelFile:
     system_dynamics: str = ""
     """The text of the diagram, from which NetLogo writes more procedures."""
     experiments_xml: str = ""
-    essence: list[str] = field(default_factory=list)
-    """Beside the code, the controls and the plots, all else that can change a run."""
+    other_settings: list[str] = field(default_factory=list)
+    """Everything that can change a run, apart from the code, the controls and the plots."""
     included: dict[Path, str] = field(default_factory=dict)
 
     @property

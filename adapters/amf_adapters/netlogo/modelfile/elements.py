@@ -17,19 +17,24 @@ from amf_adapters.netlogo.modelfile.contents import (
     numeric,
 )
 
-_OF_NO_EFFECT = {"code", "widgets", "info", "experiments", "previewCommands", "hubNetClient"}
+_NOT_SETTINGS = {"code", "widgets", "info", "experiments", "previewCommands", "hubNetClient"}
 
 
 def parse_xml(text: str, path: Path) -> Element:
     if "<!ENTITY" in re.sub(r"<!\[CDATA\[.*?\]\]>", "", text, flags=re.DOTALL):
-        raise InputError("declares XML entities, which NetLogo never writes.", file=str(path))
+        raise InputError(
+            "The file declares XML entities, which NetLogo never writes. Save it from NetLogo.",
+            file=str(path),
+        )
     try:
         return ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
-        raise InputError(f"has broken XML: {error}.", file=str(path)) from None
+        raise InputError(
+            f"The file has broken XML ({error}). Save it again from NetLogo.", file=str(path)
+        ) from None
 
 
-def truth(text: str) -> bool:
+def boolean(text: str) -> bool:
     if text.lower() not in ("true", "false"):
         raise ValueError(f"{text!r} is neither true nor false")
     return text.lower() == "true"
@@ -38,14 +43,14 @@ def truth(text: str) -> bool:
 def read_elements(path: Path, text: str) -> ModelFile:
     root = parse_xml(text, path)
     if root.tag != "model" or root.find("widgets") is None:
-        raise InputError("is XML, but not a NetLogo model.", file=str(path))
+        raise InputError("The file is XML, but not a NetLogo model.", file=str(path))
     model = ModelFile(path, root.findtext("code", ""), root.get("version", ""))
     for part in root:
         if part.tag == "experiments":
             model.experiments_xml = ElementTree.tostring(part, "unicode")
-        elif part.tag not in _OF_NO_EFFECT:
+        elif part.tag not in _NOT_SETTINGS:
             markup = ElementTree.tostring(part, "unicode")
-            model.essence.append(ElementTree.canonicalize(markup, strip_text=True))
+            model.other_settings.append(ElementTree.canonicalize(markup, strip_text=True))
         if part.tag == "systemDynamics":
             model.system_dynamics = " ".join(part.itertext())
     for widget in root.iterfind("widgets/*"):
@@ -55,7 +60,7 @@ def read_elements(path: Path, text: str) -> ModelFile:
             reason = f"it has no {error}" if isinstance(error, KeyError) else error
             name = widget.get("variable") or widget.get("display") or ""
             raise InputError(
-                f"cannot read the {widget.tag} {name!r}: {reason}. "
+                f"The {widget.tag} {name!r} cannot be read: {reason}. "
                 "Open the model in NetLogo and save it again.",
                 file=str(path),
             ) from None
@@ -71,13 +76,13 @@ def _add_widget(model: ModelFile, widget: Element) -> None:
             for end in ("min", "max")
         }
         kept = sorted(key for key in given if key.startswith(("min", "max", "wrap", "patch")))
-        model.essence.append(" ".join(given[key] for key in kept))
+        model.other_settings.append(" ".join(given[key] for key in kept))
     elif widget.tag == "button":
-        model.buttons.append(Button(label, text, truth(given["forever"]), given["kind"].lower()))
+        model.buttons.append(Button(label, text, boolean(given["forever"]), given["kind"].lower()))
     elif widget.tag == "monitor":
         model.monitors.append(Readout(label, text))
     elif widget.tag == "plot":
-        model.essence.append(label)
+        model.other_settings.append(label)
         model.plot_code += [
             each.text or "" for each in widget.iter() if each.tag in ("setup", "update")
         ]
@@ -94,7 +99,7 @@ def _control(widget: Element) -> Control:
         bounds = given["min"], given["max"], given["step"]
         return Control("slider", name, numeric(given["default"]), *bounds, given.get("units", ""))
     if widget.tag == "switch":
-        return Control("switch", name, truth(given["on"]))
+        return Control("switch", name, boolean(given["on"]))
     if widget.tag == "chooser":
         return chooser(name, list(map(_choice, widget.iterfind("choice"))), given["current"])
     return input_box(name, given["type"], widget.text or "")
@@ -108,4 +113,4 @@ def _choice(choice: Element) -> Literal:
         (items,) = literals(choice.text or "[]")
         return items
     value = choice.attrib["value"]
-    return numeric(value) if kind == "double" else truth(value) if kind == "boolean" else value
+    return numeric(value) if kind == "double" else boolean(value) if kind == "boolean" else value

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 from amf.errors import InputError, unknown
 from amf_adapters.netlogo.language import literals
 from amf_adapters.netlogo.modelfile.contents import Experiment, ModelFile, ValueSet, numeric
-from amf_adapters.netlogo.modelfile.elements import parse_xml, truth
+from amf_adapters.netlogo.modelfile.elements import boolean, parse_xml
 
 _CODE_TAGS = {
     *("preExperiment", "setup", "go", "final", "postRun", "postExperiment"),
@@ -33,7 +33,8 @@ def read_experiment(model: ModelFile, name: str) -> Experiment:
     except (ValueError, KeyError) as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(
-            f"cannot read the experiment {name!r}: {reason}.", file=str(model.path)
+            f"The experiment {name!r} cannot be read: {reason}. Correct it in BehaviorSpace.",
+            file=str(model.path),
         ) from None
 
 
@@ -42,7 +43,7 @@ def _experiment(name: str, element: Element) -> Experiment:
     return Experiment(
         name=name,
         repetitions=int(element.attrib["repetitions"]),
-        every_step=truth(element.get("runMetricsEveryStep", "true")),
+        every_step=boolean(element.get("runMetricsEveryStep", "true")),
         steps=int(element.get("timeLimit", 0) if limit is None else limit.attrib["steps"]),
         code={
             each.tag: each.text.strip()

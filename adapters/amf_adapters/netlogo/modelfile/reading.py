@@ -17,16 +17,21 @@ def read_model(path: Path) -> ModelFile:
     text = read_text(path)
     named_xml, is_xml = "x" in path.suffix.lower(), text.lstrip().startswith("<")
     if text.lstrip()[:15].lower().startswith(("<!doctype html", "<html")):
-        raise InputError("is a web page, not a model. Download the raw file.", file=str(path))
+        raise InputError(
+            "The file is a web page, not a model. Download the raw file.", file=str(path)
+        )
     if text.strip() and named_xml != is_xml:
         raise InputError(
-            f"is {'' if is_xml else 'not '}in the XML format of NetLogo 7, so its name should end "
-            f"in {'.nlogox' if is_xml else '.nlogo'}.",
+            f"The file is {'' if is_xml else 'not '}in the XML format of NetLogo 7, so its name "
+            f"should end in {'.nlogox' if is_xml else '.nlogo'}.",
             file=str(path),
         )
     model = read_elements(path, text) if is_xml else read_sections(path, text)
     if not model.world:
-        raise InputError("has no view, so it is not a whole NetLogo model.", file=str(path))
+        raise InputError(
+            "The file has no view, so it is not a complete NetLogo model. Save it from NetLogo.",
+            file=str(path),
+        )
     _read_includes(model, path, model.code)
     return model
 
@@ -38,7 +43,8 @@ def _read_includes(model: ModelFile, source: Path, code: str) -> None:
         path = beside(model.path, os.path.expanduser(name))  # noqa: PTH111 - Path's can raise
         if not path.is_file():
             raise InputError(
-                f"includes {name!r}, which is not in the model's folder.", file=str(source)
+                f"The code includes {name!r}, which is not in the model's folder. Put it there.",
+                file=str(source),
             )
         if path not in model.included:
             model.included[path] = read_text(path)

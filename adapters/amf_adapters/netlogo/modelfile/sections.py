@@ -19,22 +19,23 @@ DIVIDER = "@#$#@#$#@"
 _CODE, _WIDGETS, _SHAPES, _VERSION, _DYNAMICS, _EXPERIMENTS, _LINK_SHAPES = 0, 1, 3, 4, 6, 7, 9
 _BOUNDS = [f"{end}-p{axis}cor" for axis in "xyz" for end in ("min", "max")]
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
-_KNOWN = {"OUTPUT", "TEXTBOX", "CC-WINDOW"}
+_IGNORED_WIDGETS = {"OUTPUT", "TEXTBOX", "CC-WINDOW"}
 
 
 def read_sections(path: Path, text: str) -> ModelFile:
     parts = re.split(rf"^{re.escape(DIVIDER)}[ \t]*$", text, flags=re.MULTILINE)
     if len(parts) <= _EXPERIMENTS or not parts[_VERSION].strip().startswith("NetLogo"):
         raise InputError(
-            f"is not a whole NetLogo model: that has twelve sections divided by {DIVIDER}, the "
-            f"fifth naming NetLogo's version, and this has {len(parts)}. Save it from NetLogo.",
+            f"The file is not a complete NetLogo model. A model has twelve sections divided by "
+            f"{DIVIDER}, of which the fifth names NetLogo's version, but this file has "
+            f"{len(parts)}. Save it from NetLogo.",
             file=str(path),
         )
     model = ModelFile(path, parts[_CODE], parts[_VERSION].strip())
     model.system_dynamics = " ".join(map(unescape, _QUOTED.findall(parts[_DYNAMICS])))
     model.experiments_xml = parts[_EXPERIMENTS].strip()
     kept = (_SHAPES, _DYNAMICS, _LINK_SHAPES)
-    model.essence += [part.strip() for index, part in enumerate(parts) if index in kept]
+    model.other_settings += [part.strip() for index, part in enumerate(parts) if index in kept]
     for block in re.finditer(r"(?:^.+\n?)+", parts[_WIDGETS], flags=re.MULTILINE):
         kind, *lines = block[0].rstrip("\n").split("\n")
         try:
@@ -43,7 +44,7 @@ def read_sections(path: Path, text: str) -> ModelFile:
             line = (parts[_CODE] + parts[_WIDGETS][: block.start()]).count("\n") + 1
             reason = "it has too few lines" if isinstance(error, IndexError) else error
             raise InputError(
-                f"line {line}: cannot read the widget {kind!r}: {reason}. "
+                f"The widget {kind!r} at line {line} cannot be read: {reason}. "
                 "Open the model in NetLogo and save it again.",
                 file=str(path),
             ) from None
@@ -57,9 +58,9 @@ def _add_widget(model: ModelFile, kind: str, lines: list[str]) -> None:
         if len(lines) < 12 + count:
             raise IndexError
         model.world = dict(zip(_BOUNDS, map(int, lines[12 : 12 + count]), strict=False))
-        model.essence.append(" ".join([lines[2], *lines[9 : 12 + count]]))
+        model.other_settings.append(" ".join([lines[2], *lines[9 : 12 + count]]))
     elif kind == "BUTTON":
-        forever = _one_of(lines[2], "T", "NIL")
+        forever = _flag(lines[2], "T", "NIL")
         model.buttons.append(Button(_text(lines[0]), _text(lines[1]), forever, lines[5].lower()))
     elif kind == "MONITOR":
         model.monitors.append(Readout(_text(lines[0]), _text(lines[1])))
@@ -69,7 +70,7 @@ def _add_widget(model: ModelFile, kind: str, lines: list[str]) -> None:
         control = _control(kind, lines)
         if control.name != "NIL":
             model.controls.append(control)
-    elif kind not in _KNOWN:
+    elif kind not in _IGNORED_WIDGETS:
         raise ValueError("NetLogo has none of that kind")
 
 
@@ -78,7 +79,7 @@ def _control(kind: str, lines: list[str]) -> Control:
         low, high, step, units = (_text(lines[index]) for index in (2, 3, 5, 7))
         return Control("slider", lines[1], numeric(lines[4]), low, high, step, units)
     if kind == "SWITCH":
-        return Control("switch", lines[1], _one_of(lines[2], "0", "1"))  # 0 is on
+        return Control("switch", lines[1], _flag(lines[2], "0", "1"))  # 0 is on
     if kind == "CHOOSER":
         return chooser(lines[1], literals(lines[2]), lines[3])
     return input_box(lines[0], lines[4], _text(lines[1]))
@@ -87,7 +88,7 @@ def _control(kind: str, lines: list[str]) -> Control:
 def _add_plot(model: ModelFile, lines: list[str]) -> None:
     title = _text(lines[0])
     pens = lines.index("PENS") if "PENS" in lines else len(lines)
-    model.essence.append(title)
+    model.other_settings.append(title)
     model.plot_code += map(unescape, _QUOTED.findall("".join(lines[9:pens])))
     for line in lines[pens + 1 :]:
         label, *commands = map(unescape, _QUOTED.findall(line))
@@ -99,7 +100,7 @@ def _text(line: str) -> str:
     return "" if line == "NIL" else unescape(line)
 
 
-def _one_of(line: str, yes: str, no: str) -> bool:
+def _flag(line: str, yes: str, no: str) -> bool:
     if line not in (yes, no):
         raise ValueError(f"{line!r} is neither {yes} nor {no}")
     return line == yes
