@@ -102,8 +102,8 @@ def _warn_of_gaps(forward: ForwardMapping, names: Sequence[str]) -> None:
     for parameter, fraction in zip(space, outside.mean(axis=0), strict=True):
         if fraction > _MAX_GAP_FRACTION:
             warn(
-                f"No run covers {fraction:.0%} of the range of {parameter.name}, so the indices rest "
-                "partly on extrapolation. Sample the whole range, or narrow it."
+                f"No run covers {fraction:.0%} of the range of {parameter.name}, so the indices "
+                "rest partly on extrapolation. Sample the whole range, or narrow it."
             )
     conditional = [name for name in names if forward.outputs[name].defined_by]
     predicted = forward.predict(probes) if conditional else {}

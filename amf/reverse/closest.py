@@ -1,4 +1,4 @@
-"""When nothing meets the targets: what comes nearest, and which target stands in the way."""
+"""Infeasible queries: the closest configuration, and which target would have to be relaxed."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,63 +9,72 @@ from amf.reverse.descent import settle
 from amf.reverse.problem import Problem
 from amf.space import Floats
 
-Promising = Callable[[Floats, int], Floats]
-"""Given the weight of each output's miss, that many good points to start from."""
+StartFinder = Callable[[Floats, int], Floats]
+"""Takes a weight for each output's residual and a count, and gives that many starting points."""
 
 _STARTS = 16
-_LARGEST_JUMP = 0.05
+"""Local searches for the closest point. More escape more local minima and take longer."""
+_MAX_JUMP = 0.05
+"""A stepwise regressor may be off by this fraction of the range and still count as on target.
+
+A larger value would present real gaps in the model's behaviour as solutions.
+"""
 _CONDITION_WEIGHT = 30.0
-"""A place where a property has no value is not near anything."""
+"""Weights the condition that a property has a value, so heavily that it outranks the targets."""
+_RELAXED_WEIGHT = 0.03
+"""Weights the target being relaxed: it yields to the others, but still steers the search."""
 
 
-class Loosening(NamedTuple):
-    """The other targets can be met if this one admits `value`."""
+class Relaxation(NamedTuple):
+    """The other targets can be met if the target for `name` is widened to include `value`."""
 
     name: str
     value: float
 
 
-def promising_among(problem: Problem, points: Floats, values: Floats) -> Promising:
-    miss = problem.miss(values)
-    return lambda weights, count: points[np.argsort(np.sum((miss * weights) ** 2, axis=1))[:count]]
+def starts_among(problem: Problem, points: Floats, values: Floats) -> StartFinder:
+    residuals = problem.miss(values)
+    return lambda weights, count: points[
+        np.argsort(np.sum((residuals * weights) ** 2, axis=1))[:count]
+    ]
 
 
 def _weights(problem: Problem) -> Floats:
     return np.where(np.arange(len(problem.names)) < len(problem.targets), 1.0, _CONDITION_WEIGHT)
 
 
-def closest_points(problem: Problem, promising: Promising) -> Floats:
-    """The best first."""
+def closest_points(problem: Problem, find_starts: StartFinder) -> Floats:
+    """Local minima of the weighted squared residuals, with the best first."""
     weights = _weights(problem)
-    points, values = settle(problem, promising(weights, _STARTS), weights=weights, rounds=60)
+    points, values = settle(problem, find_starts(weights, _STARTS), weights=weights, rounds=60)
     return points[np.argsort(np.sum((problem.miss(values) * weights) ** 2, axis=1))]
 
 
-def loosenings(problem: Problem, promising: Promising) -> list[Loosening]:
-    """The smallest change first; empty if no single target is to blame."""
+def relaxations(problem: Problem, find_starts: StartFinder) -> list[Relaxation]:
+    """The smallest change comes first. The list is empty if no single relaxation is enough."""
     found = []
     for index, target in enumerate(problem.targets):
         weights = _weights(problem)
-        weights[index] = 0.03
-        points, _ = settle(problem, promising(weights, _STARTS), weights=weights)
+        weights[index] = _RELAXED_WEIGHT
+        points, _ = settle(problem, find_starts(weights, _STARTS), weights=weights)
         weights[index] = 0
         points, values = settle(problem, points, weights=weights)
-        miss = np.abs(problem.miss(values))
-        others_met = (miss * (weights > 0) <= problem.allowed).all(axis=1)
+        residuals = np.abs(problem.miss(values))
+        others_met = (residuals * (weights > 0) <= problem.allowed).all(axis=1)
         if others_met.any():
-            best = np.flatnonzero(others_met)[miss[others_met, index].argmin()]
+            best = np.flatnonzero(others_met)[residuals[others_met, index].argmin()]
             value = float(values[best, index] * problem.spans[index])
-            found.append((miss[best, index], Loosening(target.name, value)))
-    return [loosening for _, loosening in sorted(found)]
+            found.append((residuals[best, index], Relaxation(target.name, value)))
+    return [relaxation for _, relaxation in sorted(found)]
 
 
 def jump_at(problem: Problem, points: Floats) -> float | None:
-    """The usual miss at the closest points, if a stepwise mapping jumps over the targets there."""
+    """The median residual at the closest points, if the predictions jump over the targets."""
     if not (problem.stepwise and problem.view.continuous.any()):
         return None
-    nudges = np.random.default_rng(0).uniform(-0.03, 0.03, (256, points.shape[1]))
-    around = problem.values(np.clip(points[0] + nudges * problem.view.continuous, 0, 1))
+    offsets = np.random.default_rng(0).uniform(-0.03, 0.03, (256, points.shape[1]))
+    around = problem.values(np.clip(points[0] + offsets * problem.view.continuous, 0, 1))
     crossed = ((around.min(axis=0) <= problem.high) & (around.max(axis=0) >= problem.low)).all()
-    misses = np.abs(problem.miss(problem.values(points))).max(axis=1)
-    misses = misses[misses < _LARGEST_JUMP]
-    return float(np.median(misses)) if crossed and len(misses) else None
+    residuals = np.abs(problem.miss(problem.values(points))).max(axis=1)
+    residuals = residuals[residuals < _MAX_JUMP]
+    return float(np.median(residuals)) if crossed and len(residuals) else None

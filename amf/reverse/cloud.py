@@ -1,15 +1,15 @@
-"""A solution set that is known by a sample, as it must be past what a grid can hold."""
+"""A solution set that is known only from a sample of points, as when no grid fits the space."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from amf.forward.neighbours import nearest
-from amf.reverse.descent import descend, solutions_from
+from amf.reverse.descent import descend
 from amf.reverse.geometry import (
     POOL,
+    RANK_SAMPLES,
     Geometry,
-    best_of,
     binding_targets,
     dimension_of,
     distinct_points,
@@ -21,28 +21,17 @@ from amf.space import Floats
 Starts = Callable[[int, np.random.Generator], Floats]
 
 
-def invert_by_projection(problem: Problem) -> Geometry | None:
-    view = problem.view
-
-    def cost(points: Floats) -> Floats:
-        return np.asarray(np.abs(problem.miss(problem.values(points))).sum(axis=1))
-
-    # Most starts are anywhere, for an even spread; the promising ones find a small set.
-    spread = view.uniform(16 * POOL, np.random.default_rng(0))
-    promising = best_of(np.vstack([spread[POOL:], view.sampled]), cost, POOL // 2)
-    points = solutions_from(problem, np.vstack([spread[:POOL], promising]))
-    return cloud_of(problem, points, view.uniform if len(points) > POOL // 2 else None)
-
-
 def cloud_of(problem: Problem, points: Floats, starts: Starts | None = None) -> Geometry | None:
-    """The set that some solutions stand for. More are sought from `starts`, or else around them."""
+    """The set that some solutions represent. More are sought from `starts`, or near them."""
     if not len(points):
         return None
     shape: Geometry = Cloud(problem, points, starts)
     if len(points) < POOL // 4:
         more = shape.solve(shape.starts(POOL, np.random.default_rng(0)))
         points = shape.points = np.concatenate([points, more])
-    shape.dimension = dimension_of(problem, points, binding_targets(problem, points[:12])[0])
+    shape.dimension = dimension_of(
+        problem, points, binding_targets(problem, points[:RANK_SAMPLES])[0]
+    )
     if shape.dimension == 0 and (problem.view.ordered == problem.view.continuous).all():
         shape = Geometry(problem, distinct_points(problem, points))
     else:
@@ -67,7 +56,7 @@ class Cloud(Geometry):
 
 
 def _count_components(problem: Problem, points: Floats) -> int:
-    """An estimate: two solutions hang together if a way between them stays on the set."""
+    """An estimate: two solutions are connected if a path between them stays on the set."""
     points = np.unique(points[: 2 * POOL], axis=0)
     choices = (
         10.0
@@ -80,10 +69,10 @@ def _count_components(problem: Problem, points: Floats) -> int:
     links = []
     tried = np.zeros(neighbours.shape, dtype=bool)
     for _ in range(8):
-        # Each group tries the shortest ways out that it has not tried yet.
-        open_ways = (labels[neighbours] != labels[:, None]) & ~tried
-        rows = np.flatnonzero(open_ways.any(axis=1))
-        ranks = open_ways[rows].argmax(axis=1)
+        # Each group tests its three shortest untested edges to other groups.
+        untested = (labels[neighbours] != labels[:, None]) & ~tried
+        rows = np.flatnonzero(untested.any(axis=1))
+        ranks = untested[rows].argmax(axis=1)
         order = np.argsort(np.linalg.norm(placed[rows] - placed[neighbours[rows, ranks]], axis=1))
         groups = labels[rows[order]]
         order = order[[np.sum(groups[:at] == group) < 3 for at, group in enumerate(groups)]]
@@ -98,7 +87,7 @@ def _count_components(problem: Problem, points: Floats) -> int:
 
 
 def _connected(problem: Problem, first: Floats, second: Floats, halvings: int = 2) -> Mask:
-    """Across a gap, a midpoint that is moved onto the set falls back to one side."""
+    """Projects midpoints onto the set. Across a gap, a midpoint falls back towards one end."""
     ordered = problem.view.ordered
     length = np.linalg.norm(first - second, axis=1)
     middle, values = descend(problem, (first + second) / 2, ordered, rounds=12)

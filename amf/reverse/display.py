@@ -1,27 +1,41 @@
-"""Solution sets in words, and what a notebook shows. No plotting library is needed."""
+"""Solution sets in words, and the tables that a notebook shows. No plotting library is needed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from amf.errors import counted
 from amf.forward.mapping import ForwardMapping
-from amf.space import Parameter, Value, percent, show
-
-if TYPE_CHECKING:
-    from amf.reverse.solutions import SolutionSet
+from amf.reverse.suggestions import Suggestion
+from amf.space import Parameter, Space, Value, percent, show
 
 _SHAPES = {0: "isolated point", 1: "curve", 2: "surface"}
-_SUGGESTIONS = 3
+
+
+class SolutionSummary(NamedTuple):
+    """What a notebook shows of a solution set. The fields mean what they do on `SolutionSet`."""
+
+    space: Space
+    targets: dict[str, tuple[float, float]]
+    feasible: bool
+    dimension: int
+    components: int
+    fraction: float
+    bounds: dict[str, list[Value]]
+    shown: list[Suggestion]
+    """A few solutions, or the closest configuration if there is none."""
+    single_run_targets: list[str]
+    loosen: dict[str, float]
+    notes: list[str]
 
 
 class _Html(str):
-    """A table's cell that is markup already."""
+    """A table cell that is already markup, and must not be escaped."""
 
 
-def targets_in_words(solutions: "SolutionSet") -> str:
-    return ", ".join(f"{name} {_wanted(*ends)}" for name, ends in solutions.targets.items())
+def targets_in_words(targets: Mapping[str, tuple[float, float]]) -> str:
+    return ", ".join(f"{name} {_wanted(*ends)}" for name, ends in targets.items())
 
 
 def _wanted(low: float, high: float) -> str:
@@ -31,28 +45,34 @@ def _wanted(low: float, high: float) -> str:
 
 
 def shape_in_words(dimension: int, parts: int, share: float, known: int) -> str:
-    """`known` is how many solutions are at hand: more than its parts, if levels stand in rows."""
+    """Describes a set with `parts` connected components that fills a fraction `share` of the space.
+
+    `known` counts the distinct solutions at hand. With discrete parameters it can exceed `parts`,
+    because solutions on neighbouring levels count as one component.
+    """
     if share:
-        return f"the solutions fill {percent(share)} of the space, in {counted(parts, 'part')}"
+        return f"the solutions fill {percent(share)} of the space, in {counted(parts, 'region')}"
     if dimension == 0 and known > parts:
-        return f"the solutions are separate points, in {counted(parts, 'row')}"
+        return f"the solutions are separate points, in {counted(parts, 'group')}"
     size = "" if dimension in _SHAPES else f" of {dimension} dimensions"
     return f"the solutions form {counted(parts, _SHAPES.get(dimension, 'surface'))}{size}"
 
 
 def chance_in_words(judged: list[str], targets: int) -> str:
-    return "chance for one run" + (f", of {' and '.join(judged)}" if len(judged) < targets else "")
+    """Labels `Suggestion.chance`, naming the properties it covers if that is not all of them."""
+    which = f" for {' and '.join(judged)}" if len(judged) < targets else ""
+    return f"probability that one run is on target{which}"
 
 
 def loosening_in_words(loosen: dict[str, float]) -> str:
     if not loosen:
-        return "Loosening one target alone is not enough."
-    options = ", or ".join(f"{name} to admit {show(value, 4)}" for name, value in loosen.items())
-    return f"For a solution, loosen {options}."
+        return "Relaxing any one target is not enough. Relax several."
+    options = ", or ".join(f"for {name} to include {show(at, 4)}" for name, at in loosen.items())
+    return f"To get a solution, relax the target {options}."
 
 
 def _table(heading: str, rows: Sequence[Sequence[object]], notes: Sequence[str] = ()) -> str:
-    """A table whose first row is its head. The classes keep MathJax off users' dollar signs."""
+    """The first row is the header. The CSS classes stop MathJax reading users' dollar signs."""
 
     def cell(tag: str, value: object) -> str:
         text = "-" if isinstance(value, float) and math.isnan(value) else escape(show(value, 4))
@@ -72,7 +92,7 @@ def _table(heading: str, rows: Sequence[Sequence[object]], notes: Sequence[str] 
 
 
 def _bar(start: float, stop: float, colour: str) -> _Html:
-    """A stretch of 0..1."""
+    """A bar that marks an interval within 0 to 1."""
     width = max(round(120 * (stop - start)), 2)
     left = min(round(120 * start), 120 - width)
     return _Html(
@@ -83,7 +103,9 @@ def _bar(start: float, stop: float, colour: str) -> _Html:
 
 
 def mapping_html(forward: ForwardMapping) -> str:
-    rows: list[list[object]] = [["property", "explained", "", "median error", "observed means"]]
+    rows: list[list[object]] = [
+        ["property", "cross-validated R²", "", "median error", "observed means"]
+    ]
     for name in forward.properties:
         output = forward.outputs[name]
         quality, ends = output.quality, f"{show(output.lowest, 4)} to {show(output.highest, 4)}"
@@ -91,41 +113,40 @@ def mapping_html(forward: ForwardMapping) -> str:
             seen = f"always {show(output.lowest, 4)}" if quality.configurations else "none"
             rows.append([name, "-", "", "-", seen])
             continue
-        share = max(quality.explained, 0.0)
-        drawn = _bar(0, share, "#0072b2") if quality.predictable else "cannot be predicted"
-        rows.append([name, percent(share), drawn, show(quality.median_error, 3), ends])
+        r2 = max(quality.explained, 0.0)
+        drawn = _bar(0, r2, "#0072b2") if quality.predictable else "cannot be predicted"
+        rows.append([name, f"{r2:.2f}", drawn, show(quality.median_error, 3), ends])
     ranges = "; ".join(f"{parameter.name} is {parameter.describe()}" for parameter in forward.space)
-    heading = "A meta-model, judged on configurations that were held out"
+    heading = "A meta-model, with its accuracy on held-out configurations"
     return _table(heading, rows, [f"Parameters: {ranges}."])
 
 
-def solution_html(solutions: "SolutionSet") -> str:
-    wanted, asked = solutions.targets, targets_in_words(solutions)
-    notes, space = list(solutions.notes), solutions._problem.view.mapping.space
-    if solutions.closest is not None:
-        shown, names = [solutions.closest], ["closest"]
-        heading = f"No configuration is predicted to give {asked}."
-        notes.insert(0, loosening_in_words(solutions.loosen))
-    else:
-        shown = solutions.suggest(_SUGGESTIONS)
+def solution_html(summary: SolutionSummary) -> str:
+    wanted, asked = summary.targets, targets_in_words(summary.targets)
+    notes, shown = list(summary.notes), summary.shown
+    if summary.feasible:
         names = [f"suggestion {number}" for number in range(1, len(shown) + 1)]
-        dimension, parts = solutions.dimension or 0, solutions.components
-        heading = f"{asked}: {shape_in_words(dimension, parts, solutions.share, len(shown))}."
-    rows: list[list[object]] = [["", "in the set" if solutions else "", "", *names]]
-    for parameter in space:
-        extent = _extent(parameter, solutions.bounds[parameter.name]) if solutions else ["", ""]
+        shape = shape_in_words(summary.dimension, summary.components, summary.fraction, len(shown))
+        heading = f"{asked}: {shape}."
+    else:
+        names, heading = ["closest"], f"No configuration is predicted to give {asked}."
+        notes.insert(0, loosening_in_words(summary.loosen))
+    rows: list[list[object]] = [["", "in the set" if summary.feasible else "", "", *names]]
+    for parameter in summary.space:
+        ends = summary.bounds.get(parameter.name)
+        extent = _extent(parameter, ends) if ends else ["", ""]
         rows.append([parameter.name, *extent, *(e.parameters[parameter.name] for e in shown)])
     for name in sorted(shown[0].predicted, key=lambda name: name not in wanted):
         target = _wanted(*wanted[name]) if name in wanted else ""
         rows.append([f"{name}, predicted", target, "", *(each.predicted[name] for each in shown)])
     if shown[0].chance is not None:
-        label = chance_in_words(solutions._chance_of, len(wanted))
+        label = chance_in_words(summary.single_run_targets, len(wanted))
         rows.append([label, "", "", *(percent(each.chance) for each in shown)])
     return _table(heading, rows, notes)
 
 
 def _extent(parameter: Parameter, ends: list[Value]) -> list[str]:
-    """In words, and as a stretch of the parameter's range."""
+    """The bounds in words, and as a bar within the parameter's range."""
     texts = dict.fromkeys(show(end, 4) for end in ends)
     if parameter.categorical:
         return [", ".join(texts), ""]

@@ -1,27 +1,57 @@
-"""What every way of inverting gives: a shape in the unit cube of the free parameters."""
+"""What every inverter returns: the geometry of a set in the unit cube of the free parameters."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from amf.reverse.descent import slopes_at, solutions_from
+from amf.reverse.descent import jacobian_at, solutions_from
 from amf.reverse.knots import Indices
 from amf.reverse.problem import Mask, Problem
 from amf.space import Configuration, Floats, show
 
 POOL = 128
-"""How many solutions are found at once, to choose suggestions from."""
+"""How many solutions are found at once, to choose suggestions from.
 
+More cover the set better and slow every query, which benchmarks/reverse_speed.py times.
+"""
+VOLUME_SAMPLES = 20_000
+"""Monte Carlo points for a set's volume. The standard error of a fraction is at most 0.0035."""
+RANK_SAMPLES = 12
+"""Solutions that vote on the rank of the Jacobian, so that one singular point cannot decide."""
+
+# These three are judgements of what counts as flat, as a point and as parallel. The first two are
+# distances in the unit cube. tests/reverse/test_level_sets.py checks them on known level sets.
 _PLATEAU_WIDTH = 0.05
+"""An exact target that still holds this far along its gradient lies on a plateau."""
 _POINT_WIDTH = 0.04
-_PARALLEL = 0.02
+"""A set that is narrower than this along an axis has no extent along it."""
+_RANK_TOLERANCE = 0.02
+"""Unit gradients count as linearly dependent if a singular value is below this."""
 
 
 @dataclass(frozen=True)
 class Equation:
-    """Within a piece, `name` is `constant` plus each coefficient times its parameter, and lies
-    from `low` to `high`. A parameter on a log scale appears as `log(name)`."""
+    """The linear approximation of a property within one piece, and the target that it meets.
+
+    Attributes
+    ----------
+    name : str
+        The property.
+    coefficients : dict
+        The coefficient of each free numeric parameter. A parameter on a log scale appears as
+        ``log(name)``.
+    constant : float
+        The intercept.
+    low, high : float
+        The ends of the target, which are equal for an exact value.
+
+    Examples
+    --------
+    >>> equation = next(meta.invert({"y": 1.5}).pieces()).equations[0]
+    >>> {name: round(value) for name, value in equation.coefficients.items()}
+    {'a': 2, 'b': 1}
+    """
 
     name: str
     coefficients: dict[str, float]
@@ -39,17 +69,36 @@ class Equation:
 
 @dataclass(frozen=True)
 class Piece:
-    """A convex part of a solution set."""
+    """A convex part of a solution set, as `SolutionSet.pieces` gives it.
+
+    Attributes
+    ----------
+    vertices : list of dict
+        The configurations at its corners.
+    equations : list of Equation
+        For each target, the linear equation or inequality that holds within the piece. Only the
+        method "sci" gives them.
+    dimension : int
+        0 for a point, 1 for a line segment, 2 for a polygon and so on.
+    colour : str or None
+        With the method "quadtree", "black" if the whole cell is a solution and "grey" if only
+        part of it is. Otherwise None.
+
+    Examples
+    --------
+    >>> piece = next(meta.invert({"y": 1.5}).pieces())
+    >>> [round(2 * vertex["a"] + vertex["b"], 1) for vertex in piece.vertices]
+    [1.5, 1.5]
+    """
 
     vertices: list[Configuration]
     equations: list[Equation] = field(default_factory=list)
     dimension: int = 0
     colour: str | None = None
-    """For a quad-tree's cell: "black" (all solutions) or "grey" (some)."""
 
 
 class Geometry:
-    """By itself, a finite set of solutions."""
+    """A finite set of solutions, and the base class of infinite ones."""
 
     finite = True
 
@@ -60,15 +109,15 @@ class Geometry:
         self.dimension = 0
         self.components = len(points) if components is None else components
         self.complete = True
-        """False if the set is known only by a sample, which may have missed parts."""
+        """False if the set is known only from a sample, which may have missed components."""
         self.notes: list[str] = []
 
     def starts(self, count: int, random: np.random.Generator) -> Floats:
         """Points that are spread over the whole set, or near it."""
         return self.points[np.resize(random.permutation(len(self.points)), count)]
 
-    def part_of(self, points: Floats) -> Indices:
-        """Equal numbers for solutions in one component. Here only categories tell them apart."""
+    def component_of(self, points: Floats) -> Indices:
+        """Labels each solution with its component. This class can only tell categories apart."""
         categories = points * ~self.problem.view.ordered
         return np.asarray(np.unique(categories, axis=0, return_inverse=True)[1].ravel())
 
@@ -87,7 +136,7 @@ class Geometry:
         return found[np.arange(count) % len(found)]
 
     def _by_rejection(self, count: int, random: np.random.Generator) -> Floats:
-        """For a solid set, since moving outsiders in would crowd its surface."""
+        """Rejection sampling, for a set with volume. Projection would crowd its boundary."""
         view, found, tried = self.problem.view, self.points[:0], 0
         solid = not self.finite and self.dimension == view.continuous.sum() > 0
         while solid and len(found) < count and tried < 10_000 + 200 * len(found):
@@ -99,12 +148,14 @@ class Geometry:
             )
         return found
 
-    def share(self) -> float:
-        """Of the free parameters' space."""
+    def fraction(self) -> float:
+        """The fraction of the free parameters' space that the set fills."""
         view = self.problem.view
         if self.dimension < view.continuous.sum():
             return 0.0
-        return float(self.problem.solves(view.uniform(20_000, np.random.default_rng(0))).mean())
+        return float(
+            self.problem.solves(view.uniform(VOLUME_SAMPLES, np.random.default_rng(0))).mean()
+        )
 
     def pieces(self) -> Iterator[Piece]:
         for configuration in self.problem.view.configurations(self.points):
@@ -114,22 +165,22 @@ class Geometry:
 def binding_targets(problem: Problem, points: Floats) -> tuple[Mask, Mask]:
     """Which exact targets each take a dimension from the set, and which lie on a plateau.
 
-    The rest follow from the others. Most of the given solutions decide.
+    Any other exact target is implied by those. The majority of the given solutions decides.
     """
     binding, flat = np.zeros_like(problem.exact), np.zeros_like(problem.exact)
     if not (problem.exact.any() and problem.view.continuous.any()):
         return binding, flat
-    slopes = slopes_at(problem, points, problem.view.continuous)
-    directions = slopes / (np.linalg.norm(slopes, axis=2, keepdims=True) + 1e-300)
+    jacobian = jacobian_at(problem, points, problem.view.continuous)
+    directions = jacobian / (np.linalg.norm(jacobian, axis=2, keepdims=True) + 1e-300)
     for index in np.flatnonzero(problem.exact):
         sides = points + _PLATEAU_WIDTH * np.stack([directions[:, index], -directions[:, index]])
         inside = ((sides >= 0) & (sides <= 1)).all(axis=2)
-        miss = problem.miss(problem.values(np.clip(sides, 0, 1).reshape(-1, points.shape[1])))
-        level = np.abs(miss[:, index]).reshape(2, -1) <= problem.allowed[index]
+        residuals = problem.miss(problem.values(np.clip(sides, 0, 1).reshape(-1, points.shape[1])))
+        level = np.abs(residuals[:, index]).reshape(2, -1) <= problem.allowed[index]
         flat[index] = (level & inside).any(axis=0).mean() >= 0.5
         if not flat[index]:
             binding[index] = True
-            ranks = np.linalg.matrix_rank(directions[:, binding], tol=_PARALLEL)
+            ranks = np.linalg.matrix_rank(directions[:, binding], tol=_RANK_TOLERANCE)
             binding[index] = np.mean(ranks == binding.sum()) > 0.5
     return binding, flat
 
@@ -137,7 +188,7 @@ def binding_targets(problem: Problem, points: Floats) -> tuple[Mask, Mask]:
 def dimension_of(problem: Problem, points: Floats, binding: Mask) -> int:
     continuous = problem.view.continuous
     dimension = int(continuous.sum() - binding.sum())
-    # At a summit or in a corner a level set shrinks further than its slopes tell.
+    # At an extremum or in a corner, a level set has fewer dimensions than the Jacobian suggests.
     wide = int(np.sum(np.ptp(points[:, continuous], axis=0) > _POINT_WIDTH))
     if wide < dimension and binding.any() and problem.solves(points.mean(axis=0)[None, :])[0]:
         return wide
@@ -145,7 +196,7 @@ def dimension_of(problem: Problem, points: Floats, binding: Mask) -> int:
 
 
 def distinct_points(problem: Problem, points: Floats) -> Floats:
-    """One for each isolated solution: two are the same if the way between them solves it too."""
+    """One point for each isolated solution. Two are the same if their midpoint is a solution."""
     points = points[np.argsort(np.abs(problem.miss(problem.values(points))).sum(axis=1))]
     kept = []
     while len(points):
@@ -162,7 +213,7 @@ def best_of(points: Floats, cost: Callable[[Floats], Floats], count: int) -> Flo
 
 
 def label_linked(links: Sequence[Indices], count: int) -> Indices:
-    """The connected component of each of `count` nodes. Each array of links has two rows."""
+    """Labels the connected components of a graph. Each array of edges has two rows of nodes."""
     from scipy.sparse import coo_array, csgraph
 
     first, second = np.concatenate([np.zeros((2, 0), dtype=np.intp), *links], axis=1)

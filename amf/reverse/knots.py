@@ -2,7 +2,7 @@
 
 Each cell is cut into d! simplices, one for each order of its axes (the Kuhn triangulation), and the
 mapping is linear within each. They are never stored: sorting a point's offsets finds its simplex.
-A cell is named by the flat index of its least corner. Along a categorical axis it has no width.
+A cell's id is the flat index of its lowest corner. Along a categorical axis it has no width.
 """
 
 import math
@@ -20,16 +20,27 @@ from amf.space import Floats, Space
 Indices = NDArray[np.intp]
 Singles = NDArray[np.float32]
 
-_FINEST = {1: 512, 2: 128, 3: 40, 4: 24, 5: 16, 6: 9}
-_COARSEST = 5
-_BYTES_A_KNOT, _BYTES_A_VALUE = 40, 20
-_SAFETY = 1.5
+_MAX_GRANULARITY = {1: 512, 2: 128, 3: 40, 4: 24, 5: 16, 6: 9}
+"""Cells along each axis, by the number of numeric parameters.
+
+These are judgements that trade the resolution of small components against the time of a query,
+which benchmarks/reverse_speed.py measures.
+"""
+_MIN_GRANULARITY = 5
+"""With fewer cells along an axis, a grid says too little about the shape of a set."""
+_BYTES_PER_KNOT, _BYTES_PER_VALUE = 40, 20
+"""Rough memory use: a query's working arrays, and five single-precision arrays per output."""
+_SAFETY_FACTOR = 1.5
+"""Widens the envelope, since second differences only estimate the curvature between knots.
+
+A larger factor loses fewer narrow peaks and leaves more cells to search.
+"""
 
 
 def default_granularity(space: Space, budget: int) -> int | None:
     """The cells along each axis that a budget of knots allows; None if no useful grid fits."""
     dimension = sum(not parameter.categorical for parameter in space)
-    for granularity in range(_FINEST.get(max(dimension, 1), 0), _COARSEST - 1, -1):
+    for granularity in range(_MAX_GRANULARITY.get(max(dimension, 1), 0), _MIN_GRANULARITY - 1, -1):
         if math.prod(_knot_counts(space, granularity)) <= budget:
             return granularity
     return None
@@ -46,14 +57,21 @@ def check_fits(space: Space, granularity: int, outputs: int) -> None:
     import psutil
 
     if granularity < 1:
-        raise InputError(f"granularity is the number of cells along an axis; got {granularity}.")
+        raise InputError(
+            "The granularity is the number of grid cells along each axis, so it must be at least "
+            f"1, but it is {granularity}."
+        )
     knots = math.prod(_knot_counts(space, granularity))
-    size, memory = knots * (_BYTES_A_KNOT + outputs * _BYTES_A_VALUE), psutil.virtual_memory().total
+    size, memory = (
+        knots * (_BYTES_PER_KNOT + outputs * _BYTES_PER_VALUE),
+        psutil.virtual_memory().total,
+    )
     if size > memory / 2:
         raise InputError(
-            f"{granularity} cells along each of {len(space)} axes make {min(knots, 10**300):.3g} "
-            f"knots, which need {size_in_words(min(size, 10**300))}; this machine has "
-            f"{size_in_words(memory)}. Lower the granularity, or leave it out.",
+            f"A grid of {granularity} cells along each of {len(space)} axes has "
+            f"{min(knots, 10**300):.3g} knots, which need {size_in_words(min(size, 10**300))} of "
+            f"memory. This machine has {size_in_words(memory)}. Lower the granularity, or leave "
+            "it out.",
             "invert.granularity",
         )
 
@@ -66,12 +84,12 @@ def even_axes(space: Space, granularity: int) -> list[Floats]:
 
 
 class Envelope(NamedTuple):
-    """How far the mapping may dip and rise between the knots."""
+    """Estimated lower and upper bounds on the mapping near each knot."""
 
     low: Singles
     high: Singles
-    wobble: Singles
-    """For each cell, the most that it may differ from the complex."""
+    max_error: Singles
+    """For each cell, the most by which the mapping may differ from its linear interpolant."""
     at_probes: Floats
 
 
@@ -104,34 +122,36 @@ class Knots:
         return [self._envelopes[name] for name in names]
 
     def _envelope(self, values: Singles, at_probes: Floats) -> Envelope:
-        # Between knots a parabola leaves its chord by an eighth of the second difference.
+        # Between knots a parabola deviates from its chord by an eighth of the second difference.
         grid = values.reshape(self.shape)
         low, high = grid.copy(), grid.copy()
         for axis in self.cut[self.shape[self.cut] > 2]:
-            bend = np.nan_to_num(np.diff(grid, 2, axis) * np.float32(_SAFETY / 8), copy=False)
-            inner = bend.shape[axis]
-            bend = bend.take([0, *range(inner), inner - 1], axis)
-            low -= np.maximum(bend, 0)
-            high -= np.minimum(bend, 0)
+            curvature = np.nan_to_num(
+                np.diff(grid, 2, axis) * np.float32(_SAFETY_FACTOR / 8), copy=False
+            )
+            inner = curvature.shape[axis]
+            curvature = curvature.take([0, *range(inner), inner - 1], axis)
+            low -= np.maximum(curvature, 0)
+            high -= np.minimum(curvature, 0)
         low, high = low.ravel(), high.ravel()
         corners = self.corners(self.cell_at(self.probes))
         above = at_probes > high[corners].max(axis=0)
         below = at_probes < low[corners].min(axis=0)
         for bound, beyond, widen in ((high, above, np.maximum), (low, below, np.minimum)):
             own = corners[:, beyond]
-            widen.at(bound, own, values[own] + _SAFETY * (at_probes[beyond] - values[own]))
+            widen.at(bound, own, values[own] + _SAFETY_FACTOR * (at_probes[beyond] - values[own]))
         return Envelope(low, high, self.over_corners(high - low, np.fmax), at_probes)
 
     @cached_property
     def is_cell(self) -> Mask:
-        """Knots on a far wall are the least corner of no cell."""
+        """Marks the knots that are the lowest corner of a cell: all but the upper boundary."""
         mask = np.ones(self.shape, dtype=bool)
         for axis in self.cut:
             np.moveaxis(mask, axis, 0)[-1] = False
         return mask.ravel()
 
     def over_corners(self, at_knots: NDArray[Any], join: np.ufunc, skip: int = -1) -> NDArray[Any]:
-        """Each cell's corners, joined in d shifted passes; with `skip`, one face's only."""
+        """Reduces each cell's corners with `join`, in d passes. With `skip`, only one face's."""
         for stride in self.strides[self.cut[self.cut != skip]]:
             joined = np.empty_like(at_knots)
             join(at_knots[:-stride], at_knots[stride:], out=joined[:-stride])
@@ -173,19 +193,19 @@ class Knots:
         return np.asarray(((points > self.origin - 1e-9) & (points < ends + 1e-9)).all(axis=1))
 
     def simplex(self, cells: Indices, order: Indices) -> Indices:
-        """The knots of the simplex that leaves the least corner along the cut axes in `order`."""
+        """The knots of the simplex whose path from the lowest corner takes the axes in `order`."""
         walk = np.cumsum(self.strides[self.cut][order], axis=1)
         return np.concatenate([cells[:, None], cells[:, None] + walk], axis=1)
 
     def interpolate(self, points: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
-        """The complex's values, and its slopes shaped (point, output, axis)."""
+        """The piecewise-linear values, and their Jacobian shaped (point, output, axis)."""
         cells, offsets = self._locate(points)
         order = np.argsort(-offsets, axis=1)
         knots = self.simplex(cells, order)
         at_knots = np.stack([values[knots] for values in self.values(names)], axis=1).astype(float)
-        rises = np.nan_to_num(at_knots[:, :, 1:] - at_knots[:, :, :-1], copy=False)
+        differences = np.nan_to_num(at_knots[:, :, 1:] - at_knots[:, :, :-1], copy=False)
         rows = np.arange(len(points))[:, None]
-        slopes = np.zeros((len(points), len(self.axes), len(names)))
-        slopes[rows, self.cut[order]] = np.swapaxes(rises, 1, 2)
-        values = at_knots[:, :, 0] + np.einsum("ijk,ik->ij", rises, offsets[rows, order])
-        return np.nan_to_num(values, copy=False), np.swapaxes(slopes, 1, 2) / self.spacing
+        jacobian = np.zeros((len(points), len(self.axes), len(names)))
+        jacobian[rows, self.cut[order]] = np.swapaxes(differences, 1, 2)
+        values = at_knots[:, :, 0] + np.einsum("ijk,ik->ij", differences, offsets[rows, order])
+        return np.nan_to_num(values, copy=False), np.swapaxes(jacobian, 1, 2) / self.spacing

@@ -1,6 +1,6 @@
-"""The reverse mapping: the knots, and the choice of a way to invert."""
+"""The reverse mapping: it keeps the grids of predictions, and chooses an inverter for a query."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,33 +8,26 @@ import numpy as np
 from amf.errors import InputError, unknown
 from amf.files import open_archive, save_archive
 from amf.forward.mapping import ForwardMapping
-from amf.reverse.closest import Promising, closest_points, jump_at, loosenings, promising_among
-from amf.reverse.cloud import cloud_of, invert_by_projection
-from amf.reverse.complex import invert_complex
-from amf.reverse.geometry import Geometry
+from amf.reverse.closest import StartFinder, closest_points, jump_at, relaxations, starts_among
+from amf.reverse.cloud import cloud_of
 from amf.reverse.knots import Knots, check_fits, default_granularity, even_axes
-from amf.reverse.lattice import Lattice
-from amf.reverse.pointwise import invert_by_optimisation, invert_by_regression, invert_by_roots
-from amf.reverse.problem import Problem, Slice
-from amf.reverse.quadtree import invert_by_quadtree
+from amf.reverse.methods import INVERTERS, METHODS, GetKnots
+from amf.reverse.problem import UNDEFINED, Problem, Slice
 from amf.reverse.solutions import SolutionSet
 from amf.reverse.targets import read_targets
 
 FORMAT = 1
 
-_OTHER_METHODS: dict[str, Callable[[Problem], Geometry | None]] = {
-    "projection": invert_by_projection,
-    "quadtree": invert_by_quadtree,
-    "optimize": invert_by_optimisation,
-    "roots": invert_by_roots,
-    "direct": invert_by_regression,
-}
-METHODS = ("auto", "sci", *_OTHER_METHODS)
-
-_KNOTS = 1_500_000
-_KNOTS_WHEN_SLOW = 120_000
-_KNOTS_OF_A_SLICE = 120_000
-_SLICES_KEPT = 4
+# Finer grids resolve smaller components and take longer to prepare. These sizes are judgements;
+# benchmarks/reverse_speed.py measures what a grid costs.
+_MAX_KNOTS = 1_500_000
+"""Just enough for 16 cells along each of five axes (17**5 knots)."""
+_MAX_KNOTS_IF_SLOW = 120_000
+"""For regressors that are slow to predict on a grid."""
+_MAX_KNOTS_PER_SLICE = 120_000
+"""For a query with fixed parameters, whose grid is computed while the user waits."""
+_CACHED_SLICES = 4
+"""Grids that are kept for repeated queries with the same fixed values. Each costs memory."""
 
 
 class ReverseMapping:
@@ -44,10 +37,10 @@ class ReverseMapping:
         if granularity is not None:
             check_fits(forward.space, granularity, len(forward.outputs))
         slow = any(regressor.slow for regressor in forward.regressors(list(forward.outputs)))
-        self._budget = _KNOTS_WHEN_SLOW if slow else _KNOTS
+        self._budget = _MAX_KNOTS_IF_SLOW if slow else _MAX_KNOTS
         self.granularity = granularity or default_granularity(forward.space, self._budget)
-        self._whole = Slice(forward, {})
-        self.knots = self._grid(self._whole, self.granularity)
+        self._all_free = Slice(forward, {})
+        self.knots = self._grid(self._all_free, self.granularity)
         self._slices: dict[tuple[object, ...], Knots | None] = {}
 
     @staticmethod
@@ -55,7 +48,7 @@ class ReverseMapping:
         return None if granularity is None else Knots(view, even_axes(view.space, granularity))
 
     def prepare(self) -> None:
-        """Does now what the first query for each property would have to."""
+        """Computes the grid in advance, so that the first query need not wait for it."""
         if self.knots is not None:
             self.knots.envelopes(list(self.forward.outputs))
 
@@ -70,7 +63,7 @@ class ReverseMapping:
         save_archive(path, FORMAT, content)
 
     def restore(self, path: Path) -> bool:
-        """Takes over stored knots, if they are those of this grid and this forward mapping."""
+        """Loads stored knots if they match this grid and forward mapping. Says whether they did."""
         knots, names = self.knots, list(self.forward.outputs)
         try:
             with open_archive(path, FORMAT, "") as stored:
@@ -79,12 +72,14 @@ class ReverseMapping:
                 values = np.array(stored["values"])
                 if stored["outputs"] != names or values.shape != (len(names), knots.size):
                     return False
-        except InputError:  # nothing is lost: the knots follow from the forward mapping
+        except InputError:  # Nothing is lost, since the knots can be computed again.
             return False
-        some = np.random.default_rng(0).integers(knots.size, size=32)
-        expected = self.forward.raw(knots.position(some), names)
+        subsample = np.random.default_rng(0).integers(knots.size, size=32)
+        expected = self.forward.raw(knots.position(subsample), names)
         spans = [self.forward.outputs[name].span for name in names]
-        if not np.allclose(values[:, some].T / spans, expected / spans, 1e-6, 1e-5, equal_nan=True):
+        if not np.allclose(
+            values[:, subsample].T / spans, expected / spans, 1e-6, 1e-5, equal_nan=True
+        ):
             return False
         knots.stored = dict(zip(names, values, strict=True))
         return True
@@ -94,8 +89,8 @@ class ReverseMapping:
             return self.knots
         key = tuple(view.fixed.items())
         if key not in self._slices:
-            granularity = self._asked or default_granularity(view.space, _KNOTS_OF_A_SLICE)
-            if len(self._slices) == _SLICES_KEPT:
+            granularity = self._asked or default_granularity(view.space, _MAX_KNOTS_PER_SLICE)
+            if len(self._slices) == _CACHED_SLICES:
                 del self._slices[next(iter(self._slices))]
             self._slices[key] = self._grid(view, granularity)
         return self._slices[key]
@@ -106,76 +101,68 @@ class ReverseMapping:
         if method not in METHODS:
             raise InputError(unknown("method", method, METHODS))
         targets = read_targets(wanted, self.forward)
-        problem = Problem(Slice(self.forward, fixed) if fixed else self._whole, targets)
-        view, notes = problem.view, self._doubts(problem)
-        countable = 0 < view.space.size <= self._budget
-        if not view.free or (countable and method in ("auto", "sci")):
-            lattice = Lattice(problem)
-            return _answer(problem, lattice.solutions(), "lattice", notes, lattice.nearest_misses)
-        knots = self._knots_of(view) if method in ("auto", "sci") else None
-        if knots is not None:
-            return _answer(problem, invert_complex(problem, knots), "sci", notes, None, knots)
-        if method == "sci":
-            raise InputError(
-                f"no useful grid can hold {len(view.space)} free parameters. Fix some, give a "
-                "granularity, or leave the method to be chosen."
-            )
-        if method == "auto":
-            method = "projection"
-            notes.append(
-                f"No grid can hold {len(view.space)} free parameters, so many starts were "
-                "projected onto the solution set. The answer is a sample: its bounds and "
-                "components are estimates, and a small part may have been missed."
-            )
-        return _answer(problem, _OTHER_METHODS[method](problem), method, notes)
-
-    def _doubts(self, problem: Problem) -> list[str]:
-        return [
+        problem = Problem(Slice(self.forward, fixed) if fixed else self._all_free, targets)
+        notes = [
             f"{target.name} cannot be predicted from these runs, so do not rely on this answer."
-            for target in problem.targets
+            for target in targets
             if not self.forward.outputs[target.name].quality.predictable
         ]
+        chosen = self._choose_method(problem.view, method)
+        if (method, chosen) == ("auto", "projection"):
+            notes.append(
+                f"No useful grid fits {len(problem.view.space)} free parameters, so many starting "
+                "points were projected onto the solution set. The answer is a sample: its bounds "
+                "and number of components are estimates, and a small component may be missing."
+            )
+        return _solve(problem, chosen, lambda: self._knots_of(problem.view), notes)
+
+    def _choose_method(self, view: Slice, asked: str) -> str:
+        countable = 0 < view.space.size <= self._budget
+        if not view.free or (countable and asked in ("auto", "sci")):
+            return "lattice"
+        if asked != "auto":
+            return asked
+        return "projection" if self._knots_of(view) is None else "sci"
 
 
-def _answer(
-    problem: Problem,
-    shape: Geometry | None,
-    method: str,
-    notes: list[str],
-    promising: Promising | None = None,
-    knots: Knots | None = None,
-) -> SolutionSet:
-    """Before saying that there is no solution, searches the forward mapping itself."""
+def _solve(problem: Problem, method: str, get_knots: GetKnots, notes: list[str]) -> SolutionSet:
+    """Runs an inverter. If it finds nothing, searches the forward mapping before giving up."""
+    shape, find_starts, knots = INVERTERS[method](problem, get_knots)
     if shape is not None:
         return SolutionSet(problem, shape, method, notes)
-    search = promising or _promising(problem, knots)
+    search = find_starts or _start_finder(problem, knots)
     points = closest_points(problem, search)
-    if not problem.solves(points[:1])[0] and (miss := jump_at(problem, points)):
-        problem = Problem(problem.view, problem.targets, tolerance=1.1 * miss)
+    if not problem.solves(points[:1])[0] and (residual := jump_at(problem, points)):
+        problem = Problem(problem.view, problem.targets, tolerance=1.1 * residual)
         notes.append(
-            "This regressor's predictions jump over the target; the answer is where they do, and "
-            f"is off by up to {problem.tolerance:.1%} of the range."
+            "This regressor's predictions jump over the target. The answer shows where they do, "
+            f"and is off by up to {problem.tolerance:.1%} of the property's range."
         )
-        if knots is not None and (shape := invert_complex(problem, knots)) is not None:
+        if knots is not None and (shape := INVERTERS[method](problem, get_knots).geometry):
             return SolutionSet(problem, shape, method, notes)
     if (shape := cloud_of(problem, points[problem.solves(points)])) is not None:
         return SolutionSet(problem, shape, method, notes)
-    levelled = [parameter.name for parameter in problem.view.space if parameter.step]
-    if levelled and problem.exact.sum() > problem.view.continuous.sum():
+    discrete = [parameter.name for parameter in problem.view.space if parameter.step]
+    if discrete and problem.exact.sum() > problem.view.continuous.sum():
         notes.append(
-            f"{', '.join(levelled)} can take only separate values, so an exact target is seldom "
+            f"{', '.join(discrete)} can take only discrete values, so an exact target is seldom "
             'met. Ask for a range, or give a parameter type = "real" if the model accepts that.'
         )
-    return SolutionSet(problem, None, method, notes, points[0], lambda: loosenings(problem, search))
+    return SolutionSet(
+        problem, None, method, notes, points[0], lambda: relaxations(problem, search)
+    )
 
 
-def _promising(problem: Problem, knots: Knots | None) -> Promising:
+def _start_finder(problem: Problem, knots: Knots | None) -> StartFinder:
+    """Chooses among training points, a Latin hypercube and a subsample of the knots."""
     view = problem.view
     points = np.vstack([view.sampled[:2000], view.uniform(1000, np.random.default_rng(0))])
     values = problem.values(points)
     if knots is not None:
-        some = np.random.default_rng(0).choice(knots.size, min(knots.size, 50_000), replace=False)
-        at_knots = np.stack([each[some] for each in knots.values(problem.names)], axis=1)
-        points = np.vstack([points, knots.position(some)])
-        values = np.vstack([values, np.nan_to_num(at_knots / problem.spans, nan=1e30)])
-    return promising_among(problem, points, values)
+        subsample = np.random.default_rng(0).choice(
+            knots.size, min(knots.size, 50_000), replace=False
+        )
+        at_knots = np.stack([each[subsample] for each in knots.values(problem.names)], axis=1)
+        points = np.vstack([points, knots.position(subsample)])
+        values = np.vstack([values, np.nan_to_num(at_knots / problem.spans, nan=UNDEFINED)])
+    return starts_among(problem, points, values)

@@ -1,39 +1,69 @@
-"""The answer to an inverse query, as users hold it."""
+"""`SolutionSet`, the answer to an inverse query."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from amf.errors import AmfError, InputError
-from amf.reverse.choosing import far_apart, reliability
-from amf.reverse.closest import Loosening
-from amf.reverse.descent import settle, slide
+from amf.errors import AmfError, InputError, counted
+from amf.reverse.closest import Relaxation
+from amf.reverse.descent import minimise_on_set, settle
+from amf.reverse.display import SolutionSummary, solution_html
 from amf.reverse.geometry import POOL, Geometry, Piece, best_of
 from amf.reverse.problem import Problem
+from amf.reverse.suggestions import Suggestion, far_apart, reliability, testable_by_one_run
 from amf.space import Configuration, Floats, Value
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_STARTS_TO_SEARCH = 20_000
-_LEADS = 3
+__all__ = ["SolutionSet", "Suggestion", "internals_of", "problem_of", "single_run_targets"]
 
+_CANDIDATE_STARTS = 20_000
+"""Points from which a search for a bound or a nearest solution picks its starts.
 
-@dataclass(frozen=True)
-class Suggestion:
-    """A configuration that the model accepts, and what is expected of it."""
-
-    parameters: Configuration
-    predicted: dict[str, float]
-    chance: float | None = None
-    """That a single run lands in the asked ranges; None if only exact values were asked."""
+They need no prediction, so many are affordable.
+"""
+_LOCAL_SEARCHES = 3
+"""Local searches for each bound. More escape more local optima and cost proportionally."""
+_MAX_COUNT = 1_000_000
+"""The most solutions that may be asked for at once, so that a typing error cannot fill memory."""
+_SUGGESTIONS_IN_NOTEBOOK = 3
+"""As many columns as fit beside the bounds in a notebook's width."""
 
 
 class SolutionSet:
-    """All the configurations whose predicted behaviour meets the targets."""
+    """All the configurations whose predicted behaviour meets some targets.
+
+    `MetaModel.invert` returns it. It is true if there is a solution, and
+    ``configuration in solutions`` tests one configuration. A solution meets each target within
+    0.1% of the property's range, according to the surrogate.
+
+    Attributes
+    ----------
+    feasible : bool
+        Whether there is any solution. If not, see `closest` and `loosen`.
+    dimension : int or None
+        0 for isolated points, 1 for curves, 2 for surfaces and so on, counting only continuous
+        parameters. It is None if there is no solution.
+    components : int
+        The number of connected components.
+    complete : bool
+        False if the set is known only from a sample, which may have missed components.
+    method : str
+        The inverter that was used.
+    notes : list of str
+        What a reader should know before relying on this answer.
+
+    Examples
+    --------
+    >>> solutions = meta.invert({"y": 1.5})
+    >>> solutions.feasible, solutions.dimension, solutions.components
+    (True, 1, 1)
+    >>> {"a": 0.5, "b": 0.5} in meta.invert({"y": (1, 2)})
+    True
+    """
 
     def __init__(
         self,
@@ -42,47 +72,59 @@ class SolutionSet:
         method: str,
         notes: list[str],
         closest: Floats | None = None,
-        loosen: Callable[[], list[Loosening]] = list,
+        loosen: Callable[[], list[Relaxation]] = list,
     ) -> None:
         self._problem, self._shape, self._closest, self._loosen = problem, shape, closest, loosen
         self.method = method
         self.notes = notes + (shape.notes if shape else [])
-        """What a reader should know about how far to trust this answer."""
         self.feasible = shape is not None
         self.dimension = shape.dimension if shape else None
-        """0 for isolated points, 1 for curves … Only continuous parameters count."""
         self.components = shape.components if shape else 0
-        """How many separate parts there are."""
         self.complete = shape is None or shape.complete
-        """False if the set is known only by a sample, which may have missed parts."""
 
     @property
     def targets(self) -> dict[str, tuple[float, float]]:
-        """The least and the greatest value that was asked of each property."""
+        """The interval that was asked for each property.
+
+        Returns
+        -------
+        dict
+            The lower and upper end by property. An open end is infinite.
+
+        Examples
+        --------
+        >>> meta.invert({"y": (2, None)}).targets
+        {'y': (2.0, inf)}
+        """
         return {target.name: (target.low, target.high) for target in self._problem.targets}
 
     @property
     def _chance_of(self) -> list[str]:
-        """The targets that a single run can meet or miss."""
-        outputs = self._problem.view.mapping.outputs
-        return [
-            target.name
-            for target in self._problem.targets
-            if target.truth is not None or not (target.exact or outputs[target.name].probability)
-        ]
+        return testable_by_one_run(self._problem)
 
     def __bool__(self) -> bool:
         return self.feasible
 
     def __repr__(self) -> str:
         asked = ", ".join(f"{target.name}={target}" for target in self._problem.targets)
-        found = f"dimension {self.dimension}, {self.components} component(s)"
+        found = f"dimension {self.dimension}, {counted(self.components, 'component')}"
         return f"<SolutionSet {asked}: {found if self else 'no solution'}>"
 
     def _repr_html_(self) -> str:
-        from amf.reverse.display import solution_html
-
-        return solution_html(self)
+        summary = SolutionSummary(
+            space=self._problem.view.mapping.space,
+            targets=self.targets,
+            feasible=self.feasible,
+            dimension=self.dimension or 0,
+            components=self.components,
+            fraction=self.share,
+            bounds=self.bounds,
+            shown=[self.closest] if self.closest else self.suggest(_SUGGESTIONS_IN_NOTEBOOK),
+            single_run_targets=testable_by_one_run(self._problem),
+            loosen=self.loosen,
+            notes=self.notes,
+        )
+        return solution_html(summary)
 
     def __contains__(self, configuration: Mapping[str, Value]) -> bool:
         view = self._problem.view
@@ -93,13 +135,25 @@ class SolutionSet:
 
     @cached_property
     def bounds(self) -> dict[str, list[Value]]:
-        """Each parameter's least and greatest value in the set; a categorical one's values."""
+        """The extent of the set along each parameter.
+
+        Returns
+        -------
+        dict
+            For a numeric parameter, its lowest and highest value in the set. For a categorical
+            one, the choices that occur. It is empty if there is no solution.
+
+        Examples
+        --------
+        >>> [round(end, 2) for end in meta.invert({"y": 1.5}).bounds["a"]]
+        [0.25, 0.75]
+        """
         if self._shape is None:
             return {}
         view = self._problem.view
         points = np.vstack([self._shape.points, *self._extremes(self._shape)])
         bounds: dict[str, list[Value]] = {}
-        for parameter, column in zip(view.mapping.space, view.whole(points).T, strict=True):
+        for parameter, column in zip(view.mapping.space, view.embed(points).T, strict=True):
             kept = (
                 np.unique(column)
                 if parameter.categorical
@@ -115,31 +169,88 @@ class SolutionSet:
         if shape.finite or not len(axes):
             return []
         directions = np.vstack([axes, -axes])
-        starts = shape.starts(_STARTS_TO_SEARCH, np.random.default_rng(0))
-        outermost = starts[np.argsort(starts @ directions.T, axis=0)[: 4 * _LEADS].ravel()]
+        starts = shape.starts(_CANDIDATE_STARTS, np.random.default_rng(0))
+        outermost = starts[np.argsort(starts @ directions.T, axis=0)[: 4 * _LOCAL_SEARCHES].ravel()]
         points = np.vstack([shape.points, shape.solve(outermost)])
-        leads = points[np.argsort(points @ directions.T, axis=0)[:_LEADS].ravel()]
-        aims = np.tile(directions, (len(leads) // len(directions), 1))
-        return [slide(self._problem, leads, lambda at: np.sum(at * aims, axis=1), lambda at: -aims)]
+        best = points[np.argsort(points @ directions.T, axis=0)[:_LOCAL_SEARCHES].ravel()]
+        outwards = np.tile(directions, (len(best) // len(directions), 1))
+        return [
+            minimise_on_set(
+                self._problem, best, lambda at: np.sum(at * outwards, axis=1), lambda at: -outwards
+            )
+        ]
 
     @cached_property
     def share(self) -> float:
-        """Of the free parameters' space; 0 for a surface, a curve or points."""
-        return self._shape.share() if self._shape else 0.0
+        """The fraction of the free parameters' space that the set fills.
+
+        Returns
+        -------
+        float
+            A number from 0 to 1. It is 0 for a set without volume, such as a curve in a plane.
+
+        Examples
+        --------
+        >>> round(meta.invert({"y": (1, 2)}).share, 1)
+        0.5
+        """
+        return self._shape.fraction() if self._shape else 0.0
 
     @cached_property
     def closest(self) -> Suggestion | None:
-        """If there is no solution, the configuration whose behaviour comes nearest."""
+        """The configuration that comes closest to the targets, if none meets them.
+
+        Returns
+        -------
+        Suggestion or None
+            None if there is a solution.
+
+        Examples
+        --------
+        >>> round(meta.invert({"y": 5}).closest.predicted["y"], 1)
+        3.0
+        """
         return None if self._closest is None else self._suggestions(self._closest[None, :])[0]
 
     @cached_property
     def loosen(self) -> dict[str, float]:
-        """If there is no solution: each target that alone stands in the way, with the value that
-        it would have to admit. The smallest change comes first."""
+        """How to relax a single target so that there is a solution.
+
+        Returns
+        -------
+        dict
+            For each target whose relaxation is enough, the value that it would have to include,
+            with the smallest change first. It is empty if there is already a solution, or if no
+            single relaxation is enough.
+
+        Examples
+        --------
+        >>> round(meta.invert({"y": 5}).loosen["y"], 1)
+        3.0
+        """
         return dict(self._loosen())
 
     def suggest(self, count: int = 5, near: Mapping[str, Value] | None = None) -> list[Suggestion]:
-        """Up to `count` solutions that are reliable and far apart, or else nearest to `near`."""
+        """Suggest solutions that are reliably predicted and far apart.
+
+        Parameters
+        ----------
+        count : int, default 5
+            The largest number of suggestions to give.
+        near : dict, optional
+            Values of some or all parameters. If given, the suggestions are the solutions nearest
+            to them.
+
+        Returns
+        -------
+        list of Suggestion
+            The best comes first. The list is empty if there is no solution.
+
+        Examples
+        --------
+        >>> [round(each.predicted["y"], 2) for each in meta.invert({"y": 1.5}).suggest(3)]
+        [1.5, 1.5, 1.5]
+        """
         _check_count(count)
         if near is not None:
             return self._suggestions(self._nearest_points(near)[:count])
@@ -154,7 +265,26 @@ class SolutionSet:
         return self._suggestions(points, count)
 
     def sample(self, count: int, seed: int | None = None) -> "DataFrame":
-        """`count` solutions spread over the whole set; no rows if there is no solution."""
+        """Draw random solutions from the whole set.
+
+        Parameters
+        ----------
+        count : int
+            The number of solutions. A finite set with fewer members repeats them.
+        seed : int, optional
+            The same seed gives the same sample.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each solution and a column for each parameter. It has no rows if there is no
+            solution.
+
+        Examples
+        --------
+        >>> meta.invert({"y": 1.5}).sample(100, seed=0).shape
+        (100, 2)
+        """
         from pandas import DataFrame
 
         _check_count(count)
@@ -164,17 +294,52 @@ class SolutionSet:
         return DataFrame(rows, columns=view.mapping.space.names)
 
     def nearest(self, configuration: Mapping[str, Value]) -> Configuration:
-        """The solution nearest to a configuration, with each parameter's range counting as 1.
+        """Find the solution nearest to a configuration.
 
-        Parameters that are left out may take any value.
+        Distances are measured with each parameter's range scaled to 1.
+
+        Parameters
+        ----------
+        configuration : dict
+            Values of some or all parameters. Those that are left out may take any value.
+
+        Returns
+        -------
+        dict
+            The value of every parameter.
+
+        Raises
+        ------
+        AmfError
+            If there is no solution.
+
+        Examples
+        --------
+        >>> round(meta.invert({"y": 1.5}).nearest({"a": 0.6})["b"], 1)
+        0.3
         """
         points = self._nearest_points(configuration)
         if not len(points):
-            raise AmfError("there is no solution; `closest` has the nearest behaviour.")
+            raise AmfError(
+                "There is no solution. Use SolutionSet.closest for the configuration that comes "
+                "closest to the targets."
+            )
         return self._problem.view.configurations(points[:1])[0]
 
     def pieces(self) -> Iterator[Piece]:
-        """The set as convex pieces, with their vertices and equations, made on demand."""
+        """Describe the set as convex pieces, which are computed as they are needed.
+
+        Returns
+        -------
+        iterator of Piece
+            Each piece has its vertices and, with the method "sci", its linear equations.
+
+        Examples
+        --------
+        >>> piece = next(meta.invert({"y": 1.5}).pieces())
+        >>> piece.dimension, len(piece.vertices)
+        (1, 2)
+        """
         return self._shape.pieces() if self._shape else iter(())
 
     def _nearest_points(self, configuration: Mapping[str, Value]) -> Floats:
@@ -192,8 +357,8 @@ class SolutionSet:
 
         if shape.finite:
             return best_of(shape.points, distance, len(shape.points))
-        starts = shape.starts(_STARTS_TO_SEARCH, np.random.default_rng(0))
-        direct = np.where(counts, np.clip(anchor, 0, 1), shape.points[: 2 * _LEADS])
+        starts = shape.starts(_CANDIDATE_STARTS, np.random.default_rng(0))
+        direct = np.where(counts, np.clip(anchor, 0, 1), shape.points[: 2 * _LOCAL_SEARCHES])
         direct, values = settle(problem, direct)
         found = [
             shape.points,
@@ -201,45 +366,63 @@ class SolutionSet:
             shape.solve(best_of(starts, distance, POOL)),
         ]
         points = np.vstack(found)
-        leads = best_of(points, distance, 2 * _LEADS)
-        slid = slide(problem, leads, distance, lambda at: (anchor - at) * counts)
-        points = best_of(np.vstack([slid, points]), distance, 8 * POOL)
+        best = best_of(points, distance, 2 * _LOCAL_SEARCHES)
+        improved = minimise_on_set(problem, best, distance, lambda at: (anchor - at) * counts)
+        points = best_of(np.vstack([improved, points]), distance, 8 * POOL)
         return points[np.sort(np.unique(np.floor(points * 200), axis=0, return_index=True)[1])]
 
     def _suggestions(self, points: Floats, count: int | None = None) -> list[Suggestion]:
-        """All the points in their order, or the `count` best of them."""
+        """Suggestions for all the points in their order, or for the `count` best of them."""
         if not len(points):
             return []
         problem, view = self._problem, self._problem.view
-        unit = view.whole(points)
+        unit = view.embed(points)
         raw = view.mapping.raw_by_name(unit)
         values = np.stack([raw[name] for name in problem.names], axis=1) / problem.spans
-        spread, chance = reliability(problem, points, values)
+        spread, probability = reliability(problem, points, values)
         chosen = np.arange(len(points))
         if count is not None and self._shape is not None:
-            places, parts = view.mapping.space.features(unit), self._shape.part_of(points)
-            chosen = far_apart(places, parts, spread, chance, count)
+            features, components = (
+                view.mapping.space.features(unit),
+                self._shape.component_of(points),
+            )
+            chosen = far_apart(features, components, spread, probability, count)
         predicted = view.mapping.where_defined(raw)
         rows = np.stack(list(predicted.values()), axis=1)[chosen].tolist()
-        chances = [None] * len(chosen) if chance is None else chance[chosen].tolist()
+        probabilities = (
+            [None] * len(chosen) if probability is None else probability[chosen].tolist()
+        )
         return [
             Suggestion(parameters, dict(zip(predicted, row, strict=True)), each)
             for parameters, row, each in zip(
-                view.configurations(points[chosen]), rows, chances, strict=True
+                view.configurations(points[chosen]), rows, probabilities, strict=True
             )
         ]
 
 
+class Internals(NamedTuple):
+    """What a solution set is computed from."""
+
+    problem: Problem
+    geometry: Geometry | None
+    closest: Floats | None
+    """If there is no solution, the point of the free parameters that comes closest."""
+
+
+def internals_of(solutions: SolutionSet) -> Internals:
+    """For the rest of AMF. It is not an attribute, because those are all public API."""
+    return Internals(solutions._problem, solutions._shape, solutions._closest)  # noqa: SLF001, RUF100
+
+
 def problem_of(solutions: SolutionSet) -> Problem:
-    """For the rest of AMF. It is no attribute, since those are all part of the public API."""
-    return solutions._problem
+    return internals_of(solutions).problem
 
 
 def single_run_targets(solutions: SolutionSet) -> list[str]:
-    """The properties whose targets a single run can meet or miss."""
-    return solutions._chance_of
+    """The properties that `Suggestion.chance` covers."""
+    return testable_by_one_run(problem_of(solutions))
 
 
 def _check_count(count: int) -> None:
-    if not 1 <= count <= 1_000_000:
-        raise InputError(f"ask for 1 to 1,000,000 solutions; got {count}.")
+    if not 1 <= count <= _MAX_COUNT:
+        raise InputError(f"Ask for between 1 and {_MAX_COUNT:,} solutions, not {count}.")

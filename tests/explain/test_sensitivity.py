@@ -28,7 +28,7 @@ def test_the_ishigami_function_has_its_known_indices():
         assert np.all((low <= known) & (known <= high) & (high - low < 0.15))
 
 
-def test_choices_and_whole_numbers_count_each_level_equally():
+def test_choices_and_integers_count_each_level_equally():
     frame = drawn(90, "x", "kind", "n")
     frame["n"] = (frame.n * 3).astype(int)
     frame["kind"] = np.array(["p", "q", "r"])[(frame.kind * 3).astype(int)]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from amf.reverse.solutions import internals_of
 from reverse.known import as_points, assert_meets, known, squared_distance, suggested
 
 GRANULARITY = {1: 64, 2: 32, 3: 16, 4: 12, 5: 8, 6: 6}
@@ -22,7 +23,7 @@ def check(meta, targets, truth, dimension, components, granularity=None):
     assert (solutions.dimension, solutions.components) == (dimension, components)
     assert_meets(meta, suggested(solutions), targets)
     assert_meets(meta, solutions.sample(20, seed=0).to_dict("records"), targets)
-    shape = solutions._shape
+    shape = internals_of(solutions).geometry
     # The cells themselves, since `nearest` could reach a true solution without their help.
     held = (
         shape.points
@@ -150,7 +151,7 @@ def test_a_spike_that_only_a_training_point_shows(dimension):
     )
 
 
-def test_a_summit_is_a_point():
+def test_an_extremum_is_a_point():
     solutions = known(2, y=squared_distance(np.array([0.5, 0.25]))).invert({"y": 0})
     assert (solutions.dimension, solutions.components) == (0, 1)
 

@@ -88,7 +88,7 @@ def test_no_solution_is_offered_where_a_property_has_no_value():
     assert not meta.invert({"y": 0.5}, fixed={"a": 0.8}).feasible
 
 
-def test_reliable_suggestions_come_first_and_know_their_chance():
+def test_reliable_suggestions_come_first_and_give_their_probability_of_success():
     random = np.random.default_rng(1)
     frame = pd.concat([table(150, 2)] * 4)
     frame["y"] = frame.a + random.normal(size=len(frame)) * (0.01 + 0.2 * frame.b)

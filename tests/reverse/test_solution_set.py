@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from amf import AmfError, InputError
-from amf.reverse.choosing import far_apart
-from amf.reverse.pieces import polytope
+from amf.reverse.methods.sci.pieces import polytope
+from amf.reverse.suggestions import far_apart
 from amf.space import Parameter, Space
 from reverse.known import as_points, assert_meets, known, squared_distance, suggested
 
@@ -25,7 +25,7 @@ MIXED = Space(
 )
 
 
-def test_the_share_of_a_ring():
+def test_the_fraction_of_the_space_that_a_ring_fills():
     assert DISC.invert({"y": (0.04, 0.16)}).share == pytest.approx(math.pi * 0.12, rel=0.02)
     assert DISC.invert({"y": 0.04}).share == 0
 
@@ -78,7 +78,7 @@ def test_with_every_parameter_fixed_the_answer_is_yes_or_no():
     assert not DISC.invert({"y": (0, 0.1)}, fixed={"x0": 0.0, "x1": 0.6}).feasible
 
 
-def test_no_solution_names_the_closest_and_what_to_loosen():
+def test_no_solution_names_the_closest_and_which_target_to_relax():
     solutions = DISC.invert({"y": (None, 0.01), "z": 0.9})
     assert not solutions
     assert (solutions.components, solutions.bounds, solutions.suggest()) == (0, {}, [])
@@ -110,7 +110,7 @@ def test_a_target_between_two_levels_has_no_solution():
     assert meta.invert({"y": 4.005}).bounds["n"] == [4, 4]
 
 
-def test_whole_numbers_alone_are_enumerated():
+def test_integers_alone_are_enumerated():
     space = Space((Parameter("a", "int", 0, 9), Parameter("b", "int", 0, 9)))
     meta = known(space, y=lambda x: np.abs(10 * x[:, 0] - 10 * x[:, 1]))
     solutions = meta.invert({"y": (7, None)})
@@ -181,7 +181,7 @@ def test_a_bad_query_is_explained(targets, options, message):
         DISC.invert(targets, **options)
 
 
-def test_each_large_part_gets_a_suggestion_however_unreliable():
+def test_each_large_component_gets_a_suggestion_however_unreliable():
     places = np.linspace(0, 1, 100)[:, None]
     parts = np.digitize(places[:, 0], [0.6, 0.97])
     chosen = far_apart(places, parts, 0.01 + parts, None, 4)

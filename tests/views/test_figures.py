@@ -8,7 +8,6 @@ import pytest
 
 import amf
 from amf.api.viewing import check_figure_file, plot
-from amf.reverse.display import solution_html
 from amf.views.matplotlib_backend import save
 from support import amf_json, run_amf
 from views.pond import HARVEST, SEASON, SEASONS, STOCK, stock
@@ -135,7 +134,7 @@ def test_the_commands_draw_names_as_text(study, tmp_path):
 def test_a_notebook_shows_names_as_text(meta):
     words = words_in(meta._repr_html_())
     assert all(has(words, name) for name in (STOCK, HARVEST, "always 10"))
-    words = words_in(solution_html(meta.invert({STOCK: 70})))
+    words = words_in(meta.invert({STOCK: 70})._repr_html_())
     assert all(has(words, name) for name in (STOCK, HARVEST, *SEASONS, "2 curves"))
-    words = words_in(solution_html(meta.invert({STOCK: 1000})))
-    assert has(words, "No configuration") and has(words, "loosen")
+    words = words_in(meta.invert({STOCK: 1000})._repr_html_())
+    assert has(words, "No configuration") and has(words, "relax the target")

@@ -8,7 +8,7 @@ import numpy as np
 from amf.errors import InputError
 from amf.reverse.descent import solutions_from
 from amf.reverse.display import targets_in_words
-from amf.reverse.solutions import SolutionSet
+from amf.reverse.solutions import SolutionSet, internals_of, problem_of
 from amf.space import Configuration, Floats, Parameter, show
 from amf.views.axes import Axis, axis_around, has_few_levels, scattered, sweep
 from amf.views.chart import (
@@ -39,20 +39,21 @@ _CLOSEST = Ink(RED, 1, 11, "cross")
 
 def _spread_of(solutions: SolutionSet) -> Floats:
     """Points of the whole unit cube that stand for the set; if it is empty, the closest one."""
-    view, shape = solutions._problem.view, solutions._shape
+    problem, shape, closest = internals_of(solutions)
+    view = problem.view
     if shape is None:
-        assert solutions._closest is not None
-        return view.whole(solutions._closest[None, :])
+        assert closest is not None
+        return view.embed(closest[None, :])
     count = min(len(shape.points), _DOTS) if shape.finite else _DOTS
-    return view.whole(shape.draw(count, np.random.default_rng(0)))
+    return view.embed(shape.draw(count, np.random.default_rng(0)))
 
 
 class SolutionView:
     def __init__(self, subject: FigureData, solutions: SolutionSet) -> None:
         self._subject, self.solutions = subject, solutions
         self.unit = _spread_of(solutions)
-        self.free = list(solutions._problem.view.space)
-        self._fixed = solutions._problem.view.fixed
+        self.free = list(problem_of(solutions).view.space)
+        self._fixed = problem_of(solutions).view.fixed
         self._anchor = subject.space.centre() | self._fixed
 
     def chart(self, focus: Focus, pickable: bool = False) -> Chart:
@@ -63,7 +64,7 @@ class SolutionView:
         else:
             panels = [self._on_pair(self.pair(focus), pickable)]
             panels += [self._parallel()] * (pickable or len(self.free) > 2)
-        asked = targets_in_words(self.solutions)
+        asked = targets_in_words(self.solutions.targets)
         start = "Solutions for" if self.solutions else "No configuration is predicted to give"
         return Chart(panels, f"{start} {asked}. {held_at(self._fixed)}".strip())
 
@@ -90,11 +91,11 @@ class SolutionView:
 
     def nearest(self, configuration: Configuration) -> Floats:
         """Quick and not exact: the nearest dot, or where a descent from the configuration ends."""
-        space, problem = self._subject.space, self.solutions._problem
+        space, problem = self._subject.space, problem_of(self.solutions)
         here, points = space.to_unit([configuration | self._fixed]), self.unit
         if self.solutions and self.free:
             moved = solutions_from(problem, here[:, problem.view.free])
-            points = np.vstack([points, problem.view.whole(moved)])
+            points = np.vstack([points, problem.view.embed(moved)])
         gaps = np.linalg.norm(space.features(points) - space.features(here), axis=1)
         return points[[gaps.argmin()]]
 
@@ -141,13 +142,17 @@ class SolutionView:
         # The plane is all there is, so the set can be drawn whole, over the property's map.
         panel = map_panel(subject, next(iter(solutions.targets)), pair, self._anchor)
         marks: list[Mark] = [dots]
-        if solutions and not solutions._problem.exact.any() and not any(map(has_few_levels, pair)):
+        if (
+            solutions
+            and not problem_of(solutions).exact.any()
+            and not any(map(has_few_levels, pair))
+        ):
             # Between whole numbers too, or a thin band would fall apart into beads.
             positions = [
                 np.interp(np.linspace(0, 1, _AREA_SIDE), [0, 1], sweep(p, 2)) for p in pair
             ]
             across, up, unit = plane(subject, pair, self._anchor, positions)
-            problem = solutions._problem
+            problem = problem_of(solutions)
             values = problem.values(unit[:, problem.view.free])
             margin = np.minimum(values - problem.low, problem.high - values).min(axis=1)
             if np.count_nonzero(margin > 0) > 20:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from amf.errors import AmfError, InputError, counted
 from amf.files import plain
 from amf.reverse.display import loosening_in_words, shape_in_words
+from amf.reverse.solutions import problem_of
 from amf.space import Configuration, Floats, Parameter, Value
 from amf.views.axes import axis_around
 from amf.views.chart import Chart
@@ -150,7 +151,7 @@ class Explorer:
         if solutions:
             dimension, distinct = solutions.dimension or 0, len(np.unique(view.unit, axis=0))
             words = shape_in_words(dimension, solutions.components, 0, distinct)
-            if dimension == solutions._problem.view.continuous.sum() > 0:
+            if dimension == problem_of(solutions).view.continuous.sum() > 0:
                 words = f"the solutions fill {counted(solutions.components, 'region')}"
             summary = f"T{words[1:]}."
         else:

@@ -1,4 +1,4 @@
-"""Where no free parameter is continuous, every configuration is simply tried."""
+"""Inversion by enumeration: if no free parameter is continuous, every configuration is tried."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from amf.reverse.geometry import Geometry, label_linked
 from amf.reverse.knots import Indices
-from amf.reverse.problem import Problem
+from amf.reverse.problem import UNDEFINED, Problem
 from amf.space import Floats
 
 
@@ -16,7 +16,7 @@ class Lattice:
         self._axes = [parameter.level_positions() for parameter in problem.view.space]
         self._shape = [len(axis) for axis in self._axes]
         values = np.stack(problem.view.grid(self._axes, problem.names), axis=1)
-        self._values = np.nan_to_num(values / problem.spans, nan=1e30)
+        self._values = np.nan_to_num(values / problem.spans, nan=UNDEFINED)
 
     def _points(self, flat: Indices) -> Floats:
         if not self._axes:
@@ -24,7 +24,7 @@ class Lattice:
         indices = np.unravel_index(flat, self._shape)
         return np.stack([axis[index] for axis, index in zip(self._axes, indices, strict=True)], 1)
 
-    def nearest_misses(self, weights: Floats, count: int) -> Floats:
+    def closest_points(self, weights: Floats, count: int) -> Floats:
         costs = np.sum((self._problem.miss(self._values) * weights) ** 2, axis=1)
         return self._points(np.argsort(costs)[:count])
 
@@ -35,7 +35,7 @@ class Lattice:
         return _Configurations(self._problem, self._points(flat), self._count_components(flat))
 
     def _count_components(self, flat: Indices) -> int:
-        """Neighbouring levels of a number hang together; different choices do not."""
+        """Neighbouring levels of a numeric parameter are connected. Different choices are not."""
         links = []
         for axis in np.flatnonzero(self._problem.view.ordered):
             stride, count = math.prod(self._shape[axis + 1 :]), self._shape[axis]
@@ -46,5 +46,5 @@ class Lattice:
 
 
 class _Configurations(Geometry):
-    def share(self) -> float:
+    def fraction(self) -> float:
         return len(self.points) / self.problem.view.space.size

@@ -6,14 +6,14 @@ from itertools import combinations, islice, permutations, product
 
 import numpy as np
 
-from amf.reverse.cells import Cells
 from amf.reverse.geometry import Equation, Piece
 from amf.reverse.knots import Indices, Knots
+from amf.reverse.methods.sci.cells import Cells
 from amf.reverse.problem import Mask, Problem
 from amf.space import Floats
 
 _EPSILON = 1e-6
-"""The knots are single-precision numbers."""
+"""About ten times the rounding error of the knots' single-precision values."""
 
 
 def pieces_of(
@@ -22,11 +22,11 @@ def pieces_of(
     knots, seen = cells.knots, set()
     envelopes = knots.envelopes(problem.names)
     for cell in cells.ids:
-        # An exact target that takes no dimension is met within the tolerance; one that follows
-        # from the others, only as closely as the complex follows the mapping.
-        wobble = np.array([envelope.wobble[cell] for envelope in envelopes]) / problem.spans
-        give = (problem.exact & ~binding) * (problem.allowed + 2 * wobble * ~flat)
-        low, high = problem.low - give, problem.high + give
+        # An exact target on a plateau is met within the tolerance. One that is implied by the
+        # others is met only as closely as the complex approximates the mapping.
+        max_error = np.array([envelope.max_error[cell] for envelope in envelopes]) / problem.spans
+        slack = (problem.exact & ~binding) * (problem.allowed + 2 * max_error * ~flat)
+        low, high = problem.low - slack, problem.high + slack
         for simplex, values in _crossed_simplices(knots, problem, cell, low, high):
             corners = knots.position(simplex)
             for levels in _levels_within(problem, corners):
@@ -34,7 +34,7 @@ def pieces_of(
                 vertices = weights @ corners
                 if not len(vertices) or _extent(vertices / knots.spacing) < dimension:
                     continue
-                if (weights.max(axis=0) < 100 * _EPSILON).any():  # on a face that others share
+                if (weights.max(axis=0) < 100 * _EPSILON).any():  # It lies on a shared face.
                     key = frozenset(map(tuple, np.round(vertices / knots.spacing, 3).tolist()))
                     if key in seen:
                         continue
@@ -54,8 +54,8 @@ def _crossed_simplices(
     knots: Knots, problem: Problem, cell: int, low: Floats, high: Floats
 ) -> Iterator[tuple[Indices, Floats]]:
     orders = permutations(range(len(knots.cut)))
-    while some := list(islice(orders, 720)):
-        simplices = knots.simplex(np.full(len(some), cell), np.array(some, dtype=np.intp))
+    while chunk := list(islice(orders, 720)):
+        simplices = knots.simplex(np.full(len(chunk), cell), np.array(chunk, dtype=np.intp))
         values = np.stack([each[simplices] for each in knots.values(problem.names)], axis=2)
         values = values / problem.spans
         crossed = (values.max(axis=1) >= low - _EPSILON) & (values.min(axis=1) <= high + _EPSILON)
@@ -63,7 +63,7 @@ def _crossed_simplices(
 
 
 def _levels_within(problem: Problem, corners: Floats) -> Iterator[dict[int, float]]:
-    """Whole and stepped parameters have no values in between, so a simplex is sliced at each."""
+    """The levels of integer and stepped parameters at which a simplex is sliced."""
     options = {}
     for axis, parameter in enumerate(problem.view.space):
         if parameter.step:
@@ -99,15 +99,15 @@ def polytope(zero: Floats, positive: Floats) -> Floats:
         return np.empty((0, count))
     _, sizes, directions = np.linalg.svd(rows)
     free = directions[np.sum(sizes > 1e-9) :].T
-    walls = np.vstack([np.eye(count), _unit_rows(positive)])
+    inequalities = np.vstack([np.eye(count), _unit_rows(positive)])
     candidates = base[None, :]
     if free.shape[1]:
-        # A vertex is where as many walls meet as there are free directions.
-        meeting = walls[np.array(list(combinations(range(len(walls)), free.shape[1])))]
-        meeting = meeting[np.abs(np.linalg.det(meeting @ free)) > 1e-12]
-        moves = np.linalg.solve(meeting @ free, -(meeting @ base)[..., None])
+        # A vertex is where as many constraints are active as there are free directions.
+        active = inequalities[np.array(list(combinations(range(len(inequalities)), free.shape[1])))]
+        active = active[np.abs(np.linalg.det(active @ free)) > 1e-12]
+        moves = np.linalg.solve(active @ free, -(active @ base)[..., None])
         candidates = base + moves[..., 0] @ free.T
-    candidates = candidates[(candidates @ walls.T >= -_EPSILON).all(axis=1)]
+    candidates = candidates[(candidates @ inequalities.T >= -_EPSILON).all(axis=1)]
     return np.asarray(
         candidates[np.unique(candidates.round(6) + 0.0, axis=0, return_index=True)[1]]
     )
@@ -125,13 +125,13 @@ def _equations(problem: Problem, corners: Floats, values: Floats) -> list[Equati
         numbers = parameter.from_unit(corners[:, axis])
         own_units[:, column] = np.log(numbers) if parameter.log else numbers
     values = values * problem.spans
-    slopes = np.linalg.solve(own_units[1:] - own_units[0], values[1:] - values[0])
+    coefficients = np.linalg.solve(own_units[1:] - own_units[0], values[1:] - values[0])
     names = [f"log({p.name})" if p.log else p.name for _, p in ordered]
     return [
         Equation(
             target.name,
-            dict(zip(names, slopes[:, index].tolist(), strict=True)),
-            float(values[0, index] - math.fsum(own_units[0] * slopes[:, index])),
+            dict(zip(names, coefficients[:, index].tolist(), strict=True)),
+            float(values[0, index] - math.fsum(own_units[0] * coefficients[:, index])),
             target.low,
             target.high,
         )

@@ -1,17 +1,18 @@
-"""Simplicial complex inversion (Miner 2010, section 7.1).
+"""Finding a solution set on the simplicial complex, and refining its small components.
 
-The complex says where solutions can lie and how they connect. The forward mapping has the last
-word: a component counts only once a point in it has been corrected to meet the targets.
+The complex shows where solutions can lie and how they connect. A component counts only once a
+point in it has been corrected to meet the targets on the forward mapping itself.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from amf.reverse.cells import Cells, find_cells, onto_complex
 from amf.reverse.descent import settle
 from amf.reverse.geometry import (
     POOL,
+    RANK_SAMPLES,
+    VOLUME_SAMPLES,
     Geometry,
     Piece,
     binding_targets,
@@ -19,15 +20,23 @@ from amf.reverse.geometry import (
     distinct_points,
 )
 from amf.reverse.knots import Indices, Knots
-from amf.reverse.pieces import pieces_of
+from amf.reverse.methods.sci.cells import Cells, find_cells, onto_complex
+from amf.reverse.methods.sci.pieces import pieces_of
 from amf.reverse.problem import Problem
 from amf.space import Floats
 
-_TRIES_A_COMPONENT = 3
-_MOST_COMPONENTS = 500
-_MOST_STARTS_FOR_POINTS = 2000
-_REFINED_KNOTS = 60_000
-_REFINED_SPAN = 16
+# These are judgements. Each trades the risk of missing a small component against the time of a
+# query. tests/reverse/test_level_sets.py checks the first, benchmarks/reverse_speed.py the second.
+_STARTS_PER_COMPONENT = 3
+"""The fewest local searches in a group of cells before it is taken to hold no solution."""
+_MAX_COMPONENTS = 500
+"""The most such groups that are searched."""
+_MAX_STARTS_FOR_POINTS = 2000
+"""The most local searches for isolated solutions."""
+_MAX_REFINED_KNOTS = 60_000
+"""The knots that the finer grids of one query may have between them."""
+_MAX_REFINED_CELLS = 16
+"""The most cells along an axis of a finer grid."""
 
 
 def invert_complex(problem: Problem, knots: Knots) -> Geometry | None:
@@ -38,7 +47,7 @@ def invert_complex(problem: Problem, knots: Knots) -> Geometry | None:
     points = _first_solutions(problem, cells, random)
     if not len(points):
         return None
-    binding, flat = binding_targets(problem, points[:12])
+    binding, flat = binding_targets(problem, points[:RANK_SAMPLES])
     dimension = dimension_of(problem, points, binding)
     if dimension == 0 and (problem.view.ordered == problem.view.continuous).all():
         return Geometry(
@@ -62,29 +71,29 @@ def _inside(knots: Knots, ids: Indices, random: np.random.Generator) -> Floats:
 
 
 def _solve(problem: Problem, knots: Knots, starts: Floats) -> Floats:
-    """By way of the complex, whose slopes leave few predictions to be made."""
-    points, slopes = onto_complex(knots, problem, starts)
-    points, values = settle(problem, points, slopes, rounds=8, reach=knots.cell_width)
+    """Solves on the complex first, whose Jacobian then saves most of the predictions."""
+    points, jacobian = onto_complex(knots, problem, starts)
+    points, values = settle(problem, points, jacobian, rounds=8, reach=knots.cell_width)
     return points[problem.met(values)]
 
 
 def _search(problem: Problem, knots: Knots, starts: Floats) -> Floats:
-    """On the forward mapping alone, where the complex may not show what is there."""
+    """Solves on the forward mapping alone, for features that are too small for the complex."""
     points, values = settle(problem, starts, rounds=25, reach=knots.cell_width / 2)
     return points[problem.met(values)]
 
 
 def _first_solutions(problem: Problem, cells: Cells, random: np.random.Generator) -> Floats:
-    """A pool spread over all the cells, then a harder look at components that it left empty."""
+    """Solutions from all the cells, with a further search in components that gave none."""
     knots = cells.knots
     points = _solve(problem, knots, _inside(knots, _evenly(cells.ids, POOL, random), random))
     empty = np.setdiff1d(np.arange(cells.component.max() + 1), cells.component_at(points))
     if not len(empty):
         return points
-    rest = cells.only(np.isin(cells.component, empty[:_MOST_COMPONENTS]))
+    rest = cells.only(np.isin(cells.component, empty[:_MAX_COMPONENTS]))
     order = np.argsort(rest.component, kind="stable")
     groups = np.split(rest.ids[order], np.flatnonzero(np.diff(rest.component[order])) + 1)
-    tries = max(_TRIES_A_COMPONENT, (0 if len(points) else 2 * POOL) // len(groups))
+    tries = max(_STARTS_PER_COMPONENT, (0 if len(points) else 2 * POOL) // len(groups))
     starts = _inside(knots, np.concatenate([_evenly(g, tries, random) for g in groups]), random)
     probes = knots.probes[rest.component_at(knots.probes) >= 0][:POOL]
     return np.concatenate([points, _search(problem, knots, np.vstack([starts, probes]))])
@@ -94,7 +103,7 @@ def _all_isolated(
     problem: Problem, cells: Cells, points: Floats, random: np.random.Generator
 ) -> Floats:
     """One cell may hold several isolated solutions, so each is tried from several starts."""
-    ids = _evenly(cells.ids, min(max(4 * len(cells.ids), 32), _MOST_STARTS_FOR_POINTS), random)
+    ids = _evenly(cells.ids, min(max(4 * len(cells.ids), 32), _MAX_STARTS_FOR_POINTS), random)
     starts = _inside(cells.knots, ids, random)
     return np.concatenate([points, _search(problem, cells.knots, starts)])
 
@@ -102,10 +111,12 @@ def _all_isolated(
 def _refined(
     problem: Problem, cells: Cells, points: Floats, random: np.random.Generator
 ) -> tuple[list[Cells], Floats]:
-    """The components that hold a solution. Small ones get a finer grid of their own, on which a
-    peak takes shape and what seemed one component may part."""
+    """The components that hold a solution, and the solutions found in them.
+
+    Each small component gets a finer grid, which resolves a narrow peak and may split it in two.
+    """
     knots, owner = cells.knots, cells.component_at(points)
-    budget = _REFINED_KNOTS // (6 if problem.slow else 1)
+    budget = _MAX_REFINED_KNOTS // (6 if problem.slow else 1)
     sizes = np.bincount(cells.component)
     patches, coarse, found = [], [], [points]
     for component in sorted(np.unique(owner[owner >= 0]), key=lambda each: sizes[each]):
@@ -133,7 +144,7 @@ def _finer_axes(cells: Cells, budget: int) -> list[Floats] | None:
     knots = cells.knots
     indices = knots.indices(cells.ids)
     first, spans = indices.min(axis=0), (np.ptp(indices, axis=0) + 1) * knots.view.ordered
-    for factor in range(min(8, _REFINED_SPAN // max(int(spans.max()), 1)), 1, -1):
+    for factor in range(min(8, _MAX_REFINED_CELLS // max(int(spans.max()), 1)), 1, -1):
         if np.prod(spans * factor + 1.0) <= budget:
             return [
                 np.linspace(axis[start], axis[start + span], span * factor + 1)
@@ -152,24 +163,24 @@ class Complex(Geometry):
         self.binding = self.flat = np.zeros_like(problem.exact)
 
     def _volumes(self) -> Floats:
-        """Of one cell of each patch."""
+        """The volume of one cell of each patch."""
         view = self.problem.view
         levels = np.prod([p.level_count for p in view.space if p.categorical], dtype=float)
         return np.array([p.knots.spacing[view.ordered].prod() / levels for p in self.patches])
 
     def starts(self, count: int, random: np.random.Generator) -> Floats:
-        # A cell holds a share of a surface that goes with its side to the surface's dimension.
+        # The area of a k-dimensional surface in a cell scales as the cell's side to the power k.
         power = 1 - self.binding.sum() / max(self.problem.view.ordered.sum(), 1)
         extents = self._volumes() ** power * [len(patch.ids) for patch in self.patches]
         counts = np.diff(np.rint(np.cumsum([0, *extents]) / extents.sum() * count)).astype(int)
         parts = [
-            _inside(patch.knots, _evenly(patch.ids, share, random), random)
-            for patch, share in zip(self.patches, counts, strict=True)
-            if share
+            _inside(patch.knots, _evenly(patch.ids, own_count, random), random)
+            for patch, own_count in zip(self.patches, counts, strict=True)
+            if own_count
         ]
         return random.permutation(np.concatenate(parts))
 
-    def part_of(self, points: Floats) -> Indices:
+    def component_of(self, points: Floats) -> Indices:
         parts = np.full(len(points), -1)
         for index, patch in enumerate(self.patches):
             owner = patch.component_at(points)
@@ -186,12 +197,12 @@ class Complex(Geometry):
             left &= ~own
         return np.random.default_rng(0).permutation(np.concatenate([starts[:0], *found]))
 
-    def share(self) -> float:
+    def fraction(self) -> float:
         view = self.problem.view
         if self.binding.any() or (view.ordered != view.continuous).any():
-            return super().share()
+            return super().fraction()
         volume = float(self._volumes() @ [len(patch.ids) for patch in self.patches])
-        inside = self.problem.solves(self.starts(20_000, np.random.default_rng(0)))
+        inside = self.problem.solves(self.starts(VOLUME_SAMPLES, np.random.default_rng(0)))
         return min(volume * float(inside.mean()), 1.0)
 
     def pieces(self) -> Iterator[Piece]:
@@ -203,6 +214,6 @@ class Complex(Geometry):
                 for piece in pieces_of(self.problem, own, self.binding, self.flat, self.dimension):
                     empty = False
                     yield piece
-                if empty:  # too small for even the finer grid
+                if empty:  # The component is too small for even the finer grid.
                     points = self.points[owner == component][:1]
                     yield from Geometry(self.problem, points).pieces()

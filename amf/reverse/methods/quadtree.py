@@ -1,20 +1,25 @@
-"""The quad-tree (Miner 2010, section 10.2): cells that are all solutions (black), none (white) or
-some (grey). Grey cells are halved along every axis until the budget is spent."""
+"""Inversion by a quad-tree (Miner 2010, section 10.2).
+
+A cell is black if all of it is a solution, white if none is, and grey otherwise. Grey cells are
+halved along every axis until the budget of predictions is spent.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from amf.errors import InputError
+from amf.errors import InputError, option
 from amf.reverse.cloud import Cloud, cloud_of
 from amf.reverse.descent import solutions_from
 from amf.reverse.geometry import POOL, Geometry, Piece
 from amf.reverse.problem import Problem
 from amf.space import Floats, mesh
 
-_MOST_CORNERS = 400_000
-_DEEPEST = 2**-10
+_MAX_CORNERS = 400_000
+"""Predictions for one level of the tree. More resolve the boundary better and take longer."""
+_MIN_WIDTH = 2**-10
+"""Cells stop at about 0.1% of each range, which matches the tolerance on the targets."""
 WHITE, GREY, BLACK = 0, 1, 2
 
 
@@ -45,7 +50,8 @@ def invert_by_quadtree(problem: Problem) -> Geometry | None:
     shape = _Tree(problem, found, kept)
     white, grey, black = np.bincount(leaves.colours.astype(int), minlength=3)
     shape.notes.append(
-        f"The quad-tree has {black:,} black, {grey:,} grey and {white:,} white cells."
+        f"The quad-tree has {black:,} black cells (inside the set), {grey:,} grey cells (on its "
+        f"boundary) and {white:,} white cells (outside it)."
     )
     return shape
 
@@ -58,9 +64,12 @@ def _grow(problem: Problem) -> _Leaves:
     view = problem.view
     dimension = int(view.ordered.sum())
     choices = np.prod([p.level_count for p in view.space if p.categorical], dtype=float)
-    if choices * 4.0**dimension > _MOST_CORNERS:
-        raise InputError(f"a quad-tree cannot hold {len(view.space)} free parameters. Fix some.")
-    # Corners miss a peak between them, so the first cells are already small.
+    if choices * 4.0**dimension > _MAX_CORNERS:
+        raise InputError(
+            f"A quad-tree cannot hold {len(view.space)} free parameters. Fix some with "
+            f"{option('--fix')}, or leave out {option('--method')}."
+        )
+    # A peak between corners would go unseen, so the first cells are already small.
     per_axis = max(n for n in (2, 4, 8, 16) if n == 2 or choices * (2 * n) ** dimension <= 40_000)
     width, corners = 1 / per_axis, _corners(problem)
     lows = mesh(
@@ -71,13 +80,13 @@ def _grow(problem: Problem) -> _Leaves:
         points = (lows[:, None, :] + width * corners).reshape(-1, len(view.space))
         distinct, where = np.unique(points, axis=0, return_inverse=True)
         values = problem.values(distinct)[where].reshape(len(lows), len(corners), -1)
-        least, most = values.min(axis=1), values.max(axis=1)
-        give = problem.allowed * problem.exact
-        low, high = problem.low - give, problem.high + give
-        colours = ((most >= low) & (least <= high)).all(axis=1).astype(float)
-        colours += ((least >= low) & (most <= high)).all(axis=1)
+        lowest, highest = values.min(axis=1), values.max(axis=1)
+        slack = problem.allowed * problem.exact
+        low, high = problem.low - slack, problem.high + slack
+        colours = ((highest >= low) & (lowest <= high)).all(axis=1).astype(float)
+        colours += ((lowest >= low) & (highest <= high)).all(axis=1)
         grey = colours == GREY
-        last = width <= _DEEPEST or not 0 < grey.sum() * len(corners) ** 2 <= _MOST_CORNERS
+        last = width <= _MIN_WIDTH or not 0 < grey.sum() * len(corners) ** 2 <= _MAX_CORNERS
         final = ~grey | last
         leaves.append(_Leaves(lows[final], np.full(final.sum(), width), colours[final]))
         if last:

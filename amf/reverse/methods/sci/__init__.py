@@ -1,0 +1,1 @@
+"""Simplicial complex inversion, the default method (Miner 2010, section 7.1)."""
