@@ -1,52 +1,45 @@
-"""Which configurations to run next."""
+"""Designs choose which configurations to run.
 
-from amf.designs.active import Active
-from amf.designs.adaptive import AdaptiveDesign, Measured
-from amf.designs.design import Design
-from amf.designs.dichotomy import Dichotomy
-from amf.designs.grid import Grid
-from amf.designs.hill_climb import HillClimb
-from amf.designs.latin import LatinHypercube
-from amf.designs.mesh import Mesh
-from amf.designs.refutation import Refutation
-from amf.designs.sobol import Sobol
-from amf.designs.uniform import Uniform
-from amf.errors import InputError, unknown
+Only `Design` and `DesignSummary` are public. The registry is in `amf.study.methods`.
+"""
+
+from amf.designs.design import Design, DesignSummary, Measured
+from amf.designs.third_party import ThirdPartyDesign
+from amf.errors import InputError
 from amf.space import Space
-from amf.study.sample_table import COMMON_KEYS, SampleTable
+from amf.study.methods import BUILT_IN, load_design, methods_with
+from amf.study.reading import unknown_design_key
+from amf.study.sample_table import SampleTable
 
-DESIGNS: dict[str, type[Design]] = {
-    "sobol": Sobol,
-    "random": Uniform,
-    "lhs": LatinHypercube,
-    "grid": Grid,
-    "dichotomy": Dichotomy,
-    "mesh": Mesh,
-    "hill-climb": HillClimb,
-    "refutation": Refutation,
-    "active": Active,
-}
-MOST_RUNS = 2_000_000
+__all__ = ["Design", "DesignSummary"]
+
+MAX_RUNS = 2_000_000
+"""The plan of all runs is held in memory, and a larger budget is most likely a typing mistake."""
 
 
 def make_design(space: Space, settings: SampleTable, measured: Measured | None = None) -> Design:
-    """An adaptive design needs to know what is `measured`."""
-    if settings.method not in DESIGNS:
-        raise InputError(unknown("method", settings.method, DESIGNS), "sample.method")
-    kind = DESIGNS[settings.method]
-    for key in sorted(settings.model_fields_set - COMMON_KEYS - kind.keys):
-        readers = " or ".join(f'"{name}"' for name, each in DESIGNS.items() if key in each.keys)
-        raise InputError(f"goes only with method = {readers}.", f"sample.{key}")
+    """Makes the design that `settings` names. An adaptive one needs to know what is `measured`."""
+    kind: type[Design] = load_design(settings.method)
+    for key in sorted(settings.design_keys.keys() - kind.Options.model_fields.keys()):
+        owners = " or ".join(f'"{method}"' for method in methods_with(key))
+        if not owners:
+            raise unknown_design_key(key, kind.Options)
+        raise InputError(
+            f"{key} can only be used with method = {owners}. Remove it, or change the method.",
+            f"sample.{key}",
+        )
     if "max_replications" in settings.model_fields_set and not settings.tolerance:
-        raise InputError("goes only with a tolerance.", "sample.max_replications")
+        raise InputError(
+            "max_replications can only be used with a tolerance. Remove it, or add for example "
+            "tolerance = { NAME = 0.01 }.",
+            "sample.max_replications",
+        )
     points = min(settings.points, space.size or settings.points)
     each = settings.max_replications if settings.tolerance else settings.replications
-    if points * each > MOST_RUNS:
+    if points * each > MAX_RUNS:
         raise InputError(
-            f"{points:,} points with {each:,} replications are {points * each:,} runs; "
-            f"the limit is {MOST_RUNS:,}.",
+            f"With {points:,} points and {each:,} replications, the sample would take "
+            f"{points * each:,} runs; the limit is {MAX_RUNS:,}. Lower points or replications.",
             "sample.points",
         )
-    if issubclass(kind, AdaptiveDesign):
-        return kind(space, settings, measured or Measured())
-    return kind(space, settings)
+    return (kind if settings.method in BUILT_IN else ThirdPartyDesign)(space, settings, measured)

@@ -1,30 +1,31 @@
-"""What the adaptive designs share. Each is a generator that reads like its paper's algorithm."""
+"""What the built-in adaptive designs share.
+
+Each is written as a generator, so that it reads like the algorithm in its paper.
+"""
 
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from amf.designs.design import Design
+from amf.designs.design import Design, DesignSummary
+from amf.designs.design import Measured as Measured
 from amf.errors import InputError
 from amf.space import Configuration, Floats, Space, find_name
 from amf.study.sample_table import SampleTable
 
 Key = bytes
+"""A position in the unit cube, in a form that can index a dictionary."""
 Steps = Generator[list[Key], None, None]
-"""Yields the points to run, and goes on once their values are known."""
-
-
-class Measured(NamedTuple):
-    """The names of a study's properties, and of those that are probabilities."""
-
-    properties: Sequence[str] = ()
-    probabilities: Sequence[str] = ()
+"""Yields the points to run, and continues once their values are known."""
+Indicators = Annotated[list[str], Field(strict=False, min_length=1)]
+FirstPoints = Annotated[int, Field(ge=2)]
 
 
 def keys_of(unit: Floats) -> list[Key]:
-    """The same for positions that differ only by rounding errors."""
+    """The keys are equal for positions that differ only by rounding errors."""
     rounded = np.ascontiguousarray(np.round(unit, 10) + 0.0).reshape(-1, unit.shape[-1])
     keys: list[Key] = rounded.view(f"V{rounded.itemsize * unit.shape[-1]}").ravel().tolist()
     return keys
@@ -33,26 +34,22 @@ def keys_of(unit: Floats) -> list[Key]:
 class AdaptiveDesign(Design):
     adaptive = True
 
-    def __init__(self, space: Space, settings: SampleTable, measured: Measured) -> None:
-        super().__init__(space, settings)
-        self.measured = measured
-        self.random = np.random.default_rng(settings.seed)
-        self.watched = self.prepare()
-        """The properties that it looks at: the columns of every row of values."""
+    watched: list[str]
+    """The properties that it uses, which `prepare` sets. They are the columns of its values."""
+
+    def __init__(
+        self, space: Space, settings: SampleTable, measured: Measured | None = None
+    ) -> None:
+        super().__init__(space, settings, measured)
         self.known: dict[Key, Floats] = {}
         self._steps: Iterator[list[Key]] = self.explore()
         self._asked: list[Key] | None = None
 
     @abstractmethod
-    def prepare(self) -> list[str]:
-        """Refuses settings that do not suit the space, and gives the properties to watch."""
-
-    @abstractmethod
     def explore(self) -> Steps: ...
 
     @abstractmethod
-    def summary(self) -> dict[str, Any]:
-        """What it found, as JSON, with a sentence or two under "text"."""
+    def summary(self) -> DesignSummary: ...
 
     def ask(self) -> list[Configuration]:
         if self._asked is None:
@@ -82,7 +79,7 @@ class AdaptiveDesign(Design):
         if new := self.unknown(unit)[: self.left]:
             yield new
 
-    def scattered(self, count: int) -> Floats:
+    def random_points(self, count: int) -> Floats:
         return self.space.snap(self.random.random((count, len(self.space))))
 
     def positions(self, keys: Sequence[Key]) -> Floats:
@@ -94,37 +91,40 @@ class AdaptiveDesign(Design):
         rows = np.array([self.known.get(key, missing) for key in keys_of(unit)])
         return rows.reshape(*unit.shape[:-1], len(self.watched))
 
-    def so_far(self) -> tuple[Floats, Floats]:
+    def observations(self) -> tuple[Floats, Floats]:
         """Every known point and its values, in the order of asking."""
         values = np.array(list(self.known.values())).reshape(-1, len(self.watched))
         return self.positions(list(self.known)), values
 
-    def spans(self) -> Floats:
+    def value_ranges(self) -> Floats:
         """The range of each property so far, or 1 where it has none."""
-        values = self.so_far()[1]
+        values = self.observations()[1]
         span = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
         return np.where(span > 0, span, 1.0)
 
     def property_named(self, name: str, key: str) -> str:
         try:
-            return find_name("property", name, self.measured.properties)
+            return find_name("property", name, self.properties)
         except InputError as error:
             raise InputError(error.message, f"sample.{key}") from None
 
-    def indicators(self) -> list[str]:
-        given = self.settings.indicators or self.measured.properties
-        return list(dict.fromkeys(self.property_named(name, "indicators") for name in given))
+    def indicators(self, given: Sequence[str] | None) -> list[str]:
+        names = given or self.properties
+        return list(dict.fromkeys(self.property_named(name, "indicators") for name in names))
 
-    def first_count(self, usual: int) -> int:
-        """How many points to scatter before anything is known."""
-        settings = self.settings
-        if (settings.first_points or 0) > settings.points:
-            raise InputError(f"is above points ({settings.points:,}).", "sample.first_points")
-        return settings.first_points or usual
+    def first_count(self, given: int | None, default: int) -> int:
+        """The size of the initial sample."""
+        if (given or 0) > self.settings.points:
+            raise InputError(
+                f"first_points is above points ({self.settings.points:,}), which is the whole "
+                "budget. Lower first_points, or raise points.",
+                "sample.first_points",
+            )
+        return given or default
 
 
 def mean_of_known(values: Floats, axis: int) -> Floats:
-    """NaN where there are none, without a warning."""
+    """The mean of the finite values, or NaN where there are none, without a warning."""
     known = np.isfinite(values)
     with np.errstate(invalid="ignore"):
         return np.asarray(np.where(known, values, 0).sum(axis=axis) / known.sum(axis=axis))

@@ -25,7 +25,9 @@ class Condition:
             if name not in used and name not in CONSTANTS:
                 raise InputError(unknown("property", name, properties))
         if not used:
-            raise InputError(f"{text!r} names no property. Choose from: {', '.join(properties)}.")
+            raise InputError(
+                f"The condition {text!r} names no property. Choose from: {', '.join(properties)}."
+            )
         self.properties = [self._names[name] for name in used]
         self.holds(dict.fromkeys(self.properties, np.ones(1)))
 
@@ -38,7 +40,7 @@ class Condition:
         return np.asarray(evaluate(self._tree, lookup), dtype=float)
 
     def _respelt(self, text: str) -> str:
-        """So that a property called `sheep-mean` is not taken for a difference."""
+        """Rewrites names as identifiers, so that `sheep-mean` is not read as a difference."""
         for spelt, name in sorted(self._names.items(), key=lambda pair: -len(pair[1])):
             if spelt != name:
                 text = re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", spelt, text)
@@ -57,4 +59,6 @@ class Condition:
         if name is not None and self._names[name] in self._probabilities:
             return ast.Compare(node, [ast.GtE()], [ast.Constant(0.5)])
         text = ast.unparse(node)
-        raise InputError(f'{text!r} is a number, not a condition. Compare it: "{text} > 0.5".')
+        raise InputError(
+            f'{text!r} is a number, not a condition. Compare it with a value, as in "{text} > 0.5".'
+        )

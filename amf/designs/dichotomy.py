@@ -1,68 +1,85 @@
 """Halves the cells whose corners differ most (Taillandier and Amblard 2011)."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
-from amf.designs.adaptive import Key, Steps
-from amf.designs.cells import CellDesign, cut
+from amf.designs.adaptive import Indicators, Key, Steps
+from amf.designs.cells import CellDesign, LeastSize, cut
+from amf.designs.design import Design, DesignSummary
 from amf.errors import InputError, counted
 from amf.space import Floats
+from amf.study.table import Count, Positive
 
-_LEAST_SIZE = 1 / 256
-_TOURNAMENT = 4
-_IDLE_ROUNDS = 20
+# Eight halvings. Without a limit, noise would have one cell split for ever.
+_DEFAULT_MIN_SIZE = 1 / 256
+# A trade-off: larger tournaments approach greedy selection, and smaller ones random selection.
+_TOURNAMENT_SIZE = 4
+# A random cut can fail by chance, so only many rounds without a cut show that none is left.
+_MAX_IDLE_ROUNDS = 20
 
 Cut = tuple[int, int, float]
 """A cell's index, an axis, and a position along it."""
 
 
+class DichotomySummary(DesignSummary):
+    cells: int
+
+
 class Dichotomy(CellDesign):
     """The paper's K, R and S are `splits`, `random_splits` and `points`."""
 
-    keys = frozenset({"indicators", "least_size", "first_cells", "criterion", "splits"}) | {
-        "random_splits",
-        "selection",
-        "by_volume",
-    }
+    class Options(Design.Options):
+        indicators: Indicators | None = None
+        least_size: LeastSize | None = None
+        first_cells: Positive | None = None
+        criterion: Literal["acvd", "vnl"] = "acvd"
+        splits: Count = 10
+        random_splits: Count = 1
+        selection: Literal["greedy", "roulette", "tournament"] = "greedy"
+        by_volume: bool = True
 
-    def prepare(self) -> list[str]:
-        settings = self.settings
-        key = "sample.first_cells" if settings.first_cells else "sample.method"
-        self.check_affordable(settings.first_cells or 1, key)
-        if not settings.splits + settings.random_splits:
-            raise InputError("is 0, and so is random_splits: nothing is cut.", "sample.splits")
-        if settings.criterion == "vnl" and len(self.axes) == 1:
+    options: Options
+
+    def prepare(self) -> None:
+        options = self.options
+        key = "sample.first_cells" if options.first_cells else "sample.method"
+        self.check_affordable(options.first_cells or 1, key)
+        if not options.splits + options.random_splits:
             raise InputError(
-                'vnl compares parallel edges, and one range has none. Use "acvd".',
+                "splits and random_splits are both 0, so nothing is cut. Raise one of them.",
+                "sample.splits",
+            )
+        if options.criterion == "vnl" and len(self.axes) == 1:
+            raise InputError(
+                'The criterion "vnl" compares parallel edges, and a space with one range has none. '
+                'Use "acvd".',
                 "sample.criterion",
             )
-        self._least_size = settings.least_size or _LEAST_SIZE
+        self._min_size = options.least_size or _DEFAULT_MIN_SIZE
         self._cells = np.empty((0, 2, len(self.space)))
-        return self.indicators()
+        self.watched = self.indicators(options.indicators)
 
     def _first_divisions(self) -> int:
         """A power of two, so that a larger budget starts with the same corners and more."""
         divisions = 1
         while (
             self.corner_count(divisions) < self.corner_count(2 * divisions) <= self.left / 3
-            and 2 * divisions * self._least_size <= 1
+            and 2 * divisions * self._min_size <= 1
         ):
             divisions *= 2
         return divisions
 
     def explore(self) -> Steps:
-        cells = self.grid(self.settings.first_cells or self._first_divisions())
+        cells = self.grid(self.options.first_cells or self._first_divisions())
         yield from self.measure(self.corners(cells))
         self._cells, variation, idle = cells, self._variation(cells), 0
-        while self.left and idle < _IDLE_ROUNDS:
+        while self.left and idle < _MAX_IDLE_ROUNDS:
             before, new = len(cells), dict[Key, None]()
-            cells, halved = self._apply(
-                cells, self._promising(variation), self.settings.splits, new
-            )
+            cells, halved = self._apply(cells, self._promising(variation), self.options.splits, new)
             changed = halved
-            for _ in range(self.settings.random_splits):
+            for _ in range(self.options.random_splits):
                 cells, split = self._apply(cells, self._random_cuts(cells), 1, new)
                 changed += split
             if new:
@@ -94,56 +111,61 @@ class Dichotomy(CellDesign):
         values = self.values_at(self.corners(cells))
         found = []
         for place in range(len(self.axes)):
-            rises = np.abs(self.rises(values, place))
-            ends = self.rises(np.isnan(values) * 1.0, place).any(axis=1)
-            rises = np.nan_to_num(rises)
-            acvd = self.settings.criterion == "acvd"
-            found.append(np.where(ends, np.inf, rises.mean(axis=1) if acvd else rises.var(axis=1)))
+            differences = np.abs(self.edge_differences(values, place))
+            ends = self.edge_differences(np.isnan(values) * 1.0, place).any(axis=1)
+            differences = np.nan_to_num(differences)
+            acvd = self.options.criterion == "acvd"
+            found.append(
+                np.where(
+                    ends, np.inf, differences.mean(axis=1) if acvd else differences.var(axis=1)
+                )
+            )
         return np.stack(found, axis=1)
 
     def _promising(self, variation: Floats) -> Iterator[Cut]:
-        cells, power = self._cells, 1 if self.settings.criterion == "acvd" else 2
-        shares = np.where(np.isinf(variation), 0.5**power, variation / self.spans() ** power)
+        cells, power = self._cells, 1 if self.options.criterion == "acvd" else 2
+        relative = np.where(
+            np.isinf(variation), 0.5**power, variation / self.value_ranges() ** power
+        )
         sizes = self.sizes(cells)
         # Where nothing varies, the largest cells go first, along their longest side.
-        by_axis = (shares.max(axis=2) + 1e-12 * sizes) * self.can_halve(cells, self._least_size)
-        scores = by_axis.max(axis=1) * (sizes.prod(axis=1) if self.settings.by_volume else 1)
+        by_axis = (relative.max(axis=2) + 1e-12 * sizes) * self.can_halve(cells, self._min_size)
+        scores = by_axis.max(axis=1) * (sizes.prod(axis=1) if self.options.by_volume else 1)
         middles = self.middles(cells)
         for index in self._selected(scores):
             axis = self.axes[int(by_axis[index].argmax())]
             yield index, axis, float(middles[index, axis])
 
     def _selected(self, scores: Floats) -> Iterator[int]:
-        """Every cell that can be halved, once."""
+        """Yields each cell that can be halved, in the order of selection."""
         open_cells = np.flatnonzero(scores > 0)
-        if self.settings.selection == "tournament":
+        if self.options.selection == "tournament":
             pool = open_cells.tolist()
             while pool:
-                drawn = self.random.integers(len(pool), size=_TOURNAMENT)
+                drawn = self.random.integers(len(pool), size=_TOURNAMENT_SIZE)
                 yield pool.pop(max(drawn, key=lambda place: scores[pool[place]]))
             return
         ranks = scores[open_cells]
-        if (
-            self.settings.selection == "roulette"
-        ):  # a race that each wins as often as its score says
+        if self.options.selection == "roulette":
+            # This puts a cell first with a probability that is proportional to its score.
             ranks = ranks / self.random.exponential(size=len(ranks))
         yield from open_cells[np.argsort(-ranks, kind="stable")].tolist()
 
     def _random_cuts(self, cells: Floats) -> Iterator[Cut]:
-        """Through a random point, along a random axis on which it is clear of the cell's faces."""
-        point = self.scattered(1)[0]
+        """Cuts through a random point, along a random axis on which it is clear of the faces."""
+        point = self.random_points(1)[0]
         inside = ((cells[:, 0] <= point + 1e-12) & (point - 1e-12 <= cells[:, 1])).all(axis=1)
         index = int(inside.argmax())
         room = np.abs(cells[index] - point).min(axis=0)[self.axes] / self.extents
         for place in self.random.permutation(len(self.axes)):
-            if room[place] >= self._least_size:
+            if room[place] >= self._min_size:
                 yield index, self.axes[place], float(point[self.axes[place]])
 
     def cells(self) -> tuple[Floats, list[str]]:
-        divisible = self.can_halve(self._cells, self._least_size).any(axis=1)
+        divisible = self.can_halve(self._cells, self._min_size).any(axis=1)
         return self._cells, np.where(divisible, "divisible", "smallest").tolist()
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> DichotomySummary:
         cells, states = self.cells()
         text = f"The space is cut into {counted(len(cells), 'cell')}."
         if smallest := states.count("smallest"):

@@ -1,35 +1,42 @@
 """The finest full grid within the budget: evenly spaced, or by ratio on a log scale."""
 
 import math
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from amf.designs.design import OneBatchDesign
+from amf.designs.design import Design
+from amf.designs.fixed import FixedDesign
 from amf.errors import InputError
-from amf.space import Configuration, Floats, Parameter, Space, mesh
-from amf.study.sample_table import SampleTable
+from amf.space import Configuration, Floats, Parameter, mesh
 
 
-class Grid(OneBatchDesign):
-    keys = frozenset({"levels"})
+class Grid(FixedDesign):
+    class Options(Design.Options):
+        levels: dict[str, Annotated[int, Field(ge=2)]] = Field(default_factory=dict)
 
-    def __init__(self, space: Space, settings: SampleTable) -> None:
-        super().__init__(space, settings)
+    options: Options
+
+    def prepare(self) -> None:
+        space, settings = self.space, self.settings
         try:
-            given = {space[name].name: count for name, count in settings.levels.items()}
+            given = {space[name].name: count for name, count in self.options.levels.items()}
         except InputError as error:
             raise InputError(error.message, "sample.levels") from None
-        most = {p.name: p.level_count or math.inf for p in space}
+        available = {p.name: p.level_count or math.inf for p in space}
         counts = {p.name: given.get(p.name, p.level_count if p.categorical else 2) for p in space}
-        counts = {name: int(min(count, most[name])) for name, count in counts.items()}
+        counts = {name: int(min(count, available[name])) for name, count in counts.items()}
         if math.prod(counts.values()) > settings.points:
             raise InputError(
-                f"the smallest such grid has {math.prod(counts.values()):,} configurations, and "
+                f"The smallest such grid has {math.prod(counts.values()):,} configurations, and "
                 f'points is {settings.points:,}. Raise points, or use method = "sobol".',
                 "sample.method",
             )
         while True:
-            growing = [name for name in counts if name not in given and counts[name] < most[name]]
+            growing = [
+                name for name in counts if name not in given and counts[name] < available[name]
+            ]
             grown = counts | {name: counts[name] + 1 for name in growing}
             if not growing or math.prod(grown.values()) > settings.points:
                 break

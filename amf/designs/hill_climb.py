@@ -1,64 +1,88 @@
 """Climbs from random starts, to find a behaviour that is rare (Hales 2001, section 7.5)."""
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from amf.designs.adaptive import AdaptiveDesign, Steps
-from amf.errors import InputError, counted
-from amf.space import Floats, show, show_configuration
+from amf.designs.climbers import Climbers
+from amf.designs.design import Design, DesignSummary
+from amf.errors import InputError, command, counted, option
+from amf.space import Configuration, Floats, show, show_configuration
+from amf.study.table import Fraction, Positive
 
-_CLIMBERS = 8
-_IDLE_STEPS = 200
+# A trade-off: more climbers keep more workers busy, but each gets less of the budget.
+_DEFAULT_CLIMBERS = 8
+# In a discrete space a step may find no new point. This many in succession end the design.
+_MAX_IDLE_STEPS = 200
+# How often a step draws a categorical parameter again. Most steps keep it, to refine the others.
+_REDRAW_PROBABILITY = 1 / 3
+
+
+class BestPoint(TypedDict):
+    parameters: Configuration
+    observed: dict[str, float]
+
+
+class HillClimbSummary(DesignSummary):
+    climbs: int
+    best: BestPoint | None
 
 
 class HillClimb(AdaptiveDesign):
     """Each of `batch` climbers tries one neighbour a step, and moves there unless it is worse."""
 
-    keys = frozenset({"maximize", "minimize", "batch", "climb_steps", "stride"})
+    class Options(Design.Options):
+        maximize: str | None = None
+        minimize: str | None = None
+        batch: Positive | None = None
+        climb_steps: Positive | None = None
+        stride: Fraction = 0.1
 
-    def prepare(self) -> list[str]:
-        settings = self.settings
-        if (settings.maximize is None) == (settings.minimize is None):
+    options: Options
+
+    def prepare(self) -> None:
+        options = self.options
+        if (options.maximize is None) == (options.minimize is None):
             raise InputError(
-                'hill-climb needs one property to climb: give maximize = "NAME" or else '
+                'hill-climb needs exactly one property to climb. Give either maximize = "NAME" or '
                 'minimize = "NAME".',
                 "sample.method",
             )
         self._climbs = 0
-        self._sign, key = (1, "maximize") if settings.minimize is None else (-1, "minimize")
-        return [self.property_named(getattr(settings, key), key)]
+        self._sign, key = (-1, "maximize") if options.minimize is None else (1, "minimize")
+        self.watched = [self.property_named(getattr(options, key), key)]
 
     def explore(self) -> Steps:
-        steps = self.settings.climb_steps or 15 + 5 * len(self.space)
+        steps = self.options.climb_steps or 15 + 5 * len(self.space)
         idle = 0
-        while self.left and idle < _IDLE_STEPS:
-            here = self.scattered(self.settings.batch or _CLIMBERS)
-            self._climbs += min(len(here), self.left)
-            yield from self.measure(here)
+        while self.left and idle < _MAX_IDLE_STEPS:
+            starts = self.random_points(self.options.batch or _DEFAULT_CLIMBERS)
+            climbers = Climbers(starts, self._neighbours, self.options.stride, sideways=True)
+            self._climbs += min(len(starts), self.left)
+            yield from self.measure(starts)
             for _ in range(steps):
                 if not self.left:
                     return
-                there, before = self._neighbours(here), len(self.known)
-                yield from self.measure(there)
+                tried, before = climbers.neighbours(), len(self.known)
+                yield from self.measure(tried)
                 idle = idle + 1 if len(self.known) == before else 0
-                # Moving on level ground too is what gets a climber off a plateau.
-                rises = self._heights(self.values_at(there)) >= self._heights(self.values_at(here))
-                here = np.where(rises[:, None], there, here)
+                costs, own = (self._costs(self.values_at(p)) for p in (tried, climbers.points))
+                climbers.advance(tried, costs, own)
 
-    def _heights(self, values: Floats) -> Floats:
-        return np.asarray(np.nan_to_num(self._sign * values[:, 0], nan=-np.inf))
+    def _costs(self, values: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(self._sign * values[:, 0], nan=np.inf))
 
-    def _neighbours(self, here: Floats) -> Floats:
-        """Within one stride on any number of axes; along levels, at least as far as the next."""
-        there = here + self.settings.stride * self.random.uniform(-1, 1, here.shape)
+    def _neighbours(self, here: Floats, strides: Floats) -> Floats:
+        """A uniform step within the stride. A discrete parameter can reach its next level."""
+        there = here + strides[:, None] * self.random.uniform(-1, 1, here.shape)
         for axis, parameter in enumerate(self.space):
             if parameter.continuous:
                 continue
             level, last = parameter.level_at(here[:, axis]), parameter.level_count - 1
             if parameter.categorical:
                 other = self.random.integers(last + 1, size=len(here))
-                level = np.where(self.random.random(len(here)) < 1 / 3, other, level)
+                level = np.where(self.random.random(len(here)) < _REDRAW_PROBABILITY, other, level)
             else:
                 level += self.random.integers(-1, 2, len(here))
                 far = parameter.level_at(np.clip(there[:, axis], 0, 1))
@@ -67,15 +91,16 @@ class HillClimb(AdaptiveDesign):
             there[:, axis] = parameter.level_position(np.clip(level, 0, last))
         return np.clip(there, 0, 1)
 
-    def summary(self) -> dict[str, Any]:
-        (unit, values), (name,) = self.so_far(), self.watched
+    def summary(self) -> HillClimbSummary:
+        (unit, values), (name,) = self.observations(), self.watched
         if np.isnan(values).all():
             return {"climbs": self._climbs, "best": None, "text": f"{name} never had a value."}
-        index = int(self._heights(values).argmax())
+        index = int(self._costs(values).argmin())
         best, value = self.space.configurations(unit[[index]])[0], float(values[index, 0])
         return {
             "climbs": self._climbs,
             "best": {"parameters": best, "observed": {name: value}},
             "text": f"In {counted(self._climbs, 'climb')}, {name} reached {show(value, 4)}, at "
-            f"{show_configuration(best)}. amf regions --method clusters shows where they led.",
+            f"{show_configuration(best)}. To see where the climbs led, use {command('regions')} "
+            f"with {option('--method', 'clusters')}.",
         }

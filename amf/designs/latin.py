@@ -1,10 +1,10 @@
 """A Latin hypercube. Each budget has a hypercube of its own."""
 
-from amf.designs.design import OneBatchDesign
+from amf.designs.fixed import FixedDesign
 from amf.space import Configuration
 
 
-class LatinHypercube(OneBatchDesign):
+class LatinHypercube(FixedDesign):
     def ask(self) -> list[Configuration]:
         from scipy.stats import qmc
 

@@ -1,102 +1,136 @@
 """Halves every mesh that interpolation does not describe (Klein, Bourjot and Chevrier 2005)."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import Annotated, TypedDict
 
 import numpy as np
+from pydantic import Field
 
-from amf.designs.adaptive import Key, Steps, keys_of, mean_of_known
-from amf.designs.cells import CellDesign, cut
+from amf.designs.adaptive import Indicators, Key, Steps, keys_of, mean_of_known
+from amf.designs.cells import CellDesign, LeastSize, cut
+from amf.designs.design import Design, DesignSummary
 from amf.errors import InputError, counted
 from amf.space import Floats, mesh
+from amf.study.table import Count
 
-_LEAST_SIZE = 1 / 16
-_FLOOR = 0.1
-"""Errors are relative to a mesh's mean output, or to this share of the range if that is more."""
-_MOST_VALIDATION = 30
+# Four halvings. Each further one multiplies the corners along a sharp boundary.
+_DEFAULT_MIN_SIZE = 1 / 16
+# Errors are relative to a mesh's mean output, or to this fraction of the property's range if that
+# is larger. Otherwise no mesh could pass where the output is near 0.
+_MIN_SCALE = 0.1
+# A trade-off: enough points for a rough mean error, which are then not available for the mesh.
+_MAX_VALIDATION_POINTS = 30
 STATES = ("explored", "unexploitable", "unfinished")
 
 
+class InterpolationError(TypedDict):
+    mean: float
+    relative: float
+
+
+class Validation(TypedDict):
+    points: int
+    errors: dict[str, InterpolationError]
+
+
+class MeshSummary(DesignSummary):
+    shares: dict[str, float]
+    """The fraction of the space that is in each state."""
+    validation: Validation
+
+
 class Mesh(CellDesign):
-    """One size after another, and within a size the worst first, so it can be stopped any time."""
+    """Works through one mesh size after another, the worst first, so it can stop at any time."""
 
-    keys = frozenset({"indicators", "least_size", "delta", "check_centre", "validation_points"})
+    class Options(Design.Options):
+        indicators: Indicators | None = None
+        least_size: LeastSize | None = None
+        delta: Annotated[float, Field(gt=0, allow_inf_nan=False)] = 0.1
+        check_centre: bool = True
+        validation_points: Count | None = None
 
-    def prepare(self) -> list[str]:
-        settings = self.settings
-        self._least_size = settings.least_size or _LEAST_SIZE
-        divisions = 2 if self._least_size <= 0.5 else 1
+    options: Options
+
+    def prepare(self) -> None:
+        options, points = self.options, self.settings.points
+        self._min_size = options.least_size or _DEFAULT_MIN_SIZE
+        divisions = 2 if self._min_size <= 0.5 else 1
         self.check_affordable(divisions, "sample.method")
-        self._reserved = settings.validation_points or 0
-        spare = settings.points - self.corner_count(divisions)
-        if settings.validation_points is None:
-            self._reserved = min(_MOST_VALIDATION, settings.points // 10, spare)
+        self._reserved = options.validation_points or 0
+        spare = points - self.corner_count(divisions)
+        if options.validation_points is None:
+            self._reserved = min(_MAX_VALIDATION_POINTS, points // 10, spare)
         elif self._reserved > spare:
             raise InputError(
-                f"leaves too few of the {settings.points:,} points for the mesh; at most "
-                f"{spare:,} can be spared.",
+                f"validation_points leaves too few of the {points:,} points for the mesh. Set it "
+                f"to at most {spare:,}, or raise points.",
                 "sample.validation_points",
             )
         self._none = np.empty((0, 2, len(self.space)))
         self._meshes = dict.fromkeys(STATES, self._none)
-        self._validation: dict[str, Any] = {"points": 0, "errors": {}}
-        return self.indicators()
+        self._validation: Validation = {"points": 0, "errors": {}}
+        self.watched = self.indicators(options.indicators)
 
     def explore(self) -> Steps:
         meshes = self.grid(1)
         yield from self.measure(self.corners(meshes))
         while len(meshes):
-            stranded = self._meshes["unfinished"]
-            self._meshes["unfinished"] = np.concatenate([stranded, meshes])
-            misfit = yield from self._evaluator(meshes)
-            passed = misfit < self.settings.delta
-            failed = misfit >= self.settings.delta
-            divisible = self.can_halve(meshes, self._least_size).any(axis=1)
+            unfinished = self._meshes["unfinished"]
+            self._meshes["unfinished"] = np.concatenate([unfinished, meshes])
+            misfit = yield from self._nonlinearity(meshes)
+            passed = misfit < self.options.delta
+            failed = misfit >= self.options.delta
+            divisible = self.can_halve(meshes, self._min_size).any(axis=1)
             self._settle("explored", meshes[passed])
             self._settle("unexploitable", meshes[failed & ~divisible])
-            stranded = np.concatenate([stranded, meshes[np.isnan(misfit)]])
+            unfinished = np.concatenate([unfinished, meshes[np.isnan(misfit)]])
             order = np.argsort(-misfit, kind="stable")
             wanted = meshes[order[(failed & divisible)[order]]]
-            self._meshes["unfinished"] = np.concatenate([stranded, wanted])
+            self._meshes["unfinished"] = np.concatenate([unfinished, wanted])
             meshes, unaffordable = yield from self._divide(wanted)
-            self._meshes["unfinished"] = np.concatenate([stranded, unaffordable])
+            self._meshes["unfinished"] = np.concatenate([unfinished, unaffordable])
         yield from self._validate()
 
     def _settle(self, state: str, meshes: Floats) -> None:
         self._meshes[state] = np.concatenate([self._meshes[state], meshes])
 
-    def _evaluator(self, meshes: Floats) -> Generator[list[Key], None, Floats]:
-        """Each mesh's relative distance from linearity; NaN if the budget does not reach to it."""
+    def _nonlinearity(self, meshes: Floats) -> Generator[list[Key], None, Floats]:
+        """Each mesh's relative distance from linearity; NaN if the budget ran out first."""
         values = self.values_at(self.corners(meshes))
-        scale = np.fmax(np.abs(mean_of_known(values, axis=1)), _FLOOR * self.spans())
-        rises = (self.rises(values, place) for place in range(len(self.axes)))
-        twist = np.max([np.abs(r - r.mean(axis=1, keepdims=True)).mean(axis=1) for r in rises], 0)
-        nowhere = np.asarray(np.isnan(values).all(axis=1))
-        misfit = _worst(np.where(nowhere, 0, twist) / scale)
-        if not self.settings.check_centre:
+        scale = np.fmax(np.abs(mean_of_known(values, axis=1)), _MIN_SCALE * self.value_ranges())
+        differences = (self.edge_differences(values, place) for place in range(len(self.axes)))
+        twist = np.max(
+            [np.abs(r - r.mean(axis=1, keepdims=True)).mean(axis=1) for r in differences], 0
+        )
+        undefined = np.asarray(np.isnan(values).all(axis=1))
+        misfit = _worst(np.where(undefined, 0, twist) / scale)
+        if not self.options.check_centre:
             return misfit
         # Levels do not halve evenly, so with them a mesh has no neighbours of its own size.
         even = all(self.space.parameters[axis].continuous for axis in self.axes)
-        centred = self.can_halve(meshes, self._least_size).any(axis=1) | (not even)
-        smallest = (misfit < self.settings.delta) & ~centred
-        bend = self._bend(meshes[smallest]) / scale[smallest]
+        centred = self.can_halve(meshes, self._min_size).any(axis=1) | (not even)
+        smallest = (misfit < self.options.delta) & ~centred
+        bend = self._curvature_error(meshes[smallest]) / scale[smallest]
         misfit[smallest] = np.maximum(misfit[smallest], _worst(bend))
-        doubted = np.flatnonzero((misfit < self.settings.delta) & centred)
-        centres = self.middles(meshes[doubted])
+        to_check = np.flatnonzero((misfit < self.options.delta) & centred)
+        centres = self.middles(meshes[to_check])
         if new := self.unknown(centres)[: max(self.left - self._reserved, 0)]:
             yield new
         found = self.values_at(centres)
-        missed = np.abs(found - self.interpolate(meshes[doubted], values[doubted], centres))
-        missed[nowhere[doubted] & np.isnan(found)] = 0
+        residuals = np.abs(found - self.interpolate(meshes[to_check], values[to_check], centres))
+        residuals[undefined[to_check] & np.isnan(found)] = 0
         run = [key in self.known for key in keys_of(centres)]
-        misfit[doubted] = np.where(
-            run, np.maximum(misfit[doubted], _worst(missed / scale[doubted])), np.nan
+        misfit[to_check] = np.where(
+            run, np.maximum(misfit[to_check], _worst(residuals / scale[to_check])), np.nan
         )
         return misfit
 
-    def _bend(self, meshes: Floats) -> Floats:
-        """For the smallest meshes, whose centres are not run: the bulge of a parabola through the
-        neighbours' corners. The straighter side counts, as a jump is on one only."""
+    def _curvature_error(self, meshes: Floats) -> Floats:
+        """Estimates the interpolation error in the smallest meshes, whose centres are not run.
+
+        It fits a parabola through each neighbour's corners. The straighter side counts, because a
+        jump lies on one side only.
+        """
         total = np.zeros((len(meshes), len(self.watched)))
         if not len(meshes):
             return total
@@ -106,7 +140,7 @@ class Mesh(CellDesign):
             for direction in (-1, 1):
                 beside = meshes.copy()
                 beside[:, :, axis] += direction * np.diff(meshes[:, :, axis])
-                change = self.rises(self.values_at(self.corners(beside)) - own, place)
+                change = self.edge_differences(self.values_at(self.corners(beside)) - own, place)
                 bends.append(np.abs(mean_of_known(change, axis=1)) / 8)
             total += np.nan_to_num(np.fmin(*bends))
         return total
@@ -115,7 +149,7 @@ class Mesh(CellDesign):
         """The parts of the meshes that the budget allows to divide, and the other meshes."""
         parts, unaffordable = [self._none], []
         new: dict[Key, None] = {}
-        along, middles = self.can_halve(meshes, self._least_size), self.middles(meshes)
+        along, middles = self.can_halve(meshes, self._min_size), self.middles(meshes)
         for index, whole in enumerate(meshes):
             pieces, planes = whole[None], [np.unique(ends) for ends in whole.T]
             for axis in np.compress(along[index], self.axes):
@@ -132,7 +166,7 @@ class Mesh(CellDesign):
         return np.concatenate(parts), meshes[unaffordable]
 
     def _validate(self) -> Steps:
-        """At random points of the explored meshes, which the interpolation has not seen."""
+        """Measures the interpolation error at new random points in the explored meshes."""
         explored = self._meshes["explored"]
         if not (len(explored) and self._reserved):
             return
@@ -147,7 +181,7 @@ class Mesh(CellDesign):
         found = self.values_at(points)
         predicted = self.interpolate(meshes, self.values_at(self.corners(meshes)), points)
         error, size = (mean_of_known(np.abs(each), axis=0) for each in (predicted - found, found))
-        relative = error / np.fmax(size, _FLOOR * self.spans())
+        relative = error / np.fmax(size, _MIN_SCALE * self.value_ranges())
         errors = zip(self.watched, error.tolist(), relative.tolist(), strict=True)
         self._validation = {
             "points": len(points),
@@ -158,28 +192,30 @@ class Mesh(CellDesign):
         states = [state for state, meshes in self._meshes.items() for _ in meshes]
         return np.concatenate(list(self._meshes.values())), states
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> MeshSummary:
         volumes = {state: self.sizes(own).prod(axis=1).sum() for state, own in self._meshes.items()}
-        shares = {state: float(v / (sum(volumes.values()) or 1)) for state, v in volumes.items()}
-        text = f"{shares['explored']:.0%} of the space is explored: interpolation describes it."
-        if shares["unexploitable"]:
+        fractions = {state: float(v / (sum(volumes.values()) or 1)) for state, v in volumes.items()}
+        text = f"{fractions['explored']:.0%} of the space is explored: interpolation describes it."
+        if fractions["unexploitable"]:
             text += (
-                f" {_percent(shares['unexploitable'])} is unexploitable: too sharp or too noisy "
-                "even for the smallest meshes."
+                f" {_percent(fractions['unexploitable'])} is unexploitable: the output is too "
+                "sharp or too noisy there even for the smallest meshes."
             )
-        if shares["unfinished"]:
-            text += f" {_percent(shares['unfinished'])} is unfinished; more points would carry on."
+        if fractions["unfinished"]:
+            text += f" {_percent(fractions['unfinished'])} is unfinished. Raise points to go on."
         if errors := self._validation["errors"]:
-            listed = ", ".join(f"{name} by {each['relative']:.1%}" for name, each in errors.items())
+            listed = ", ".join(
+                f"{each['relative']:.1%} for {name}" for name, each in errors.items()
+            )
             points = counted(self._validation["points"], "random point")
-            text += f" At {points} in explored meshes it misses {listed}."
-        return {"shares": shares, "validation": self._validation, "text": text}
+            text += f" At {points} in explored meshes, the error is {listed}."
+        return {"shares": fractions, "validation": self._validation, "text": text}
 
 
 def _worst(misfits: Floats) -> Floats:
-    """Over the indicators. One that has a value in only part of a mesh fails it."""
+    """The maximum over the indicators. One that is missing in part of a mesh fails it."""
     return np.asarray(np.nan_to_num(misfits, nan=np.inf).max(axis=1))
 
 
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.01 else "Under 1%"
+def _percent(fraction: float) -> str:
+    return f"{fraction:.0%}" if fraction >= 0.01 else "Under 1%"

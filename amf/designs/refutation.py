@@ -1,68 +1,89 @@
 """Weaver's loop: grow a tree, and try to refute its weakest leaves (Hales 2001, section 7.4)."""
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from amf.designs.adaptive import AdaptiveDesign, Steps
+from amf.designs.adaptive import AdaptiveDesign, FirstPoints, Steps
 from amf.designs.condition import Condition
+from amf.designs.design import Design, DesignSummary
 from amf.designs.tree import Box, Leaf, Truths, grow_leaves
-from amf.errors import InputError, counted
+from amf.errors import InputError, command, counted
 from amf.forward.neighbours import nearest
 from amf.space import Floats
+from amf.study.table import Positive
 
+# A trade-off: less pruning follows noise, and more pruning overlooks small regions.
 _PRUNING = 0.35
+# Random points at which successive trees are compared. A region of 1% of the space holds 40.
 _PROBES = 4000
-_IDLE_ROUNDS = 10
+# In a discrete space a round may find no new point. This many in succession end the design.
+_MAX_IDLE_ROUNDS = 10
+# The fraction of experiments that are placed at random in their leaf, to find what is unexpected.
+_RANDOM_FRACTION = 1 / 3
+
+
+class RefutationSummary(DesignSummary):
+    matching: int
+    stable: bool
 
 
 class Refutation(AdaptiveDesign):
-    keys = frozenset({"condition", "first_points", "batch", "stable_change", "stable_rounds"})
+    class Options(Design.Options):
+        condition: str | None = None
+        first_points: FirstPoints | None = None
+        batch: Positive | None = None
+        stable_change: Annotated[float, Field(ge=0, le=1)] = 0.03
+        stable_rounds: Positive = 3
 
-    def prepare(self) -> list[str]:
-        if self.settings.condition is None:
+    options: Options
+
+    def prepare(self) -> None:
+        if self.options.condition is None:
             raise InputError(
-                'refutation needs a behaviour to explain: give condition = "NAME > 0.5".',
+                "refutation needs a behaviour to explain. Add a line such as "
+                'condition = "NAME > 0.5".',
                 "sample.method",
             )
         try:
-            self._condition = Condition(self.settings.condition, *self.measured)
+            self._condition = Condition(self.options.condition, *self.measured)
         except InputError as error:
             raise InputError(error.message, "sample.condition") from None
-        self._first = self.first_count(20 + 5 * len(self.space))
-        self._calm = 0
-        return self._condition.properties
+        self._first = self.first_count(self.options.first_points, 20 + 5 * len(self.space))
+        self._stable_rounds = 0
+        self.watched = self._condition.properties
 
     def explore(self) -> Steps:
-        probes = self.space.features(self.scattered(_PROBES))
-        yield from self.measure(self.scattered(self._first))
+        probes = self.space.features(self.random_points(_PROBES))
+        yield from self.measure(self.random_points(self._first))
         before, idle = np.zeros(_PROBES, dtype=bool), 0
-        while idle < _IDLE_ROUNDS:
+        while idle < _MAX_IDLE_ROUNDS:
             unit, matches = self._evidence()
             leaves = grow_leaves(self.space.features(unit), matches, _PRUNING)
-            theory = np.zeros_like(before)
+            predicted = np.zeros_like(before)
             for leaf in leaves:
-                theory |= leaf.matches and leaf.box.holds(probes)
-            # Against the rarer outcome, or a small region would always look settled.
-            rarer = min(theory.sum(), (~theory).sum())
-            calm = rarer and (theory != before).sum() <= self.settings.stable_change * rarer
-            before, self._calm = theory, self._calm + 1 if calm else 0
+                predicted |= leaf.matches and leaf.box.holds(probes)
+            # The change is relative to the rarer outcome, or a small region would look stable.
+            rarer = min(predicted.sum(), (~predicted).sum())
+            unchanged = rarer and (predicted != before).sum() <= self.options.stable_change * rarer
+            before, self._stable_rounds = predicted, self._stable_rounds + 1 if unchanged else 0
             if self._stable or not self.left:
                 return
-            count = self.settings.batch or max(10, len(unit) // 8)
+            count = self.options.batch or max(10, len(unit) // 8)
             yield from self.measure(self._experiments(leaves, unit, matches, count))
             idle = idle + 1 if len(self.known) == len(unit) else 0
 
     @property
     def _stable(self) -> bool:
-        return self._calm >= self.settings.stable_rounds
+        return self._stable_rounds >= self.options.stable_rounds
 
     def _evidence(self) -> tuple[Floats, Truths]:
-        unit, values = self.so_far()
+        unit, values = self.observations()
         return unit, self._condition.holds(dict(zip(self.watched, values.T, strict=True))) == 1
 
     def _experiments(self, leaves: list[Leaf], unit: Floats, matches: Truths, count: int) -> Floats:
-        """Each goes to the leaf that, for all the evidence in it, may be wrong about the most."""
+        """Places each experiment in the leaf that may misclassify the largest volume."""
         x = self.space.features(unit)
         insides = [leaf.box.holds(x) for leaf in leaves]
         evidence = np.array([inside.sum() for inside in insides])
@@ -70,30 +91,31 @@ class Refutation(AdaptiveDesign):
             (matches[own] != leaf.matches).sum() for leaf, own in zip(leaves, insides, strict=True)
         ]
         volumes = [self._volume(leaf.box) for leaf in leaves]
-        # The root of the volume gives a small leaf, which is often the behaviour itself, its turn.
-        doubt = np.sqrt(volumes) * np.sqrt(np.add(against, 1))
+        # The square root favours small leaves, which often hold the behaviour itself.
+        uncertainty = np.sqrt(volumes) * np.sqrt(np.add(against, 1))
         planned = np.zeros(len(leaves))
         experiments = []
         for _ in range(count):
-            index = int(np.argmax(doubt / (evidence + 2 + 4 * planned)))
+            index = int(np.argmax(uncertainty / (evidence + 2 + 4 * planned)))
             planned[index] += 1
             experiments.append(self._test_of(leaves[index], unit[matches != leaves[index].matches]))
         return self.space.snap(np.array(experiments))
 
-    def _test_of(self, leaf: Leaf, contrary: Floats) -> Floats:
-        """A random point of the leaf, or a past experiment that came out the other way, changed
-        little more than it takes to lie in the leaf."""
+    def _test_of(self, leaf: Leaf, counter_examples: Floats) -> Floats:
+        """A random point in the leaf, or a past counter-example moved just inside it."""
         point, low, high = self._point_in(leaf.box)
-        if not len(contrary) or self.random.random() < 1 / 3:
+        if not len(counter_examples) or self.random.random() < _RANDOM_FRACTION:
             return point
-        past = contrary[
-            nearest(self.space.features(point[None]), self.space.features(contrary), 1)[0, 0]
+        past = counter_examples[
+            nearest(self.space.features(point[None]), self.space.features(counter_examples), 1)[
+                0, 0
+            ]
         ]
         past = np.clip(past, low, high)
         return np.asarray(past + (point - past) * self.random.random() ** 2)
 
     def _sides(self, box: Box) -> list[Floats]:
-        """For each parameter, the ends of its stretch, or the positions of the admitted choices."""
+        """For each parameter, the ends of its interval, or the positions of its allowed choices."""
         sides = []
         for parameter, part in zip(self.space, box.by_parameter(self.space), strict=True):
             ends = np.clip([part.low[0], part.high[0]], 0, 1)
@@ -107,23 +129,23 @@ class Refutation(AdaptiveDesign):
         )
 
     def _point_in(self, box: Box) -> tuple[Floats, Floats, Floats]:
-        """With the corners of the part of the box that has its choices."""
+        """A random point, and the corners of the part of the box that has the same choices."""
         pairs = zip(self.space, self._sides(box), strict=True)
         low, high = np.array(
             [[self.random.choice(s)] * 2 if p.categorical else s for p, s in pairs]
         ).T
         return self.random.uniform(low, high), low, high
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> RefutationSummary:
         matches = self._evidence()[1]
         text = (
             f"The condition held in {matches.sum():,} of {counted(len(matches), 'configuration')}"
         )
         if not matches.any():
-            text += '; method = "hill-climb" looks for a rare behaviour.'
+            text += '. To look for a rare behaviour, use method = "hill-climb".'
         elif matches.all():
             text += "."
         else:
             state = "is stable" if self._stable else "was still changing"
-            text += f", and the tree {state}. amf regions puts it into words."
+            text += f", and the tree {state}. Use {command('regions')} to see its rules."
         return {"matching": int(matches.sum()), "stable": self._stable, "text": text}

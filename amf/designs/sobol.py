@@ -2,11 +2,11 @@
 
 import warnings
 
-from amf.designs.design import OneBatchDesign
+from amf.designs.fixed import FixedDesign
 from amf.space import Configuration
 
 
-class Sobol(OneBatchDesign):
+class Sobol(FixedDesign):
     def ask(self) -> list[Configuration]:
         from scipy.stats import qmc
 

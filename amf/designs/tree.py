@@ -17,7 +17,7 @@ class Box(NamedTuple):
     high: Floats
 
     def within(self, x: Floats) -> Truths:
-        """For each point and column."""
+        """Whether each value of each point is within its bounds."""
         return (x > self.low) & (x <= self.high)
 
     def holds(self, x: Floats) -> Truths:
@@ -43,14 +43,14 @@ class Leaf(NamedTuple):
 
 
 def grow_leaves(x: Floats, matches: Truths, pruning: float, weight: float = 1.0) -> list[Leaf]:
-    """A match counts `weight` times.
+    """Grows a tree and returns its leaves. A match counts `weight` times.
 
     With `pruning` at 1, a split must gain as many bits as it takes to name it.
     """
     from sklearn.tree import DecisionTreeClassifier
 
-    price = pruning * np.log2(x.size) / len(x)
-    learner = DecisionTreeClassifier(criterion="entropy", ccp_alpha=price, random_state=0)
+    penalty = pruning * np.log2(x.size) / len(x)
+    learner = DecisionTreeClassifier(criterion="entropy", ccp_alpha=penalty, random_state=0)
     tree = learner.fit(x, matches, np.where(matches, weight, 1.0)).tree_
     everywhere = Box(np.full(x.shape[1], -np.inf), np.full(x.shape[1], np.inf))
     leaves, waiting = [], [(0, everywhere)]

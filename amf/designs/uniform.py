@@ -1,12 +1,9 @@
 """Independent uniform draws. A larger budget starts with the same points."""
 
-import numpy as np
-
-from amf.designs.design import OneBatchDesign
+from amf.designs.fixed import FixedDesign
 from amf.space import Configuration
 
 
-class Uniform(OneBatchDesign):
+class Uniform(FixedDesign):
     def ask(self) -> list[Configuration]:
-        generator = np.random.default_rng(self.settings.seed)
-        return self.distinct(lambda count: generator.random((count, len(self.space))))
+        return self.distinct(lambda count: self.random.random((count, len(self.space))))

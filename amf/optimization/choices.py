@@ -1,13 +1,13 @@
-"""From what a user writes for the optimiser to a design."""
+"""Finds the optimiser that a user names."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from amf.errors import InputError, unknown
+from amf.errors import InputError, option, unknown
 from amf.optimization.annealing import Annealing
 from amf.optimization.climbing import Climbing
-from amf.optimization.foreign import Foreign
+from amf.optimization.custom import CustomOptimizer
 from amf.optimization.genetic import Genetic
 from amf.optimization.goal import Goal
 from amf.optimization.guided import Guided
@@ -24,12 +24,12 @@ OPTIMIZERS: dict[str, type[Optimizer]] = {
     "hill-climb": Climbing,
 }
 
-Maker = Callable[[Space, SampleTable, Goal], Optimizer]
+OptimizerFactory = Callable[[Space, SampleTable, Goal], Optimizer]
 
 
 def choose_optimizer(
     given: Any, folder: Path, batch: int | None = None, sample: Dataset | None = None
-) -> Maker:
+) -> OptimizerFactory:
     if isinstance(given, str) and ":" not in given:
         if given not in OPTIMIZERS:
             raise InputError(
@@ -39,6 +39,8 @@ def choose_optimizer(
             return lambda space, settings, goal: Guided(space, settings, goal, batch, sample)
         return lambda space, settings, goal: OPTIMIZERS[given](space, settings, goal, batch)
     if batch is not None:
-        raise InputError("your own optimizer sizes its batches itself; leave out --batch.")
-    theirs = load_object(given, folder) if isinstance(given, str) else given
-    return lambda space, settings, goal: Foreign(space, settings, goal, theirs)
+        raise InputError(
+            f"Your own optimiser chooses the size of its batches. Leave out {option('--batch')}."
+        )
+    custom = load_object(given, folder) if isinstance(given, str) else given
+    return lambda space, settings, goal: CustomOptimizer(space, settings, goal, custom)

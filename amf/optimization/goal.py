@@ -1,4 +1,4 @@
-"""What "best" means: a property to make greatest or least, under constraints on others."""
+"""What "best" means: a property to maximise or minimise, under constraints on others."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from amf.errors import InputError
+from amf.errors import InputError, option
 from amf.reverse.targets import Target, read_target
 from amf.space import Configuration, Floats, Space, find_name, show
 
@@ -45,13 +45,13 @@ class Goal:
         return Space(tuple(p for p in space if p.name not in self.fixed))
 
     def violations(self, means: Mapping[str, Floats]) -> Floats:
-        """Summed misses, each as a share of its property's spread; infinite without a value."""
+        """The sum of the violations, each relative to its property's range; infinite if missing."""
         total = np.where(np.isfinite(means[self.name]), 0.0, np.inf)
         for target in self.constraints:
             values = means[target.name]
             known = np.isfinite(values)
-            miss = np.abs(values[known] - np.clip(values[known], target.low, target.high))
-            total[known] += miss / spread(values[known])
+            excess = np.abs(values[known] - np.clip(values[known], target.low, target.high))
+            total[known] += excess / spread(values[known])
             total[~known] = np.inf
         return total
 
@@ -92,28 +92,31 @@ class Objective:
         def property_named(given: str) -> str:
             if given in space.names:
                 raise InputError(
-                    f"{given} is a parameter, not a property. Hold it with --fix {given}=…, or "
-                    "narrow its range in the study."
+                    f"{given} is a parameter, not a property. Narrow its range in the study, or "
+                    f"set its value with {option('--fix')}."
                 )
             return find_name("property", given, properties)
 
         if (self.maximize is None) == (self.minimize is None):
             raise InputError(
-                f"say what is best with one of --maximize and --minimize, such as --maximize "
-                f"{properties[0]}."
+                f"Give exactly one of {option('--maximize')} and {option('--minimize')}, as in "
+                f"{option('--maximize', properties[0])}."
             )
         name = property_named(self.maximize or self.minimize or "")
         constraints: dict[str, Target] = {}
         for given, wanted in self.where.items():
             if (bound := property_named(given)) in constraints:
-                raise InputError(f"{bound} is given twice.")
+                raise InputError(f"{bound} is constrained twice. Give it one range.")
             constraints[bound] = read_target(bound, wanted, bound in probabilities)
         fixed = space.parse(self.fixed, partial=True)
         for held, value in fixed.items():
             if not space[held].admits(value):
                 raise InputError(
-                    f"{held} cannot be fixed at {show(value)}: it is {space[held].describe()}."
+                    f"{held} cannot be fixed at {show(value)}, because it must be "
+                    f"{space[held].describe()}."
                 )
         if len(fixed) == len(space):
-            raise InputError("every parameter is fixed, so there is nothing left to choose.")
+            raise InputError(
+                "Every parameter is fixed, so there is nothing left to optimise. Leave one free."
+            )
         return Goal(name, self.maximize is not None, tuple(constraints.values()), fixed)

@@ -5,22 +5,22 @@ import numpy as np
 from amf.space import Floats, Space
 
 
-def scattered(space: Space, count: int, random: np.random.Generator) -> Floats:
-    """A Latin hypercube."""
+def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Floats:
     strata = np.argsort(random.random((count, len(space))), axis=0)
     return space.snap((strata + random.random(strata.shape)) / count)
 
 
-def nudged(
+def perturb(
     space: Space,
     points: Floats,
     size: Floats | float,
     random: np.random.Generator,
-    share: float = 1.0,
+    fraction: float = 1.0,
 ) -> Floats:
-    """Normal steps of `size`, one for all or one a point, along about that share of the axes.
+    """Adds normal steps to the points, along about that `fraction` of the axes.
 
-    However small the steps, a parameter with levels still changes now and then.
+    `size` is the standard deviation, for all points or for each. However small it is, a discrete
+    parameter still changes now and then.
     """
     steps = random.normal(size=points.shape) * np.reshape(size, (-1, 1))
     for axis, parameter in enumerate(space):
@@ -34,5 +34,5 @@ def nudged(
         else:
             other = np.clip(level + random.choice([-1, 1], len(points)), 0, count - 1)
         steps[jumps, axis] += (parameter.level_position(other) - points[:, axis])[jumps]
-    moving = random.random(points.shape) < share
+    moving = random.random(points.shape) < fraction
     return space.snap(np.clip(points + steps * moving, 0, 1))

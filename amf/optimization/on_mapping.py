@@ -1,7 +1,7 @@
-"""The best configuration by the forward mapping.
+"""Optimisation on the forward mapping.
 
-Random steps from several leads need no slope, so they suit every regressor and every kind of
-parameter. A step that breaks a constraint is moved back onto it.
+Random steps from several starting points need no gradient, so they suit every regressor and every
+kind of parameter. A step that breaks a constraint is projected back onto it.
 """
 
 from collections.abc import Sequence
@@ -12,32 +12,40 @@ from numpy.typing import NDArray
 from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.optimization.goal import Goal, Objective
-from amf.optimization.moves import nudged
+from amf.optimization.moves import perturb
 from amf.reverse.descent import descend
 from amf.reverse.problem import Problem, Slice
 from amf.reverse.targets import Target
 from amf.space import Configuration, Floats
 
-_MOST_ENUMERATED = 20_000
-_STARTS_A_LEAD = 250
-_STEPS_A_LEAD = 16
-_MOST_ROUNDS = 60
-_LEAST_STEP = 3e-4
-_APART = 0.15
+# These sizes are judgements. Each trades time against the risk of missing the optimum.
+_DEFAULT_STARTS = 8
+_ENUMERATED_PER_START = 2500  # a discrete space that is no larger is evaluated in full
+_DRAWS_PER_START = 250
+_TRIALS_PER_START = 16
+_MAX_ROUNDS = 60
+# As fractions of a range: a climb ends at a step far below the accuracy of a surrogate, and
+# starting points lie far enough apart to be likely to reach different optima.
+_FIRST_STEP, _MIN_STEP = 0.1, 3e-4
+_MIN_SEPARATION = 0.15
 
 
-def goal_on_mapping(wish: Objective, mapping: ForwardMapping) -> Goal:
+def goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
     probabilities = [name for name in mapping.properties if mapping.outputs[name].probability]
-    goal = wish.read(mapping.space, mapping.properties, probabilities)
+    goal = objective.read(mapping.space, mapping.properties, probabilities)
     for name in goal.names:
         if not mapping.outputs[name].quality.configurations:
-            raise InputError(f"{name} had no value in any run, so nothing is known of it.")
+            raise InputError(
+                f"{name} had no value in any run, so it cannot be optimised or constrained. Check "
+                "its definition under [properties]."
+            )
     return goal
 
 
 def doubts(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
     return [
-        f"{name} cannot be predicted from these runs, so do not rely on this answer."
+        f"{name} cannot be predicted from these runs, so do not rely on this answer. Sample "
+        "more points or replications."
         for name in names
         if not mapping.outputs[name].quality.predictable
     ]
@@ -50,64 +58,67 @@ def problem_of(mapping: ForwardMapping, goal: Goal) -> Problem:
 
 
 def best_on_mapping(
-    mapping: ForwardMapping, goal: Goal, leads: int = 8, hints: Sequence[Configuration] = ()
+    mapping: ForwardMapping,
+    goal: Goal,
+    starts: int = _DEFAULT_STARTS,
+    hints: Sequence[Configuration] = (),
 ) -> tuple[Configuration, bool]:
     """The best configuration, and whether it meets the constraints. `hints` are tried too."""
     problem, random = problem_of(mapping, goal), np.random.default_rng(0)
     view = problem.view
-    if 0 < view.space.size <= _MOST_ENUMERATED * leads // 8:
+    if 0 < view.space.size <= _ENUMERATED_PER_START * starts:
         points = view.space.lattice()
         values = problem.values(points)
     else:
-        count = _STARTS_A_LEAD * leads
-        starts = [view.uniform(count, random), view.space.snap(view.sampled[:count])]
-        points = np.vstack([*starts, view.space.to_unit(hints)])
-        points = _leads(problem, goal, points, leads)
-        points, values = _climb(problem, goal, points, random)
+        count = _DRAWS_PER_START * starts
+        drawn = [view.uniform(count, random), view.space.snap(view.sampled[:count])]
+        points = np.vstack([*drawn, view.space.to_unit(hints)])
+        points = _starting_points(problem, goal, points, starts)
+        points, values = _local_search(problem, goal, points, random)
     best = _ranking(problem, goal, values)[:1]
     return view.configurations(points[best])[0], bool(problem.met(values[best])[0])
 
 
 def _ranking(problem: Problem, goal: Goal, values: Floats) -> NDArray[np.intp]:
-    """Along the last axis but one, the best first. A range is kept strictly if it can be."""
-    miss = np.abs(problem.miss(values))
-    miss[problem.exact & (miss <= problem.allowed / 5)] = 0
+    """Sorts along the last axis but one, the best first. Feasible points precede the others."""
+    violation = np.abs(problem.miss(values))
+    violation[problem.exact & (violation <= problem.allowed / 5)] = 0
     undefined = values[..., 0] >= 1e30
-    order = np.lexsort((goal.sign * values[..., 0], miss.sum(axis=-1), undefined))
+    order = np.lexsort((goal.sign * values[..., 0], violation.sum(axis=-1), undefined))
     return np.asarray(order)
 
 
-def _repaired(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
+def _projected(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
     return descend(problem, points, problem.view.continuous, rounds=6)
 
 
-def _leads(problem: Problem, goal: Goal, points: Floats, count: int) -> Floats:
-    """Good points that lie apart, and so perhaps on different hills."""
+def _starting_points(problem: Problem, goal: Goal, points: Floats, count: int) -> Floats:
+    """Good points that lie apart, and so perhaps near different optima."""
     values = problem.values(points)
     best = _ranking(problem, goal, values)[: 30 * count]
-    points, values = _repaired(problem, points[best])
+    points, values = _projected(problem, points[best])
     left = points[_ranking(problem, goal, values)]
-    leads: list[Floats] = []
-    while len(left) and len(leads) < count:
-        leads.append(left[0])
-        left = left[np.abs(left - left[0]).max(axis=1) > _APART]
-    return np.array(leads)
+    starts: list[Floats] = []
+    while len(left) and len(starts) < count:
+        starts.append(left[0])
+        left = left[np.abs(left - left[0]).max(axis=1) > _MIN_SEPARATION]
+    return np.array(starts)
 
 
-def _climb(
+def _local_search(
     problem: Problem, goal: Goal, points: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     space, values = problem.view.space, problem.values(points)
-    sizes = np.full(len(points), 0.1)
-    for _ in range(_MOST_ROUNDS):
-        if not len(live := np.flatnonzero(sizes > _LEAST_STEP)):
+    sizes = np.full(len(points), _FIRST_STEP)
+    for _ in range(_MAX_ROUNDS):
+        if not len(live := np.flatnonzero(sizes > _MIN_STEP)):
             break
-        starts = np.repeat(points[live], _STEPS_A_LEAD, axis=0)
-        steps = np.repeat(sizes[live], _STEPS_A_LEAD) * random.lognormal(0, 0.7, len(starts))
-        tried, found = _repaired(problem, nudged(space, starts, steps, random, share=0.7))
-        # Each lead competes with its own steps, and stands first so that it wins a tie.
+        origins = np.repeat(points[live], _TRIALS_PER_START, axis=0)
+        steps = np.repeat(sizes[live], _TRIALS_PER_START) * random.lognormal(0, 0.7, len(origins))
+        tried, found = _projected(problem, perturb(space, origins, steps, random, fraction=0.7))
+        # Each point competes with its own steps, and stands first so that it wins a tie.
         tried, found = (
-            np.concatenate([old[live, None], new.reshape(len(live), _STEPS_A_LEAD, -1)], axis=1)
+            np.concatenate([old[live, None], new.reshape(len(live), _TRIALS_PER_START, -1)], axis=1)
             for old, new in ((points, tried), (values, found))
         )
         rows, best = np.arange(len(live)), _ranking(problem, goal, found)[:, 0]

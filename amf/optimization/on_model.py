@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from amf.errors import InputError, counted, warn
+from amf.designs import MAX_RUNS
+from amf.errors import InputError, command, counted, option, warn
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Sampler, Shard
 from amf.optimization.goal import Goal, Objective
@@ -22,12 +23,10 @@ from amf.store.results import FORWARD, MEASUREMENTS
 from amf.study.sample_table import SampleTable
 from amf.usercode import source_file
 
-_MOST_RUNS = 2_000_000
-
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """How the model is to be searched. None leaves the usual."""
+    """How the model is to be searched. None stands for the default."""
 
     optimizer: Any = None
     budget: int | None = None
@@ -41,13 +40,16 @@ class SearchOptions:
     def refuse_without_model(self) -> None:
         for name, value in vars(self).items():
             if value is not None:
-                raise InputError(f"--{name} is for a search of the model. Add --on-model.")
+                raise InputError(
+                    f"{option(f'--{name}')} only applies to a search of the model itself. Add "
+                    f"{option('--on-model', True)}, or leave it out."
+                )
 
 
 def check_count(name: str, value: object) -> None:
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if value is not None and not (whole and value >= 1):  # type: ignore[operator]
-        raise InputError(f"{name} must be a whole number, at least 1; got {value!r}.")
+    integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    if value is not None and not (integer and value >= 1):  # type: ignore[operator]
+        raise InputError(f"{name} must be an integer of at least 1, but it is {value!r}.")
 
 
 class Found(NamedTuple):
@@ -55,7 +57,7 @@ class Found(NamedTuple):
 
     parameters: Configuration
     seen: dict[str, float]
-    """Its means during the search, which luck has flattered."""
+    """Its means during the search, which are optimistic because it was selected by them."""
     feasible: bool
 
 
@@ -70,12 +72,12 @@ class SearchRecord(TypedDict):
     """The number of sampled configurations that the optimiser knew before its first run."""
 
 
-def goal_on_model(wish: Objective, project: Project) -> Goal:
+def goal_on_model(objective: Objective, project: Project) -> Goal:
     spec = project.spec
     spec.model_table  # noqa: B018 - refuses a study that has only a table
     measurer = Measurer(spec)
     nothing = measurer.gathered(spec.space, [], np.empty((0, len(measurer.properties))))
-    goal = wish.read(spec.space, measurer.properties, nothing.probabilities)
+    goal = objective.read(spec.space, measurer.properties, nothing.probabilities)
     refuse_exact(goal, "runs of a model seldom hit one value")
     return goal
 
@@ -84,26 +86,27 @@ def refuse_exact(goal: Goal, why: str) -> None:
     for each in goal.constraints:
         if each.exact:
             raise InputError(
-                f"{each.name}={each}: {why}. Give a range, or a bound such as {each.name}=..{each}"
+                f"{each.name} cannot be required to equal {each}, because {why}. Give a range, or "
+                f'a bound such as "..{each}".'
             )
 
 
 def search_model(
     project: Project,
     goals: Sequence[Goal],
-    effort: SearchOptions,
-    usual_points: int,
+    options: SearchOptions,
+    default_points: int,
     where: ExecutionOptions,
     progress: Progress,
 ) -> tuple[list[Found], SearchRecord]:
-    """A search for each goal, all at once and each with the whole budget; and what it took."""
+    """Runs a search for each goal, all at once and each with the whole budget."""
     from amf.optimization.choices import choose_optimizer
-    from amf.optimization.together import CombinedSearch
+    from amf.optimization.combined import CombinedSearch
 
-    spec, given = project.spec, "guided" if effort.optimizer is None else effort.optimizer
-    settings = _settings(project, effort, usual_points, len(goals))
+    spec, given = project.spec, "guided" if options.optimizer is None else options.optimizer
+    settings = _settings(project, options, default_points, len(goals))
     sample = _trained_sample(project) if isinstance(given, str) and given == "guided" else None
-    make = choose_optimizer(given, _home(given, spec.folder), effort.batch, sample)
+    make = choose_optimizer(given, _optimizer_folder(given, spec.folder), options.batch, sample)
     searches = [make(spec.space, settings, goal) for goal in goals]
     design, setup, measurer = CombinedSearch(searches), project.current_setup, Measurer(spec)
     total = design.settings.points * settings.replications
@@ -121,7 +124,10 @@ def search_model(
         tried = {point_key(each) for search in searches for each in search.tried}
         runs = [run for (point, _), run in recorder.runs().items() if point in tried]
     if failed := sum(r.status == "failed" and r.replication < settings.replications for r in runs):
-        warn(f"{failed:,} of the search's {counted(total, 'run')} failed; amf status says why.")
+        warn(
+            f"In the search, {failed:,} of {counted(total, 'run')} failed. Use "
+            f"{command('status')} to see why."
+        )
     found = []
     for search in searches:
         best = search.winner()
@@ -137,22 +143,26 @@ def search_model(
 
 
 def _settings(
-    project: Project, effort: SearchOptions, usual_points: int, searches: int
+    project: Project, options: SearchOptions, default_points: int, searches: int
 ) -> SampleTable:
     own = project.spec.tables.sample
-    replications = int(effort.replications or own.replications)
-    budget = int(effort.budget or usual_points * replications)
+    replications = int(options.replications or own.replications)
+    budget = int(options.budget or default_points * replications)
     if budget < 2 * replications:
         raise InputError(
-            f"a budget of {counted(budget, 'run')} cannot compare two configurations with "
-            f"{counted(replications, 'replication')} each. Raise --budget, or lower --replications."
+            f"A budget of {counted(budget, 'run')} cannot compare two configurations with "
+            f"{counted(replications, 'replication')} each. Raise {option('--budget')}, or "
+            f"lower {option('--replications')}."
         )
-    if budget * searches > _MOST_RUNS:
-        raise InputError(f"that takes {budget * searches:,} runs; the limit is {_MOST_RUNS:,}.")
+    if budget * searches > MAX_RUNS:
+        raise InputError(
+            f"The search would take {budget * searches:,} runs, and the limit is {MAX_RUNS:,}. "
+            f"Lower {option('--budget')}."
+        )
     return SampleTable(points=budget // replications, replications=replications, seed=own.seed)
 
 
-def _home(optimizer: Any, study_folder: Path) -> Path:
+def _optimizer_folder(optimizer: Any, study_folder: Path) -> Path:
     """A typed path is relative to the current folder; failing that, to the study."""
     file = source_file(optimizer, Path.cwd()) if isinstance(optimizer, str) else None
     return Path.cwd() if file is not None and file.exists() else study_folder

@@ -9,33 +9,34 @@ from numpy.typing import NDArray
 
 from amf.designs.design import Design
 from amf.optimization.goal import Goal
-from amf.optimization.moves import scattered
+from amf.optimization.moves import latin_hypercube
 from amf.space import Configuration, Floats, Space
 from amf.study.sample_table import SampleTable
 
 Indices = NDArray[np.intp]
 
-_MOST_REPEATS = 30
-_SMALL_SPACE = 100_000
+# A proposal of known points costs no run, so this limit only has to end an endless loop.
+_MAX_REPEATS = 30
+# A discrete space up to this size is cheap to list in full when untried points are scarce.
+_MAX_ENUMERATED = 100_000
 
 
 class Optimizer(Design):
-    """Points here are in the unit cube of the free parameters.
+    """A search for the best configuration. Its points are in the free parameters' unit cube.
 
     A configuration is run once. If a search proposes it again, it is answered from the record.
     """
 
     adaptive = True
-    usual_batch: ClassVar[int] = 4
+    default_batch: ClassVar[int] = 4
 
     def __init__(
         self, space: Space, settings: SampleTable, goal: Goal, batch: int | None = None
     ) -> None:
         super().__init__(space, settings)
         self.goal, self.free = goal, goal.free(space)
-        self.batch = batch or self.usual_batch
+        self.batch = batch or self.default_batch
         self.budget = min(settings.points, self.free.size or settings.points)
-        self.random = np.random.default_rng(settings.seed)
         self.tried: list[Configuration] = []
         self.points = np.empty((0, len(self.free)))
         self.means = {name: np.empty(0) for name in goal.names}
@@ -49,16 +50,16 @@ class Optimizer(Design):
 
     @abstractmethod
     def learn(self, proposed: Indices, costs: Floats) -> None:
-        """Where the last proposals stand in the record, and the cost of everything in it."""
+        """Receives the last proposals' indices in the record, and the cost of every point in it."""
 
     def winner(self) -> int:
-        """Its place in the record."""
+        """The index of the best configuration in the record."""
         return int(self.goal.costs(self.means).argmin())
 
     def ask(self) -> list[Configuration]:
         if self._asked or self.done:
             return self._asked
-        for _ in range(_MOST_REPEATS):
+        for _ in range(_MAX_REPEATS):
             self._proposed = self.configurations(self.propose())
             if new := self._untried(self._proposed):
                 break
@@ -80,8 +81,8 @@ class Optimizer(Design):
             self._answer()
 
     def configurations(self, points: Floats) -> list[Configuration]:
-        whole = (each | self.goal.fixed for each in self.free.configurations(points))
-        return [{name: each[name] for name in self.space.names} for each in whole]
+        complete = (each | self.goal.fixed for each in self.free.configurations(points))
+        return [{name: each[name] for name in self.space.names} for each in complete]
 
     def _key(self, configuration: Configuration) -> tuple[object, ...]:
         return tuple(configuration[name] for name in self.free.names)
@@ -97,11 +98,11 @@ class Optimizer(Design):
             self.learn(places, self.goal.costs(self.means))
 
     def _anything_untried(self) -> list[Configuration]:
-        """For a search that goes round in circles."""
-        if 0 < self.free.size <= _SMALL_SPACE:
+        """Random new configurations, for a search that keeps proposing known ones."""
+        if 0 < self.free.size <= _MAX_ENUMERATED:
             points = self.random.permutation(self.free.lattice())[: len(self.tried) + self.batch]
             return self._untried(self.configurations(points))[: self.batch]
         while True:
-            points = scattered(self.free, self.batch, self.random)
+            points = latin_hypercube(self.free, self.batch, self.random)
             if new := self._untried(self.configurations(points)):
                 return new

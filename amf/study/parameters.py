@@ -1,4 +1,4 @@
-"""From a study's `[parameters]` to a space."""
+"""Builds the parameter space from a study's `[parameters]`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,17 +27,22 @@ def _parameter(name: str, entry: ParameterEntry) -> Parameter:
         allowed = "type" if entry.choices is None else "choices"
         extra = sorted(entry.model_fields_set - {allowed} - NOTES)
         if extra:
-            raise InputError(f"{extra[0]} does not go with {allowed} here; remove one.", key)
+            raise InputError(f"{extra[0]} cannot be combined with {allowed} here. Remove one.", key)
         if entry.choices is None:
             return Parameter(name, "bool")
         for choice in entry.choices:
             if not (
                 isinstance(choice, str | bool) or (is_number(choice) and math.isfinite(choice))
             ):
-                raise InputError(f"a choice is text, a number, true or false; got {choice!r}.", key)
+                raise InputError(
+                    f"A choice must be text, a finite number, true or false, not {choice!r}.",
+                    key,
+                )
         return Parameter(name, "choice", choices=tuple(entry.choices))
     if entry.min is None or entry.max is None:
-        raise InputError('give min and max, or choices, or type = "bool".', key)
+        raise InputError(
+            'This parameter has no range. Give min and max, or choices, or type = "bool".', key
+        )
     kind: Any = "int" if entry.type == "int" else "real"
     return Parameter(name, kind, entry.min, entry.max, entry.scale == "log", entry.step)
 
@@ -48,14 +53,18 @@ def _filled(name: str, entry: ParameterEntry, column: Sequence[Value]) -> Parame
     seen: list[Any] = list(dict.fromkeys(column))
     if len(seen) < 2:
         raise InputError(
-            f"is {show(seen[0]) if seen else 'empty'} in every row, so nothing can be learnt "
-            "about it. Remove it from [parameters].",
+            f"{name} is {show(seen[0]) if seen else 'empty'} in every row, so nothing can be "
+            "learnt about it. Remove it from [parameters].",
             f"parameters.{name}",
         )
     if not all(map(is_number, seen)):
         if entry.model_fields_set - NOTES:
             odd = next(value for value in seen if not is_number(value))
-            raise InputError(f"should be a number; the data holds {odd!r}.", f"parameters.{name}")
+            raise InputError(
+                f"{name} is declared as a number, but its column holds {odd!r}. Fix that value, "
+                "or list the values under choices.",
+                f"parameters.{name}",
+            )
         if all(isinstance(value, bool) for value in seen):
             return ParameterEntry(type="bool")
         return ParameterEntry(choices=sorted(seen, key=show))

@@ -1,62 +1,51 @@
-"""From TOML, or from Python's dictionaries, to checked tables."""
+"""Reads a study from TOML or from Python's dictionaries, and validates its tables."""
 
 import json
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
 
-from amf.errors import InputError, unknown
-from amf.study import schema
+from amf.errors import InputError, for_caller
+from amf.study.faults import explain, unknown_key
+from amf.study.methods import BUILT_IN, design_if_usable, methods_with
 from amf.study.sample_table import SampleTable
-from amf.study.schema import StudyTables
+from amf.study.schema import FORMAT, StudyTables
 from amf.study.table import Table
 from amf.text import decode, old_encoding, read_bytes
 
-_SLIPS = (
+Options = TypeVar("Options", bound=Table)
+
+_COMMON_MISTAKES = (
     (r"[\u201c\u201d\u2018\u2019]", 'Use straight quotes ("), not curly ones.'),
-    (r"\u00a0", "The line holds a non-breaking space; type an ordinary one."),
+    (r"\u00a0", "The line holds a non-breaking space. Replace it with an ordinary space."),
     (r"\\", "Write paths with /, or put them in 'single quotes'."),
-    (r"[=\[,]\s*(True|TRUE|False|FALSE)\b", "Write true and false in small letters."),
+    (r"[=\[,]\s*(True|TRUE|False|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*-?\d+,\d", "Write decimals with a point, not a comma."),
     (r"=\s*-?\.\d", "Write 0.5, not .5."),
-    (r"^\s*[^\s=\"'\[#][^=\"']*[^\w\s=.\"'-][^=\"']*=", 'Put the name in quotes: "name?" = …'),
+    (
+        r"^\s*[^\s=\"'\[#][^=\"']*[^\w\s=.\"'-][^=\"']*=",
+        'Put the name in quotes, as in "on?" = true.',
+    ),
     (r"=\s*(?!true|false)[A-Za-z]", "Put text in quotes."),
 )
-_TABLES: dict[str, type[Table]] = {
-    "model": schema.ModelTable,
-    "data": schema.DataTable,
-    "parameters": schema.ParameterEntry,
-    "observe": schema.ObserveEntry,
-    "properties": schema.PropertyEntry,
-    "sample": SampleTable,
-    "train": schema.TrainTable,
-    "invert": schema.InvertTable,
-}
-_EXPECTED = {
-    "dict_type": "should be a table",
-    "model_type": "should be a table",
-    "list_type": "should be a list, in [square brackets]",
-    "string_type": "should be text in quotes",
-    "int_type": "should be a whole number",
-    "float_type": "should be a number",
-    "bool_type": "should be true or false",
-}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".nlogo", ".nlogox", ".nlogo3d", ".py", ".csv", ".tsv", ".xlsx"):
-        raise InputError(f'is not a study file. Write one with: amf init "{path}"', file=str(path))
+        call = for_caller(f'amf init "{path}"', f"amf.init({str(path)!r})")
+        message = f"This is not a study file. Use {call} to write a study for it."
+        raise InputError(message, file=str(path))
     text = decode(read_bytes(path), str(path), keep_unknown=True)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_syntax(str(error), text), file=str(path)) from None
-    # An old code page does no harm in a comment, but in a name or a value it is anyone's guess.
+    # An old code page does no harm in a comment, but in a name or a value it is ambiguous.
     for word in re.findall(
         r'"[^"\udc80-\udcff]*[\udc80-\udcff]', json.dumps(tables, ensure_ascii=False, default=str)
     ):
@@ -68,12 +57,12 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _explain_syntax(reason: str, text: str) -> str:
     place = re.search(r"at line (\d+)", reason)
     line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1]
-    hint = next((hint for slip, hint in _SLIPS if re.search(slip, line)), "")
-    return f"not valid TOML: {reason}, in `{line.strip()[:120]}`. {hint}".strip()
+    hint = next((hint for pattern, hint in _COMMON_MISTAKES if re.search(pattern, line)), "Fix it.")
+    return f"This file is not valid TOML. {reason}, in `{line.strip():.120}`. {hint}"
 
 
 def from_python(given: Any) -> Any:
-    """Numpy's numbers, paths and other mappings, as TOML would have given them."""
+    """Converts numpy's numbers, paths and other mappings to the types that TOML gives."""
     if isinstance(given, Mapping):
         return {key: from_python(each) for key, each in given.items()}
     if isinstance(given, tuple):
@@ -87,40 +76,44 @@ def from_python(given: Any) -> Any:
 
 def check_tables(given: Mapping[str, Any]) -> StudyTables:
     version = given.get("format")
-    if isinstance(version, int) and version > schema.FORMAT:
-        raise InputError(f"this study is for a newer AMF (format {version}). Upgrade.", "format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"This study was written for a newer AMF (format {version}). Upgrade AMF to use it.",
+            "format",
+        )
     try:
-        return StudyTables.model_validate(dict(given))
+        tables = StudyTables.model_validate(dict(given))
     except ValidationError as error:
-        # A misspelt key also shows up as a missing one; the spelling is the cause.
-        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise _explain_fault(faults[0]) from None
+        raise explain(error) from None
+    _check_design_keys(tables.sample)
+    return tables
 
 
-def _entry_like(given: object) -> str:
-    if isinstance(given, list) and not all(isinstance(each, int | float) for each in given):
-        return f"{{ choices = {json.dumps(given, ensure_ascii=False, default=str)} }}"
-    if isinstance(given, list):
-        return "{ min = 0, max = 1 } or { choices = [1, 2, 5] }"
-    entries = {bool: '{ type = "bool" }', str: '{ choices = ["a", "b"] }'}
-    entry = entries.get(type(given), "{ min = 0, max = 1 }")
-    return f"{entry} (one value goes under [model.fixed])"
+def _check_design_keys(sample: SampleTable) -> None:
+    """Refuses misspelt keys and wrong values.
+
+    An unknown method, or a key of another design, is refused only when the study is sampled,
+    because stored studies may hold them and must still open.
+    """
+    if not sample.design_keys or (design := design_if_usable(sample.method)) is None:
+        return
+    for key in [key for key in sample.design_keys if key not in design.Options.model_fields]:
+        owners = methods_with(key)
+        if not owners:
+            raise unknown_design_key(key, design.Options)
+        if (method := next(iter(owners))) in BUILT_IN:
+            read_options(owners[method], sample)
+    read_options(design.Options, sample)
 
 
-def _explain_fault(fault: Mapping[str, Any]) -> InputError:
-    place = [str(part) for part in fault["loc"]]
-    if fault["type"] == "extra_forbidden":
-        table = _TABLES[place[0]] if len(place) > 1 else StudyTables
-        message = unknown("key", place[-1], table.model_fields)
-        homes = [name for name, other in _TABLES.items() if place[-1] in other.model_fields]
-        if homes and homes[0] in ("model", "sample", "train", "invert"):
-            message = f"unknown key {place[-1]!r} here. It belongs under [{homes[0]}]."
-        return InputError(message, ".".join(place))
-    if fault["type"] == "missing":
-        return InputError("is missing.", ".".join(place))
-    if place[0] == "observe" and "every" in place[2:]:
-        return InputError('should be a whole number above 0, or "end".', ".".join(place[:3]))
-    expected = _EXPECTED.get(fault["type"], fault["msg"].removeprefix("Input "))
-    if place[0] == "parameters" and len(place) == 2:
-        expected = f"should look like {_entry_like(fault['input'])}"
-    return InputError(f"{expected}; got {fault['input']!r}.", ".".join(place))
+def unknown_design_key(key: str, options: type[Table]) -> InputError:
+    return unknown_key(["sample", key], [*SampleTable.model_fields, *options.model_fields])
+
+
+def read_options(options: type[Options], sample: SampleTable) -> Options:
+    """Validates those keys of `[sample]` that are among a design's options."""
+    given = {key: value for key, value in sample.design_keys.items() if key in options.model_fields}
+    try:
+        return options.model_validate(given)
+    except ValidationError as error:
+        raise explain(error, ("sample",)) from None

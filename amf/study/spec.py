@@ -1,4 +1,4 @@
-"""A study whose tables agree with each other."""
+"""A study whose tables have been checked against each other."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -34,17 +34,21 @@ class StudySpec:
     tables: StudyTables
     folder: Path
     live: Any = None
-    """A model class, a function or a DataFrame that was handed over from Python."""
+    """A model class, a function or a DataFrame that was passed in from Python."""
 
     @classmethod
     def check(cls, given: Mapping[str, Any], folder: Path, live: Any = None) -> "StudySpec":
         tables = check_tables(given)
         spec = cls(tables, folder.absolute(), live)
         if (tables.model is None) == (tables.data is None):
-            raise InputError("a study has either a [model] table or a [data] table.", "model")
+            raise InputError(
+                "A study needs either a [model] table or a [data] table, but not both. Use [model] "
+                "for a model that AMF runs, and [data] for a file of existing runs.",
+                "model",
+            )
         for name in ("parameters", "properties"):
             if not getattr(tables, name):
-                raise InputError("is empty; give at least one.", name)
+                raise InputError(f"The [{name}] table is empty. Add at least one entry.", name)
         _check_names(tables)
         if tables.model is not None:
             _check_model(tables, tables.model, live)
@@ -65,7 +69,11 @@ class StudySpec:
     @property
     def model_table(self) -> ModelTable:
         if self.tables.model is None:
-            raise InputError("this needs a model to run, and the study has only a table.", "data")
+            raise InputError(
+                "This needs a model to run, but the study has only a table of existing runs. Use "
+                "a study with a [model] table.",
+                "data",
+            )
         return self.tables.model
 
     @cached_property
@@ -87,43 +95,60 @@ def _check_names(tables: StudyTables) -> None:
     for name in tables.parameters:
         twin = parameters.setdefault(identifier(name), name)
         if twin != name:
-            raise InputError(f"cannot be told from {twin!r} in a formula.", f"parameters.{name}")
+            raise InputError(
+                f"{name} and {twin} would have the same name in a formula. Rename one of them.",
+                f"parameters.{name}",
+            )
     for name in tables.observe:
         if identifier(name) != name or name == "steps":
             better = "step_count" if name == "steps" else identifier(name)
-            raise InputError(f"cannot be used in a formula. Call it {better}.", f"observe.{name}")
+            raise InputError(
+                f"The name {name!r} cannot be used in a formula. Call it {better}.",
+                f"observe.{name}",
+            )
     for name in tables.properties:
         if not name.strip() or name == "replications" or "=" in name or "." in name:
             raise InputError(
-                'a property\'s name has no . or = in it, and is not "replications".',
+                "A property's name cannot be blank, contain . or =, or be 'replications'. "
+                "Rename it.",
                 f"properties.{name}",
             )
         if name in tables.parameters:
-            raise InputError("is also a parameter's name. Rename it.", f"properties.{name}")
+            raise InputError(
+                f"{name} is also a parameter's name. Rename the property.", f"properties.{name}"
+            )
 
 
 def _check_model(tables: StudyTables, model: ModelTable, live: Any) -> None:
     if (model.path is not None) + bool(model.command) + (live is not None) > 1:
-        raise InputError("give either path or command, not both.", "model")
+        raise InputError("The model is given twice. Keep either path or command.", "model")
     if model.path is None and not model.command and live is None:
-        raise InputError("give path (a NetLogo or Python model) or command (a program).", "model")
+        raise InputError(
+            "The [model] table does not say what to run. Give path for a NetLogo or Python model, "
+            "or command for a program.",
+            "model",
+        )
     _check_path(model.path, "model.path")
     _check_path(model.template, "model.template")
     _check_path(model.command[0] if model.command else None, "model.command")
     for name, value in model.fixed.items():
         if name in tables.parameters:
-            raise InputError("is also under [parameters]. Keep one.", f"model.fixed.{name}")
+            raise InputError(
+                f"{name} is also under [parameters]. Keep it either fixed or varied.",
+                f"model.fixed.{name}",
+            )
         if not _is_plain(value):
             raise InputError(
-                f"should be a number, text, true, false, a list or a table; got {value!r}.",
+                "A fixed value must be a number, text, true, false, a list or a table, but this is "
+                f"{value!r}.",
                 f"model.fixed.{name}",
             )
     every = [entry.every for entry in tables.observe.values()]
     readings = sum((model.steps or 0) // gap for gap in every if gap != "end")
     if readings > MOST_READINGS:
         raise InputError(
-            f"a run would return {readings:,} readings; the limit is {MOST_READINGS:,}. "
-            'Observe less often: name = { value = "…", every = 100 }.',
+            f"A run would return {readings:,} readings, and the limit is {MOST_READINGS:,}. "
+            'Observe less often, as in name = { value = "…", every = 100 }.',
             "model.steps",
         )
 
@@ -138,4 +163,4 @@ def _is_plain(value: object) -> bool:
 
 def _check_path(path: str | None, key: str) -> None:
     if path and any(ord(character) < 32 for character in path):
-        raise InputError(f"a backslash in {path!r} was read as an escape. Write paths with /.", key)
+        raise InputError(f"A backslash in {path!r} was read as an escape. Write paths with /.", key)

@@ -1,4 +1,4 @@
-"""A drafted study as commented TOML."""
+"""Writes a drafted study as TOML with comments."""
 
 import textwrap
 from typing import Any
@@ -15,7 +15,7 @@ _HEADINGS = {
     "parameters": "What to vary. Fewer parameters and narrower ranges give better predictions.",
     "observe": "What to read from each run.",
     "properties": "What to predict: one number for each run.",
-    "sample": "How many configurations to try, and how often each. More can be added later.",
+    "sample": "How many configurations to try, and how many runs of each. You can add more later.",
     "train": "",
     "invert": "",
 }

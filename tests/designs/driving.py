@@ -7,6 +7,26 @@ from amf.designs import make_design
 from amf.designs.adaptive import Measured
 from amf.space import Parameter, Space
 from amf.study.sample_table import SampleTable
+from docs.examples import BLOCK, ROOT
+from support import write
+
+
+def install(folder, module, source, **designs):
+    """Makes `folder` hold an installed package that registers those classes as designs."""
+    write(folder / f"{module}.py", source)
+    write(folder / f"{module}-1.dist-info/METADATA", f"Name: {module}\nVersion: 1\n")
+    points = "".join(f"{name} = {module}:{kind}\n" for name, kind in designs.items())
+    write(folder / f"{module}-1.dist-info/entry_points.txt", "[amf.designs]\n" + points)
+    return folder
+
+
+def manuals_file(wanted):
+    blocks = BLOCK.findall((ROOT / "docs" / "extending.md").read_text("utf-8"))
+    return next(text for _, name, _, text in blocks if name == wanted)
+
+
+def install_manuals_design(folder):
+    return install(folder, "amf_zoom", manuals_file("amf_zoom.py"), zoom="Zoom", corners="Corners")
 
 
 def cube(dimensions):

@@ -10,7 +10,7 @@ from amf.forward.choices import read_choice
 from amf.forward.multilinear import Multilinear
 from amf.forward.regressor import make_folds
 from amf.forward.training import train
-from amf.pipeline.cells import remove_stale_cells
+from amf.pipeline.cells import _inputs, remove_stale_cells
 from amf.properties.dataset import gather
 from amf.space import Parameter, Space
 from amf.store.surrogate import Surrogate
@@ -203,3 +203,16 @@ def test_cells_are_stored_in_the_models_units_until_they_are_stale(tmp_path):
     assert (tmp_path / "cells.json").read_text() == stored
     assert study(method="grid", points=4).sample()["new"] == 0
     assert not (tmp_path / "cells.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("sample", "released"),
+    [
+        ({"method": "mesh", "delta": 1, "indicators": ["y"]}, "35801f1589991200f221cdf0d697e330"),
+        ({"method": "dichotomy", "splits": 4}, "fa35ef910c824e4e19c3f21f1ad6209f"),
+    ],
+)
+def test_cells_keep_the_fingerprint_that_format_1_stored(sample, released, tmp_path):
+    tables = {"parameters": {"a": (0, 1)}, "properties": {"y": "last(out)"}, "sample": sample}
+    study = amf.Study(model={"path": "m.py:f"}, **tables, out=tmp_path)
+    assert _inputs(study._project) == released

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import amf
-from amf.designs import DESIGNS
 from amf.execution.executor import Executor
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Shard
@@ -18,11 +17,16 @@ from amf.progress import silent
 from amf.space import Parameter, Space
 from amf.store.records import Outcome
 from amf.store.series_codec import encode_series
-from amf.study.sample_table import COMMON_KEYS, SampleTable
+from amf.study.methods import BUILT_IN, all_options, load_design, method_names
 from amf.workspace import Series
-from designs.driving import cube, drive, made
+from designs.driving import cube, drive, install_manuals_design, made
+from docs.examples import ROOT
 
-NEEDS = {"hill-climb": {"maximize": "y"}, "refutation": {"condition": "y > 0.3"}}
+NEEDS = {
+    "hill-climb": {"maximize": "y"},
+    "refutation": {"condition": "y > 0.3"},
+    "zoom": {"maximize": "y"},
+}
 SPACES = {
     "line": cube(1),
     "mixed": Space(
@@ -41,15 +45,19 @@ BEHAVIOURS = {
 }
 
 
-@pytest.fixture(params=DESIGNS)
-def settings(request):
+@pytest.fixture(params=dict.fromkeys([*method_names(), "zoom"]))
+def settings(request, tmp_path, monkeypatch):
+    """Every registered design, and the manual's example of one from another package."""
+    if request.param == "zoom":
+        monkeypatch.syspath_prepend(install_manuals_design(tmp_path / "site"))
     return {"method": request.param, "points": 44, **NEEDS.get(request.param, {})}
 
 
 def check_asked(space, asked, settings):
     assert all(map(space.admits, asked[space.names].to_dict("records")))
     assert not asked.duplicated([*space.names, "batch"]).any()
-    assert not asked.duplicated([*space.names, "runs"]).any(), "asked again for nothing new"
+    if settings.get("method", "sobol") in BUILT_IN:  # others may repeat, which costs no run
+        assert not asked.duplicated([*space.names, "runs"]).any(), "asked again for nothing new"
     runs = asked.groupby(space.names).runs.max()
     assert 2 <= len(runs) <= settings["points"]
     assert runs.sum() <= 3 * settings["points"]
@@ -71,7 +79,7 @@ def test_it_copes_with_a_property_that_tells_it_little(settings, behaviour):
         json.dumps(design.summary(), allow_nan=False)
 
 
-def test_the_least_budget_is_kept_or_refused_at_once(settings):
+def test_the_smallest_budget_is_kept_or_refused_at_once(settings):
     settings["points"] = 1
     try:
         made(cube(2), **settings)
@@ -82,9 +90,18 @@ def test_the_least_budget_is_kept_or_refused_at_once(settings):
 
 
 def test_a_key_that_it_would_ignore_is_refused(settings):
-    for key in set(SampleTable.model_fields) - COMMON_KEYS - DESIGNS[settings["method"]].keys:
-        with pytest.raises(amf.InputError, match=f'sample.{key}: goes only with method = "'):
-            made(cube(2), **settings, **{key: getattr(SampleTable(), key)})
+    keys = {key for _, options in all_options() for key in options.model_fields}
+    others = keys - load_design(settings["method"]).Options.model_fields.keys()
+    assert others
+    for key in others:
+        with pytest.raises(amf.InputError, match=f'sample.{key}: .* only be used with method = "'):
+            made(cube(2), **settings, **{key: 1})
+
+
+def test_its_options_are_in_the_manual(settings):
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    keys = load_design(settings["method"]).Options.model_fields
+    assert [key for key in keys if f"`{key}`" not in manual] == []
 
 
 def noisy_model(a, b, seed):
@@ -122,7 +139,7 @@ class Here(ExecutionOptions):
 
 
 def sampled(folder, settings, workers, patience=np.inf):
-    """The runs that one sitting made."""
+    """The runs that one call made."""
     study = amf.Study(
         model=noisy_model,
         parameters={"a": (0, 1), "b": (0, 1)},

@@ -17,14 +17,14 @@ def noise(frame, size):
 
 
 @pytest.mark.parametrize(("key", "sign"), [("maximize", -1), ("minimize", 1)])
-def test_climbing_reaches_a_place_that_chance_would_miss(key, sign):
+def test_climbing_reaches_a_place_that_random_sampling_would_miss(key, sign):
     settings = {"method": "hill-climb", "points": 200, "batch": 4, key: "y"}
     design, asked = drive(cube(6), lambda f: sign * distance(f), **settings)
     assert (distance(asked) < 0.2).sum() >= 10  # a 3,000th of the space
     assert abs(design.summary()["best"]["observed"]["y"]) == pytest.approx(distance(asked).min())
 
 
-def test_a_climber_goes_one_level_at_a_time_and_then_starts_afresh():
+def test_a_climber_goes_one_level_at_a_time_and_then_restarts():
     space = Space(tuple(Parameter(name, "int", 0, 7) for name in "abcd"))
     settings = {"method": "hill-climb", "maximize": "y", "batch": 1, "points": 12}
     design, asked = drive(space, lambda f: 0 * f.a, climb_steps=5, **settings)
@@ -90,7 +90,7 @@ def test_active_stops_at_the_wanted_accuracy():
     assert len(loose[1]) < len(tight[1]) < 150
 
 
-def test_active_does_not_waste_itself_where_a_property_has_no_value():
+def test_active_does_not_waste_runs_where_a_property_has_no_value():
     asked = active(cube(2), lambda f: np.sin(6 * f.a + 3 * f.b).where(f.a < 0.5))[1]
     assert (asked[asked.batch > 0].a > 0.6).mean() < 0.2
 
@@ -98,17 +98,17 @@ def test_active_does_not_waste_itself_where_a_property_has_no_value():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"method": "hill-climb"}, "give maximize"),
-        ({"method": "hill-climb", "maximize": "y", "minimize": "y"}, "or else"),
+        ({"method": "hill-climb"}, "either maximize"),
+        ({"method": "hill-climb", "maximize": "y", "minimize": "y"}, "exactly one property"),
         ({"method": "hill-climb", "minimize": "yy"}, "sample.minimize: .* Did you mean 'y'"),
-        ({"method": "refutation"}, "give condition"),
+        ({"method": "refutation"}, "such as condition"),
         ({"method": "refutation", "condition": "y"}, "sample.condition: .* not a condition"),
-        ({"method": "active", "target": {"y": "much"}}, "sample.target: cannot read 'much'"),
+        ({"method": "active", "target": {"y": "much"}}, "sample.target: .*'much'"),
         ({"method": "active", "target": {"y": True}}, "not a probability"),
-        ({"method": "active", "target": {"y": 1}, "indicators": ["y"]}, "remove one"),
-        ({"method": "active", "tolerance": {"y": 1.0}}, "Give accuracy"),
+        ({"method": "active", "target": {"y": 1}, "indicators": ["y"]}, "Remove one"),
+        ({"method": "active", "tolerance": {"y": 1.0}}, "accuracy = 0.02"),
         ({"method": "active", "first_points": 300}, "above points"),
-        ({"max_replications": 9}, "only with a tolerance"),
+        ({"max_replications": 9}, "only be used with a tolerance"),
     ],
 )
 def test_unsuitable_settings_are_refused_before_any_run(settings, message):

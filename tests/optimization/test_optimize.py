@@ -65,14 +65,14 @@ def test_constraints_that_nothing_meets_give_the_closest(meta, tmp_path):
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
-        ({}, "one of --maximize and --minimize"),
-        ({"maximize": "y", "minimize": "cost"}, "one of --maximize and --minimize"),
+        ({}, "one of maximize and minimize"),
+        ({"maximize": "y", "minimize": "cost"}, "one of maximize and minimize"),
         ({"maximize": "costs"}, "Did you mean 'cost'"),
         ({"maximize": "y", "where": {"a": 1}}, "a is a parameter"),
         ({"maximize": "y", "fixed": {"n": 2.5}}, "n cannot be fixed at 2.5"),
         ({"maximize": "y", "fixed": {"a": 0, "b": 0, "n": 1, "kind": "p"}}, "nothing left"),
-        ({"maximize": "y", "budget": 50}, "Add --on-model"),
-        ({"maximize": "y", "verify": 0}, "verify must be a whole number"),
+        ({"maximize": "y", "budget": 50}, "Add on_model=True"),
+        ({"maximize": "y", "verify": 0}, "verify must be an integer"),
         ({"maximize": "y", "on_model": True}, "fitted to a table"),
     ],
 )
@@ -92,8 +92,8 @@ def study_in(folder):
 
 
 def search(folder, name, pool, where=None):
-    wish, effort = Objective("y", None, where or {}, {}), SearchOptions(name, 30)
-    return find_optimum(Source(study_in(folder)), wish, True, effort, 4, Here(scheduler=pool))
+    objective, options = Objective("y", None, where or {}, {}), SearchOptions(name, 30)
+    return find_optimum(Source(study_in(folder)), objective, True, options, 4, Here(scheduler=pool))
 
 
 @pytest.mark.filterwarnings("ignore:.* failed")

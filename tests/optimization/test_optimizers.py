@@ -6,8 +6,8 @@ import pytest
 
 from amf import InputError
 from amf.optimization.choices import OPTIMIZERS, choose_optimizer
+from amf.optimization.combined import CombinedSearch
 from amf.optimization.goal import Goal
-from amf.optimization.together import CombinedSearch
 from amf.reverse.targets import Target
 from amf.space import Parameter, Space
 from amf.study.sample_table import SampleTable
@@ -147,9 +147,12 @@ def test_a_search_that_repeats_itself_still_ends(tmp_path):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ("own.py:Wild", r"Wild.ask\(\) must give .* from 0 to 1 for each of a; got \[\[1.5"),
+        (
+            "own.py:Wild",
+            r"Wild.ask\(\) must return .* from 0 to 1 for each of a. It returned \[\[1.5",
+        ),
         ("own.py:Deaf", r"Deaf.tell\(points, costs\) raised TypeError"),
-        ("own.py:Mute", r"has the methods ask\(\) and tell"),
+        ("own.py:Mute", r"needs the methods ask\(\) and tell"),
         ("genetik", "Did you mean 'genetic'"),
     ],
 )

@@ -60,21 +60,30 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_ambiguous_in_a_value(tm
         ("min = 0", "minimum = 0", "parameters.rate.minimum: .* Did you mean 'min'"),
         ("points = 8", "steps = 8", r"belongs under \[model\]"),
         ("min = 0, max = 1", "min = 2, max = 1", r"parameters.rate: min \(2\) is above max \(1\)"),
-        ("min = 0, max = 1", "min = 0", "give min and max"),
+        ("min = 0, max = 1", "min = 0", "Give min and max"),
         ("min = 0, max = 1", 'min = 0, max = 1, scale = "log"', "needs a min above 0"),
         ("min = 1, max = 9", "min = 1.5, max = 9", "are whole"),
         ("{ min = 0, max = 1 }", "0.5", r"goes under \[model.fixed\]"),
         ('["a", "b"]', '["a", "a"]', "stands twice"),
-        ("size = 3", "rate = 3", r"model.fixed.rate: is also under \[parameters\]"),
-        ("points = 8", 'points = "8"', "should be a whole number"),
+        ("size = 3", "rate = 3", r"model.fixed.rate: rate is also under \[parameters\]"),
+        ("points = 8", 'points = "8"', "must be an integer"),
+        ("points = 8", 'method = "mesh"\ndleta = 0.1', "Did you mean 'delta'"),
+        ("points = 8", "acuracy = 0.1", "Did you mean 'accuracy'"),
+        (
+            "points = 8",
+            'method = "mesh"\ndelta = true',
+            "sample.delta: .* a number, but it is true",
+        ),
+        ("points = 8", "splits = -1", "sample.splits: .* at least 0, but it is -1"),
+        ("steps = 50", "accuracy = 0.1", r"model.accuracy: .* belongs under \[sample\]"),
         ("points = 8", "points = 0", "greater than 0"),
-        ("size = 3", "size = TRUE", "small letters"),
+        ("size = 3", "size = TRUE", "lower case"),
         ("size = 3", "size = 0,5", "with a point"),
         ("size = 3", "on? = true", "name in quotes"),
         ('"level"', "\u201clevel\u201d", "straight quotes"),
         ("model.py", "C:\\Users\\model.py", "paths with /"),
         ("model.py", "models\\new.py", "read as an escape"),
-        ('"end"', '"last"', 'whole number above 0, or "end"'),
+        ('"end"', '"last"', 'integer above 0, or "end"'),
         ("level =", "my-level =", "Call it my_level"),
         ("level_mean", "rate", "also a parameter's name"),
         ("steps = 50", "steps = 50_000_000", "the limit is 10,000,000"),
@@ -82,10 +91,18 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_ambiguous_in_a_value(tm
         ("[sample]", '[data]\npath = "x.csv"\n[sample]', r"either a \[model\] table or"),
     ],
 )
-def test_a_mistake_is_named_with_its_file_and_its_mend(tmp_path, right, wrong, message):
+def test_a_mistake_is_named_with_its_file_and_its_fix(tmp_path, right, wrong, message):
     with pytest.raises(amf.InputError, match=message) as raised:
         load(tmp_path, STUDY.replace(right, wrong, 1))
     assert str(raised.value).startswith(str(tmp_path / "study.toml"))
+
+
+@pytest.mark.parametrize(
+    ("sample", "replications"),
+    [('method = "mesh"', 3), ('method = "active"', 1), ('method = "active"\nreplications = 3', 3)],
+)
+def test_a_design_chooses_the_default_replications(tmp_path, sample, replications):
+    assert load(tmp_path, STUDY + sample).tables.sample.replications == replications
 
 
 def test_python_takes_the_same_tables(tmp_path):

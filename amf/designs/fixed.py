@@ -1,0 +1,29 @@
+"""What the built-in fixed designs share."""
+
+from collections.abc import Callable
+
+from amf.designs.design import Design
+from amf.space import Configuration, Floats
+
+# Draws repeat in a discrete space. This many budgets of them miss a given point about once in
+# e**64 times, if all points are equally likely.
+_MAX_DRAWS = 64
+
+
+class FixedDesign(Design):
+    def distinct(self, draw: Callable[[int], Floats]) -> list[Configuration]:
+        """Draws until the budget is spent. A discrete space within the budget is run in full."""
+        wanted = self.settings.points
+        if 0 < self.space.size <= wanted:
+            return self.shuffled(self.space.lattice())
+        found: dict[tuple[object, ...], Configuration] = {}
+        for _ in range(1 if self.space.size == 0 else _MAX_DRAWS):
+            for configuration in self.space.configurations(draw(wanted)):
+                found.setdefault(tuple(configuration.values()), configuration)
+            if len(found) >= wanted:
+                break
+        return list(found.values())[:wanted]
+
+    def shuffled(self, unit: Floats) -> list[Configuration]:
+        """In random order, so that an unfinished sample already covers the space."""
+        return self.space.configurations(unit[self.random.permutation(len(unit))])
