@@ -82,8 +82,8 @@ def ishigami_indices(seeds: range, points: int, regressor: str) -> None:
         held += ((low <= KNOWN) & (high >= KNOWN)).ravel().tolist()
         uniform = [stats.uniform(-np.pi, 2 * np.pi)] * 3
         plain = stats.sobol_indices(func=lambda c: ishigami(c.T), n=direct, dists=uniform, rng=seed)
-        missed = np.abs([plain.first_order, plain.total_order] - KNOWN).max()
-        errors[f"Saltelli's estimator on {5 * direct} runs"].append(missed)
+        error = np.abs([plain.first_order, plain.total_order] - KNOWN).max()
+        errors[f"Saltelli's estimator on {5 * direct} runs"].append(error)
     print("Ishigami: the largest error of the six indices")
     for name, each in errors.items():
         print(f"  {name:36}{spread(each, '.3f')}")

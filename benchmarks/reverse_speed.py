@@ -55,7 +55,7 @@ def optimiser(forward, targets):
     names, wanted = list(targets), np.array(list(targets.values()))
     spans = np.array([forward.outputs[name].span for name in names])
 
-    def misses(point):
+    def residuals(point):
         return (forward.raw(point[None, :] - 1, names)[0] - wanted) / spans
 
     def stop_when_met(intermediate_result):
@@ -64,7 +64,7 @@ def optimiser(forward, targets):
 
     starts = 1 + np.random.default_rng(0).random((100, len(forward.space)))
     options = {"bounds": (1, 2), "diff_step": 2e-4, "callback": stop_when_met, "max_nfev": 50}
-    found = [least_squares(misses, start, **options) for start in starts]
+    found = [least_squares(residuals, start, **options) for start in starts]
     return sum(np.abs(each.fun).max() < 0.001 for each in found)
 
 
@@ -132,7 +132,7 @@ def measure(case, patience):
         *(timed(lambda q=q: optimiser(forward, q)) for q in queries[:7]), strict=True
     )
     usual = np.median(seconds) * 1000
-    print(f"  optimiser  {usual:.0f} ms a query; {np.mean(solved):.0f} starts arrive")
+    print(f"  optimiser  {usual:.0f} ms a query; {np.mean(solved):.0f} starts converge")
     if granularity:
         print(
             f"  Delaunay   {delaunay(forward, granularity, queries[:BASELINE_QUERIES], patience)}"

@@ -31,7 +31,7 @@ from amf.scaffold.demos import find_demo
 AMF = [sys.executable, "-P", "-m", "amf"]
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 OFFLINE += ["--disable-component-update", "--disable-sync"]
-MOST_PREDICTION, MOST_SOLUTIONS, MOST_SECONDS, MOST_BYTES = 100, 300, 15, 8e6
+MAX_PREDICTION_MS, MAX_SOLUTIONS_MS, MAX_SECONDS, MAX_BYTES = 100, 300, 15, 8e6
 TABLE_STUDY = """
 [data]
 path = "runs.csv"
@@ -139,8 +139,8 @@ def main() -> int:
                 show("two exact targets", solution_sets(page, "wolves_mean", "exactly", wolves)),
             ]
             show("impossible targets", solution_sets(page, "wolves_mean", "exactly", wolves + 900))
-    quick = slider <= MOST_PREDICTION and max(sets) <= MOST_SOLUTIONS
-    return 0 if quick and seconds <= MOST_SECONDS and size <= MOST_BYTES else 1
+    quick = slider <= MAX_PREDICTION_MS and max(sets) <= MAX_SOLUTIONS_MS
+    return 0 if quick and seconds <= MAX_SECONDS and size <= MAX_BYTES else 1
 
 
 if __name__ == "__main__":

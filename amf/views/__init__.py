@@ -1,1 +1,1 @@
-"""Plots, the report and the explorer."""
+"""Figures, the report and the explorer."""

@@ -8,9 +8,12 @@ import numpy as np
 
 from amf.space import Floats, Parameter, show
 
-_MARGIN = 0.04
-_MOST_NAMED_LEVELS = 8
-_LEAST_LINE = 8
+MARGIN = 0.04
+"""The fraction of an axis left empty at each end, so that dots on the edge are not cut off."""
+_MAX_NAMED_LEVELS = 8
+"""A parameter with up to this many levels gets a tick for each. More would crowd a small panel."""
+_MIN_LINE_LENGTH = 8
+"""Tick labels are slanted, since wrapping them to fewer characters would be hard to read."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Axis:
     high: float
     log: bool = False
     ticks: dict[float, str] = field(default_factory=dict)
-    """If there are none, whoever draws the axis chooses them."""
+    """Labels by position. If there are none, the backend chooses them."""
 
     @property
     def middle(self) -> float:
@@ -30,31 +33,33 @@ class Axis:
     def ends(self) -> Floats:
         return np.array([self.low, self.high])
 
-    def tick_width(self, letters: int) -> int | None:
-        """The letters that each tick may take of so many; None if ticks must slant to fit."""
-        width = letters // max(len(self.ticks), 1)
+    def tick_width(self, characters: int) -> int | None:
+        """Each tick label's part of a line of `characters`, or None if labels must be slanted."""
+        width = characters // max(len(self.ticks), 1)
         longest = max(map(len, self.ticks.values()), default=0)
-        return width if width >= min(longest, _LEAST_LINE) else None
+        return width if width >= min(longest, _MIN_LINE_LENGTH) else None
 
-    def levels(self, most: int = 12) -> Floats:
-        """Round values at even steps that enclose the axis."""
-        rough = (self.high - self.low) / most
+    def levels(self, max_count: int = 12) -> Floats:
+        """Evenly spaced round values that enclose the axis, such as contour levels."""
+        rough = (self.high - self.low) / max_count
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * each for each in (1, 2, 5, 10) if power * each >= rough * (1 - 1e-9))
         first, last = math.floor(self.low / step + 1e-9), math.ceil(self.high / step - 1e-9)
         return np.arange(first, last + 1, dtype=float) * step
 
 
-def axis_around(title: str, *values: Floats, log: bool = False, margin: float = _MARGIN) -> Axis:
+def axis_around(title: str, *values: Floats, log: bool = False, margin: float = MARGIN) -> Axis:
     known = np.concatenate([np.ravel(each) for each in values])
     known = known[np.isfinite(known)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     if log and high > low > 0:
-        room = (high / low) ** margin
-        return Axis(title, low / room, high * room, True, _log_ticks(low / room, high * room))
+        padding = (high / low) ** margin
+        return Axis(
+            title, low / padding, high * padding, True, _log_ticks(low / padding, high * padding)
+        )
     flat = high - low <= 1e-13 * max(abs(low), abs(high))
-    room = (abs(high) or 1.0) / 10 if flat else margin * (high - low)
-    return Axis(title, low - room, high + room)
+    padding = (abs(high) or 1.0) / 10 if flat else margin * (high - low)
+    return Axis(title, low - padding, high + padding)
 
 
 def _log_ticks(low: float, high: float) -> dict[float, str]:
@@ -67,8 +72,8 @@ def _log_ticks(low: float, high: float) -> dict[float, str]:
     return {tick: show(tick) for tick in ticks} if len(ticks) > 1 else {}
 
 
-def parameter_axis(parameter: Parameter, title: str, margin: float = _MARGIN) -> Axis:
-    """A categorical parameter's choices stand at 0, 1, 2 …"""
+def parameter_axis(parameter: Parameter, title: str, margin: float = MARGIN) -> Axis:
+    """The choices of a categorical parameter are placed at 0, 1, 2 and so on."""
     if parameter.categorical:
         names = {float(index): show(choice) for index, choice in enumerate(parameter.choices)}
         return Axis(title, -0.5, len(names) - 0.5, ticks=names)
@@ -81,21 +86,21 @@ def parameter_axis(parameter: Parameter, title: str, margin: float = _MARGIN) ->
 
 
 def has_few_levels(parameter: Parameter) -> bool:
-    return parameter.categorical or 0 < parameter.level_count <= _MOST_NAMED_LEVELS
+    return parameter.categorical or 0 < parameter.level_count <= _MAX_NAMED_LEVELS
 
 
 def sweep(parameter: Parameter, count: int) -> Floats:
-    """About `count` positions in the unit cube, from the least value to the greatest."""
+    """About `count` positions in the unit cube, from the lowest value to the highest."""
     if parameter.categorical or 0 < parameter.level_count <= count:
         return parameter.level_positions()
     return np.unique(parameter.snap(np.linspace(0, 1, count)))
 
 
-def scattered(parameter: Parameter, unit: Floats, seed: int) -> Floats:
-    """Places on the axis. Dots on one of a few levels are shaken apart, so that all show."""
+def jittered(parameter: Parameter, unit: Floats, seed: int) -> Floats:
+    """Positions on the axis. Dots on a few discrete levels are jittered, so that all show."""
     if has_few_levels(parameter):
-        shake = np.random.default_rng(seed).uniform(-0.3, 0.3, len(unit))
-        unit = parameter.level_position(parameter.level_at(unit) + shake)
+        jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, len(unit))
+        unit = parameter.level_position(parameter.level_at(unit) + jitter)
     return parameter.from_unit(unit)
 
 

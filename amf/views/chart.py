@@ -1,4 +1,4 @@
-"""A figure as plain data, in the model's units. `paper` and `screen` each draw it their way.
+"""A figure as plain data, in the model's units. The matplotlib and plotly backends draw it.
 
 Colour means the same everywhere: blue is predicted, grey is observed, orange is asked for. The hues
 are Okabe and Ito's, which readers with any common colour blindness tell apart.
@@ -14,15 +14,15 @@ from amf.space import Floats
 from amf.views.axes import Axis
 
 BLUE, ORANGE, RED, GREY, BLACK = "#0072b2", "#e69f00", "#d55e00", "#6b7480", "#1f2933"
-RULE, BLANK = "#e6e9ed", "#e4e1dc"
+GRID, BLANK = "#e6e9ed", "#e4e1dc"
 SHADES = ("#f3f8fc", "#bcdcf0", "#6db3dd", "#1f7fba", "#0a3d66")
-"""From low to high. Lightness alone carries the value, so it survives a print in grey."""
-UPRIGHT = Axis("", -0.1, 1.1)
-"""Stands in for a panel's missing y axis."""
+"""From low to high. Lightness alone carries the value, so it survives greyscale printing."""
+BLANK_Y_AXIS = Axis("", -0.1, 1.1)
+"""The vertical range of a panel that has no y axis."""
 
 
 @dataclass(frozen=True)
-class Ink:
+class Style:
     colour: str
     opacity: float = 1.0
     size: float = 2.0
@@ -34,14 +34,14 @@ class Ink:
 class Mark:
     x: Floats
     y: Floats
-    ink: Ink
+    style: Style
     label: str = ""
-    """What the legend calls it."""
+    """Its entry in the legend."""
 
 
 @dataclass(frozen=True)
 class Line(Mark):
-    """NaN lifts the pen."""
+    """A NaN breaks the line."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Dots(Mark):
     shades: Floats | None = None
     """Values on the panel's scale, to fill the dots with."""
     picks: list[int] | None = None
-    """What a click on each dot stands for."""
+    """For each dot, the index of the solution that a click on it selects."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Panel:
 class Chart:
     panels: list[Panel]
     note: str = ""
-    """What a reader must be told with it, such as where the other parameters are held."""
+    """A caption, such as the values at which the other parameters are held."""
     columns: int = 4
     key: dict[str, Mark] = field(init=False)
 
@@ -109,35 +109,37 @@ def joined(parts: Sequence[Floats] | Floats) -> Floats:
     return np.concatenate([np.empty(0), *(np.append(part, np.nan) for part in parts)])
 
 
-def stretches(known: Floats) -> list[slice]:
-    """Where the values run on without a NaN."""
+def finite_runs(known: Floats) -> list[slice]:
+    """The runs of consecutive finite values."""
     edges = np.flatnonzero(np.diff(np.isfinite(known), prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
 
 
-def band(x: Floats, low: Floats, high: Floats, ink: Ink, label: str = "") -> Shapes:
-    parts = stretches(low + high)
+def band(x: Floats, low: Floats, high: Floats, style: Style, label: str = "") -> Shapes:
+    parts = finite_runs(low + high)
     return Shapes(
         joined([np.append(x[part], x[part][::-1]) for part in parts]),
         joined([np.append(low[part], high[part][::-1]) for part in parts]),
-        ink,
+        style,
         label,
     )
 
 
-def boxes(across: Floats, up: Floats, ink: Ink, label: str = "", outlined: bool = False) -> Shapes:
+def boxes(
+    across: Floats, up: Floats, style: Style, label: str = "", outlined: bool = False
+) -> Shapes:
     """A rectangle for each row of `across` and of `up`, which hold its two ends."""
     x, y = across[:, [0, 1, 1, 0, 0]], up[:, [0, 0, 1, 1, 0]]
-    return Shapes(joined(x), joined(y), ink, label, outlined)
+    return Shapes(joined(x), joined(y), style, label, outlined)
 
 
 def remark(x: Axis, y: Axis, text: str) -> Labels:
-    """Words in the middle of a panel that has nothing to show."""
-    return Labels(np.array([x.middle]), np.array([y.middle]), Ink(GREY), texts=[text])
+    """Text in the middle of a panel that has nothing to show."""
+    return Labels(np.array([x.middle]), np.array([y.middle]), Style(GREY), texts=[text])
 
 
 def edges(centres: Floats, axis: Axis) -> Floats:
-    """The borders of tiles."""
+    """The borders of the tiles that have these centres."""
     first, second = centres[:-1], centres[1:]
     between = np.sqrt(first * second) if axis.log else (first + second) / 2
     return np.concatenate([[axis.low], between, [axis.high]])

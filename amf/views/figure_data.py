@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, TypedDict, final
 
 import numpy as np
 
@@ -12,12 +12,15 @@ from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Configuration, Floats, Parameter, Space, find_name, show
+from amf.store.results import CELLS as CELLS
 from amf.store.results import FORWARD, MEASUREMENTS
+from amf.store.status import StatusResult
 from amf.store.surrogate import Surrogate
-from amf.views.axes import Axis, parameter_axis
+from amf.views.axes import MARGIN, Axis, parameter_axis
 from amf.workspace import Series
 
-CELLS = "cells.json"
+_INFLUENCE_SAMPLES = 128
+"""Points for ranking the parameters. They only choose default axes, so a rough answer will do."""
 
 RunsOf = Callable[[Curve, list[Configuration]], list[list[Series]]]
 """For each configuration, the series of its runs that a curve was fitted to."""
@@ -25,21 +28,26 @@ RunsOf = Callable[[Curve, list[Configuration]], list[list[Series]]]
 
 @dataclass(frozen=True)
 class Focus:
-    """What a figure is to show. What is left empty, the figure chooses."""
+    """What a figure is to show. The figure chooses whatever is left empty."""
 
     properties: list[str] = field(default_factory=list)
     parameters: list[str] = field(default_factory=list)
     at: Configuration = field(default_factory=dict)
-    """Where parameters that are on no axis are held, if not in the middle of their ranges."""
+    """Values for parameters that are on no axis. The default is the middle of the range."""
     where: str | None = None
-    """The behaviour whose regions are shown."""
+    """The condition whose regions are shown."""
+
+
+@final
+class NoStatus(TypedDict):
+    """The empty status of a meta-model that has no stored runs."""
 
 
 @dataclass
 class FigureData:
     surrogate: Surrogate
-    status: Callable[[], dict[str, Any]] = dict
-    """The stored runs, as `amf status` tells of them; empty if there are none."""
+    status: Callable[[], StatusResult | NoStatus] = NoStatus
+    """Reads the status of the stored runs, when a figure needs it."""
     runs_of: RunsOf = lambda curve, configurations: [[] for _ in configurations]
     warnings: list[str] = field(default_factory=list)
 
@@ -65,13 +73,13 @@ class FigureData:
 
     @cached_property
     def study(self) -> dict[str, Any]:
-        """The study's tables as they were run; empty for a mapping alone."""
+        """The study's tables as they were run. It is empty for a mapping without a study."""
         results = self.surrogate.results
         return dict(results.manifest().get("study", {})) if results else {}
 
     @cached_property
     def dataset(self) -> Dataset | None:
-        """The one that the mapping was trained on, if it is still there."""
+        """The dataset that the mapping was trained on, if it is still there."""
         results = self.surrogate.results
         content = results.entry(MEASUREMENTS).get("content") if results else None
         if not (results and content and content == results.entry(FORWARD).get("dataset")):
@@ -80,7 +88,7 @@ class FigureData:
 
     @cached_property
     def varying(self) -> list[str]:
-        """The properties of which a figure has something to show."""
+        """The properties that are not constant, and so are worth a figure."""
         outputs = self.forward.outputs
         return [n for n in self.forward.properties if outputs[n].highest > outputs[n].lowest]
 
@@ -94,13 +102,13 @@ class FigureData:
         unit = self.unit(name) or ("probability" if output and output.probability else "")
         return f"{name} ({unit})" if unit else name
 
-    def axis(self, parameter: Parameter, margin: float = 0.04) -> Axis:
+    def axis(self, parameter: Parameter, margin: float = MARGIN) -> Axis:
         return parameter_axis(parameter, self.title(parameter.name), margin)
 
     def focus(
         self, properties: Sequence[str], parameters: Sequence[str], at: Mapping[str, object]
     ) -> Focus:
-        """From a user's words. A fitted curve's name stands for all its coefficients."""
+        """Checks a user's choices. A fitted curve's name stands for all its coefficients."""
         groups = {name: [name] for name in self.forward.properties}
         groups |= {curve.name: curve.properties for curve in self.forward.curves}
         shown = [
@@ -108,17 +116,23 @@ class FigureData:
         ]
         names = [self.space[name].name for name in parameters]
         if len(set(names)) < len(names):
-            raise InputError(f"{max(names, key=names.count)} is given twice.")
+            raise InputError(f"{max(names, key=names.count)} is given twice. Name it once.")
         held = self.space.parse(at, partial=True)
         for name, value in held.items():
             if not self.space[name].admits(value):
                 allowed = self.space[name].describe()
-                raise InputError(f"{name} cannot be held at {show(value)}: it is {allowed}.")
+                raise InputError(
+                    f"{name} cannot be held at {show(value)}: it is {allowed}. Choose a value "
+                    "that the study allows."
+                )
         return Focus(list(dict.fromkeys(shown)), names, held)
 
     def shown(self, focus: Focus) -> list[str]:
         if not (focus.properties or self.varying):
-            raise InputError("no property varies between configurations, so there is no figure.")
+            raise InputError(
+                "No property varies between configurations, so there is nothing to draw. Check "
+                "that the parameters reach the model, or widen their ranges."
+            )
         return focus.properties or self.varying
 
     def anchor(self, focus: Focus) -> Configuration:
@@ -126,20 +140,20 @@ class FigureData:
 
     @cached_property
     def _influences(self) -> dict[str, Floats]:
-        """How far each property moves when one parameter is drawn afresh."""
+        """The mean absolute change in each property when one parameter is resampled."""
         random, count = np.random.default_rng(0), len(self.space)
-        points = np.tile(random.random((128, count)), (count + 1, 1, 1))
+        points = np.tile(random.random((_INFLUENCE_SAMPLES, count)), (count + 1, 1, 1))
         for axis in range(count):
-            points[axis + 1, :, axis] = random.random(128)
+            points[axis + 1, :, axis] = random.random(_INFLUENCE_SAMPLES)
         raw = self.forward.raw_by_name(self.space.snap(points.reshape(-1, count)))
         tables = {name: np.nan_to_num(each).reshape(count + 1, -1) for name, each in raw.items()}
         return {name: np.abs(each[1:] - each[0]).mean(axis=1) for name, each in tables.items()}
 
     def leading(self, names: Sequence[str], count: int, focus: Focus) -> list[Parameter]:
-        """The parameters of the focus, made up to `count` with those that matter most."""
+        """The parameters of the focus, filled up to `count` with the most influential ones."""
         chosen = [self.space[name] for name in focus.parameters]
         if len(chosen) > count:
-            raise InputError(f"this figure shows {count} parameters; got {len(chosen)}.")
+            raise InputError(too_many_axes(count, len(chosen)))
         weight = np.zeros(len(self.space))
         if len(self.space) > count:
             for each in (self._influences[name] for name in names):
@@ -149,6 +163,10 @@ class FigureData:
             key=lambda axis: (self.space.names[axis] in focus.at, -weight[axis]),
         )
         return chosen + [self.space.parameters[a] for a in sorted(ranked[: count - len(chosen)])]
+
+
+def too_many_axes(limit: int, given: int) -> str:
+    return f"This figure shows {limit} parameters, but {given} were given. Choose {limit} of them."
 
 
 def held_at(configuration: Mapping[str, object], start: str = "Held at") -> str:

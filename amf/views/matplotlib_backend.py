@@ -1,4 +1,4 @@
-"""A chart as a matplotlib figure. It keeps out of pyplot, and so needs no display."""
+"""A chart as a matplotlib figure. It does not use pyplot, and so needs no display."""
 
 import io
 import math
@@ -20,26 +20,28 @@ from amf.files import replacing
 from amf.views.axes import Axis, wrapped
 from amf.views.chart import (
     BLACK,
+    BLANK_Y_AXIS,
     GREY,
-    RULE,
+    GRID,
     SHADES,
-    UPRIGHT,
     Area,
     Chart,
     Dots,
     Field,
-    Ink,
     Labels,
     Line,
     Mark,
     Panel,
     Shapes,
+    Style,
     edges,
-    stretches,
+    finite_runs,
 )
 
-_POINTS_A_PIXEL = 0.75
-_TEXT = 9
+_POINTS_PER_PIXEL = 0.75
+"""An inch has 72 points and 96 CSS pixels."""
+_FONT_SIZE = 9
+"""In points: about the size of a caption in a journal."""
 _COLOURS = LinearSegmentedColormap.from_list("amf", SHADES)
 _SIDES = {
     "top": ("center", "bottom", (0, 3)),
@@ -70,7 +72,7 @@ def draw(chart: Chart) -> Figure:
     grid = figure.add_gridspec(rows, columns, width_ratios=widths)
     for index, panel in enumerate(chart.panels):
         axes = figure.add_subplot(grid[divmod(index, columns)])
-        _draw_panel(axes, panel, letters=int(side * widths[index % columns] * 12))
+        _draw_panel(axes, panel, characters=int(side * widths[index % columns] * 12))
         if index % columns and panel.y is chart.panels[index - 1].y:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
@@ -81,15 +83,15 @@ def draw(chart: Chart) -> Figure:
             loc="outside upper center",
             ncols=max(1, int(width * 13 / (np.mean([len(label) for label in chart.key]) + 8))),
             frameon=False,
-            fontsize=_TEXT,
+            fontsize=_FONT_SIZE,
         )
     if note:
-        figure.supxlabel(note.replace("$", r"\$"), fontsize=_TEXT - 1, color=GREY)
+        figure.supxlabel(note.replace("$", r"\$"), fontsize=_FONT_SIZE - 1, color=GREY)
     return figure
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Text stays text that an editor can change, and the same figure gives the same file."""
+    """Keeps text editable, and leaves out dates so that the same figure gives the same file."""
     kind = path.suffix[1:].lower()
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     settings: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "amf"}
@@ -98,20 +100,20 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _text(text: str, width: int) -> str:
-    """Between two plain dollar signs, matplotlib would read a formula."""
+    """Wraps text, and escapes dollar signs, between which matplotlib would read a formula."""
     return "\n".join(wrapped(text, width)).replace("$", r"\$")
 
 
-def _draw_panel(axes: Axes, panel: Panel, letters: int) -> None:
-    tick_width = panel.x.tick_width(int(1.1 * letters))
-    _set_axis(axes, "x", panel.x, letters, tick_width or 40)
+def _draw_panel(axes: Axes, panel: Panel, characters: int) -> None:
+    tick_width = panel.x.tick_width(int(1.1 * characters))
+    _set_axis(axes, "x", panel.x, characters, tick_width or 40)
     for label in axes.get_xticklabels() if tick_width is None else ():
         label.set(rotation=35, rotation_mode="anchor", horizontalalignment="right")
-    _set_axis(axes, "y", panel.y or UPRIGHT, 30 if letters > 40 else 24, 24)
+    _set_axis(axes, "y", panel.y or BLANK_Y_AXIS, 30 if characters > 40 else 24, 24)
     for order, mark in enumerate(panel.marks):
         _draw_mark(axes, panel, mark, 2 + order / 100)
-    axes.set_title(_text(panel.title, letters), fontsize=_TEXT, loc="left", color=BLACK)
-    axes.tick_params(labelsize=_TEXT - 1, color=GREY, length=3)
+    axes.set_title(_text(panel.title, characters), fontsize=_FONT_SIZE, loc="left", color=BLACK)
+    axes.tick_params(labelsize=_FONT_SIZE - 1, color=GREY, length=3)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(GREY)
     if panel.y is None:
@@ -121,53 +123,61 @@ def _draw_panel(axes: Axes, panel: Panel, letters: int) -> None:
         axes.spines["bottom"].set_visible(False)
         axes.tick_params(length=0)
     elif panel.scale is None:
-        axes.grid(color=RULE, linewidth=0.6)
+        axes.grid(color=GRID, linewidth=0.6)
         axes.set_axisbelow(True)
 
 
-def _set_axis(axes: Axes, which: str, axis: Axis, letters: int, tick_letters: int) -> None:
+def _set_axis(axes: Axes, which: str, axis: Axis, characters: int, tick_characters: int) -> None:
     own = axes.xaxis if which == "x" else axes.yaxis
     axes.set(**{f"{which}scale": "log" if axis.log else "linear"})
     axes.set(**{f"{which}lim": (axis.low, axis.high)})
-    own.set_label_text(_text(axis.title, letters), fontsize=_TEXT)
-    own.get_offset_text().set_fontsize(_TEXT - 1)
+    own.set_label_text(_text(axis.title, characters), fontsize=_FONT_SIZE)
+    own.get_offset_text().set_fontsize(_FONT_SIZE - 1)
     if axis.ticks:
-        own.set_ticks(list(axis.ticks), [_text(t, tick_letters) for t in axis.ticks.values()])
+        own.set_ticks(list(axis.ticks), [_text(t, tick_characters) for t in axis.ticks.values()])
         own.set_ticks([], minor=True)
 
 
-def _line_style(ink: Ink) -> dict[str, Any]:
-    style = {"color": ink.colour, "alpha": ink.opacity, "linewidth": ink.size * _POINTS_A_PIXEL}
-    return style | {"linestyle": "--" if ink.form == "dashed" else "-"}
+def _line_style(style: Style) -> dict[str, Any]:
+    options = {
+        "color": style.colour,
+        "alpha": style.opacity,
+        "linewidth": style.size * _POINTS_PER_PIXEL,
+    }
+    return options | {"linestyle": "--" if style.form == "dashed" else "-"}
 
 
-def _dot_style(ink: Ink) -> dict[str, Any]:
+def _dot_style(style: Style) -> dict[str, Any]:
     return {
         "linestyle": "none",
-        "marker": "x" if ink.form == "cross" else "o",
-        "markersize": ink.size * _POINTS_A_PIXEL,
-        "markeredgewidth": 0 if ink.form == "plain" else 1.2,
-        "markerfacecolor": "none" if ink.form == "ring" else ink.colour,
-        "color": ink.colour,
-        "alpha": ink.opacity,
+        "marker": "x" if style.form == "cross" else "o",
+        "markersize": style.size * _POINTS_PER_PIXEL,
+        "markeredgewidth": 0 if style.form == "plain" else 1.2,
+        "markerfacecolor": "none" if style.form == "ring" else style.colour,
+        "color": style.colour,
+        "alpha": style.opacity,
     }
 
 
 def _draw_mark(axes: Axes, panel: Panel, mark: Mark, order: float) -> None:
-    x, y, ink = mark.x, mark.y, mark.ink
+    x, y, style = mark.x, mark.y, mark.style
     match mark:
         case Line():
-            axes.plot(x, y, zorder=order, **_line_style(ink))
+            axes.plot(x, y, zorder=order, **_line_style(style))
         case Dots(shades=None):
-            axes.plot(x, y, zorder=order, clip_on=panel.scale is None, **_dot_style(ink))
+            axes.plot(x, y, zorder=order, clip_on=panel.scale is None, **_dot_style(style))
         case Dots():
-            size = (ink.size * _POINTS_A_PIXEL) ** 2
-            outline: dict[str, Any] = {"edgecolors": ink.colour, "linewidths": 0.5, "zorder": order}
+            size = (style.size * _POINTS_PER_PIXEL) ** 2
+            outline: dict[str, Any] = {
+                "edgecolors": style.colour,
+                "linewidths": 0.5,
+                "zorder": order,
+            }
             axes.scatter(x, y, size, mark.shades, **outline, **_shading(panel))
         case Shapes():
             shapes = PolyCollection(
-                [np.column_stack([x[part], y[part]]) for part in stretches(x + y)],
-                facecolors=[to_rgba(ink.colour, ink.opacity)],
+                [np.column_stack([x[part], y[part]]) for part in finite_runs(x + y)],
+                facecolors=[to_rgba(style.colour, style.opacity)],
                 edgecolors=GREY if mark.outlined else "none",
                 linewidths=0.4,
                 zorder=order,
@@ -175,13 +185,15 @@ def _draw_mark(axes: Axes, panel: Panel, mark: Mark, order: float) -> None:
             axes.add_collection(shapes, autolim=False)
         case Labels():
             across, up, offset = _SIDES[mark.side]
-            style: dict[str, Any] = {"ha": across, "va": up, "color": ink.colour, "zorder": 3}
-            style["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+            options: dict[str, Any] = {"ha": across, "va": up, "color": style.colour, "zorder": 3}
+            options["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
             for text, *place in zip(mark.texts, x, y, strict=True):
                 at = (place[0], place[1])
-                axes.annotate(_text(text, 30), at, offset, "data", "offset points", size=8, **style)
+                axes.annotate(
+                    _text(text, 30), at, offset, "data", "offset points", size=8, **options
+                )
         case Area():
-            axes.contourf(x, y, mark.margin, [0, 2], colors=[to_rgba(ink.colour, ink.opacity)])
+            axes.contourf(x, y, mark.margin, [0, 2], colors=[to_rgba(style.colour, style.opacity)])
         case Field():
             _draw_field(axes, panel, mark)
 
@@ -193,7 +205,7 @@ def _shading(panel: Panel) -> dict[str, Any]:
 
 def _draw_field(axes: Axes, panel: Panel, field: Field) -> None:
     assert panel.scale is not None and panel.y is not None
-    axes.set_facecolor(field.ink.colour)
+    axes.set_facecolor(field.style.colour)
     drawn: Any
     if field.smooth:
         levels = panel.scale.levels()
@@ -205,13 +217,13 @@ def _draw_field(axes: Axes, panel: Panel, field: Field) -> None:
         borders = edges(field.x, panel.x), edges(field.y, panel.y)
         drawn = axes.pcolormesh(*borders, field.z, rasterized=True, **_shading(panel))
     bar = axes.figure.colorbar(drawn, ax=axes, pad=0.02)
-    bar.ax.tick_params(labelsize=_TEXT - 1, length=0)
-    bar.ax.yaxis.get_offset_text().set_fontsize(_TEXT - 1)
+    bar.ax.tick_params(labelsize=_FONT_SIZE - 1, length=0)
+    bar.ax.yaxis.get_offset_text().set_fontsize(_FONT_SIZE - 1)
     bar.ax.spines[:].set_visible(False)
 
 
 def _swatch(mark: Mark) -> Line2D | Patch:
     if isinstance(mark, Line | Dots):
-        style = _line_style if isinstance(mark, Line) else _dot_style
-        return Line2D([], [], **style(mark.ink))
-    return Patch(facecolor=mark.ink.colour, alpha=mark.ink.opacity)
+        options = _line_style if isinstance(mark, Line) else _dot_style
+        return Line2D([], [], **options(mark.style))
+    return Patch(facecolor=mark.style.colour, alpha=mark.style.opacity)

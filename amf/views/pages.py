@@ -14,10 +14,10 @@ STATIC = Path(__file__).parent / "static"
 
 
 def plotly_script() -> Path:
-    """The copy in the installed package, found without importing that."""
+    """The copy of plotly.js in the installed package, found without the slow import."""
     found = importlib.util.find_spec("plotly")
     if found is None or found.origin is None:
-        raise AmfError("plotly is not installed; pip install plotly mends that.")
+        raise AmfError("The plotly package is not installed. Install it with: pip install plotly.")
     return Path(found.origin).parent / "package_data" / "plotly.min.js"
 
 

@@ -1,6 +1,6 @@
 """A chart as the JSON that plotly.js draws: a plot for each panel, which the page lays out.
 
-Plain dictionaries are enough, and spare the time that importing plotly's classes takes.
+Plain dictionaries are enough, and save the time that importing plotly's classes takes.
 """
 
 import html
@@ -13,20 +13,20 @@ from amf.space import Floats
 from amf.views.axes import Axis, wrapped
 from amf.views.chart import (
     BLACK,
+    BLANK_Y_AXIS,
     GREY,
-    RULE,
+    GRID,
     SHADES,
-    UPRIGHT,
     Area,
     Chart,
     Dots,
     Field,
-    Ink,
     Labels,
     Line,
     Mark,
     Panel,
     Shapes,
+    Style,
     edges,
 )
 
@@ -49,22 +49,22 @@ def chart_json(chart: Chart) -> Json:
 
 def _key(label: str, mark: Mark) -> Json:
     kind = "line" if isinstance(mark, Line) else "dot" if isinstance(mark, Dots) else "fill"
-    return {"label": label, "kind": f"{kind} {mark.ink.form}", "colour": _colour(mark.ink)}
+    return {"label": label, "kind": f"{kind} {mark.style.form}", "colour": _colour(mark.style)}
 
 
 def _text(text: str, width: int) -> str:
-    """Plotly reads tags, and %{…} as a placeholder."""
+    """Wraps and escapes text, since plotly would read tags, and %{…} as a placeholder."""
     lines = (html.escape(line, quote=False) for line in wrapped(text, width))
     return "<br>".join(lines).replace("%", "&#37;")
 
 
-def _colour(ink: Ink) -> str:
-    red, green, blue = bytes.fromhex(ink.colour[1:])
-    return f"rgba({red},{green},{blue},{ink.opacity})"
+def _colour(style: Style) -> str:
+    red, green, blue = bytes.fromhex(style.colour[1:])
+    return f"rgba({red},{green},{blue},{style.opacity})"
 
 
 def _numbers(values: Floats, axis: Axis) -> list[Any]:
-    """With no more digits than the axis can show, and null for NaN."""
+    """Rounds to the digits that the axis can show, and writes NaN as null."""
     places = 4 - math.floor(math.log10(axis.low if axis.log else axis.high - axis.low))
     rounded = np.round(np.asarray(values, dtype=float), min(places, 300))
     return list(np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist())
@@ -73,17 +73,18 @@ def _numbers(values: Floats, axis: Axis) -> list[Any]:
 def _panel(panel: Panel) -> Json:
     drawn = [mark for mark in panel.marks if not isinstance(mark, Labels)]
     fields = [mark for mark in panel.marks if isinstance(mark, Field)]
-    tick_letters = panel.x.tick_width(75 if panel.wide else 30)
+    tick_characters = panel.x.tick_width(75 if panel.wide else 30)
     layout: Json = {
-        "margin": _margins(panel, tick_letters),
-        "xaxis": _axis(panel.x, tick_letters or 40) | {"tickangle": 0 if tick_letters else -35},
+        "margin": _margins(panel, tick_characters),
+        "xaxis": _axis(panel.x, tick_characters or 40)
+        | {"tickangle": 0 if tick_characters else -35},
         "yaxis": _axis(panel.y, 22)
         if panel.y
-        else {"range": UPRIGHT.ends.tolist(), "visible": False},
+        else {"range": BLANK_Y_AXIS.ends.tolist(), "visible": False},
         "annotations": [
             each for m in panel.marks if isinstance(m, Labels) for each in _annotations(panel, m)
         ],
-        "plot_bgcolor": fields[0].ink.colour if fields else "#fff",
+        "plot_bgcolor": fields[0].style.colour if fields else "#fff",
     }
     if panel.wide:
         layout["xaxis"] |= {"showgrid": False, "showline": False, "ticks": ""}
@@ -100,16 +101,16 @@ def _panel(panel: Panel) -> Json:
     }
 
 
-def _margins(panel: Panel, tick_letters: int | None) -> Json:
-    """In pixels. Plotly can measure them itself, but draws several times over to do so."""
+def _margins(panel: Panel, tick_characters: int | None) -> Json:
+    """In pixels. Plotly can measure them itself, but then draws several times."""
 
     def lines(axis: Axis | None) -> int:
         return len(wrapped(axis.title, 30)) if axis and axis.title else 0
 
     ticks = panel.x.ticks.values()
-    below = max((len(wrapped(text, tick_letters or 40)) for text in ticks), default=1)
-    below += 0 if tick_letters else min(max(map(len, ticks)), 40) // 4
-    left = 0 if tick_letters else 50
+    below = max((len(wrapped(text, tick_characters or 40)) for text in ticks), default=1)
+    below += 0 if tick_characters else min(max(map(len, ticks)), 40) // 4
+    left = 0 if tick_characters else 50
     if panel.y is not None:
         rough = [f"{each:g}" for each in panel.y.levels(6)] if panel.y.high < 1e4 else ["-100k"]
         texts = [line for text in panel.y.ticks.values() for line in wrapped(text, 22)]
@@ -122,13 +123,13 @@ def _margins(panel: Panel, tick_letters: int | None) -> Json:
     }
 
 
-def _axis(axis: Axis, tick_letters: int) -> Json:
+def _axis(axis: Axis, tick_characters: int) -> Json:
     described = {
         "title": {"text": _text(axis.title, 30), "standoff": 8, "font": {"size": 12}},
         "type": "log" if axis.log else "linear",
         "range": (np.log10(axis.ends) if axis.log else axis.ends).tolist(),
         "ticklabeloverflow": "allow",
-        "gridcolor": RULE,
+        "gridcolor": GRID,
         "linecolor": GREY,
         "showline": True,
         "zeroline": False,
@@ -137,7 +138,7 @@ def _axis(axis: Axis, tick_letters: int) -> Json:
         "exponentformat": "SI" if axis.high > 1 else "e",
     }
     if axis.ticks:
-        texts = [_text(text, tick_letters) for text in axis.ticks.values()]
+        texts = [_text(text, tick_characters) for text in axis.ticks.values()]
         described |= {"tickvals": list(axis.ticks), "ticktext": texts}
     return described
 
@@ -146,16 +147,16 @@ def _annotations(panel: Panel, labels: Labels) -> list[Json]:
     across, up = _SIDES[labels.side]
     x = np.log10(labels.x) if panel.x.log else labels.x
     y = np.log10(labels.y) if panel.y and panel.y.log else labels.y
-    style = {"xshift": across, "yshift": up, "showarrow": False, "bgcolor": "#ffffffcc"}
-    font = {"font": {"color": labels.ink.colour}, "xanchor": "left" if across else "center"}
+    options = {"xshift": across, "yshift": up, "showarrow": False, "bgcolor": "#ffffffcc"}
+    font = {"font": {"color": labels.style.colour}, "xanchor": "left" if across else "center"}
     return [
-        {"x": at_x, "y": at_y, "text": _text(text, 30), **style, **font}
+        {"x": at_x, "y": at_y, "text": _text(text, 30), **options, **font}
         for text, at_x, at_y in zip(labels.texts, x.tolist(), y.tolist(), strict=True)
     ]
 
 
 def _trace(panel: Panel, mark: Mark) -> Json:
-    ink, y_axis = mark.ink, panel.y or UPRIGHT
+    style, y_axis = mark.style, panel.y or BLANK_Y_AXIS
     trace: Json = {"x": _numbers(mark.x, panel.x), "y": _numbers(mark.y, y_axis)}
     hover = f"{_text(panel.x.title, 60)}: %{{x}}"
     hover += f"<br>{_text(y_axis.title, 60)}: %{{y}}" if panel.y else ""
@@ -163,10 +164,10 @@ def _trace(panel: Panel, mark: Mark) -> Json:
     unhovered = {"hoverinfo": "skip", "hovertemplate": None}
     match mark:
         case Line():
-            dash = "dash" if ink.form == "dashed" else "solid"
+            dash = "dash" if style.form == "dashed" else "solid"
             trace |= {
                 "mode": "lines",
-                "line": {"color": _colour(ink), "width": ink.size, "dash": dash},
+                "line": {"color": _colour(style), "width": style.size, "dash": dash},
             }
             return trace | (unhovered if panel.wide or len(mark.x) <= 2 else {})
         case Dots():
@@ -175,27 +176,32 @@ def _trace(panel: Panel, mark: Mark) -> Json:
             return trace | bare | {"cliponaxis": panel.scale is None}
         case Shapes():
             outline = {"color": GREY, "width": 0.5 * mark.outlined}
-            trace |= {"mode": "lines", "fill": "toself", "fillcolor": _colour(ink), "line": outline}
+            trace |= {
+                "mode": "lines",
+                "fill": "toself",
+                "fillcolor": _colour(style),
+                "line": outline,
+            }
             return trace | unhovered
         case Area():
             trace |= {"type": "contour", "z": _numbers(mark.margin, _MARGINS), "line": {"width": 0}}
             # Plotly shades the side on which the constraint does not hold.
             trace["contours"] = {"type": "constraint", "operation": "<", "value": 0}
-            return trace | unhovered | {"fillcolor": _colour(ink)}
+            return trace | unhovered | {"fillcolor": _colour(style)}
     assert isinstance(mark, Field)
     value = f"<br>{_text(panel.title, 60)}: %{{z}}<extra></extra>"
     return trace | _field(panel, mark) | {"hovertemplate": hover + value, "hoverongaps": False}
 
 
 def _marker(panel: Panel, dots: Dots) -> Json:
-    ink = dots.ink
+    style = dots.style
     if dots.shades is not None and panel.scale is not None:
         scale = {"colorscale": _COLOURS, "cmin": panel.scale.low, "cmax": panel.scale.high}
-        outline = {"line": {"color": BLACK, "width": 0.7}, "size": ink.size + 1}
+        outline = {"line": {"color": BLACK, "width": 0.7}, "size": style.size + 1}
         return {"color": _numbers(dots.shades, panel.scale), **scale, **outline}
-    symbol = {"cross": "x-thin", "ring": "circle-open"}.get(ink.form, "circle")
-    line = {"color": _colour(ink), "width": 0 if ink.form == "plain" else 2}
-    return {"color": _colour(ink), "size": ink.size, "symbol": symbol, "line": line}
+    symbol = {"cross": "x-thin", "ring": "circle-open"}.get(style.form, "circle")
+    line = {"color": _colour(style), "width": 0 if style.form == "plain" else 2}
+    return {"color": _colour(style), "size": style.size, "symbol": symbol, "line": line}
 
 
 def _field(panel: Panel, field: Field) -> Json:

@@ -1,29 +1,33 @@
-"""The report: one page that holds all it needs, so that it opens offline and can be sent on."""
+"""The report: one page that holds all it needs, so that it opens offline and can be shared."""
 
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from amf.errors import AmfWarning, InputError, counted, noting_warnings
 from amf.explain.regions import RegionsResult
 from amf.store.results import DATASET
+from amf.store.status import StatusResult
 from amf.study.sample_table import SampleTable
 from amf.views.chart import Chart
 from amf.views.charts import FIGURES
 from amf.views.charts.regions import chart_of_regions, regions_of
 from amf.views.charts.sample import has_cells
-from amf.views.figure_data import FigureData, Focus
+from amf.views.figure_data import FigureData, Focus, NoStatus
 from amf.views.pages import STATIC, plotly_script, render
 from amf.views.plotly_backend import chart_json
-from amf.views.summary import range_of, source_of, trusts_in
+from amf.views.summary import accuracies_of, range_of, source_of
 
-FORMAT = 1
-"""Raised whenever the page changes, so that stored reports are made again."""
+FORMAT = 2
+"""Increase it whenever the page changes, so that stored reports are written again."""
 
-_MOST_PROPERTIES = 16
-_MOST_REGIONS = 8
+# These limits keep the report within the time and size that benchmarks/views.py allows it.
+_MAX_PROPERTIES = 16
+"""The most properties that get figures."""
+_MAX_REGIONS = 8
+"""The most properties for which regions are sought."""
 _CONFIGURATIONS_FOR_REGIONS = range(40, 20_001)
+"""With fewer, hardly any match is held out to score a rule. With more, the search is slow."""
 
 
 @dataclass
@@ -32,27 +36,27 @@ class Section:
 
     name: str
     chart: Chart | None = None
-    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     regions: list[RegionsResult] = field(default_factory=list)
 
 
-def report_page(subject: FigureData, version: str) -> str:
-    status, dataset, results = subject.status(), subject.dataset, subject.surrogate.results
+def report_page(data: FigureData, version: str) -> str:
+    status, dataset, results = data.status(), data.dataset, data.surrogate.results
     mapped = results.entry(DATASET).get("summary", {}) if results and dataset else {}
-    sections = [_section(subject, name, shown) for name, shown in _plan(subject)]
-    sampled = "model" in subject.study
+    sections = [_section(data, name, shown) for name, shown in _plan(data)]
+    sampled = "model" in data.study
     return render(
         "report.html",
-        subject=subject,
+        data=data,
         version=version,
-        source=source_of(subject),
-        design=SampleTable(**subject.study.get("sample", {})) if sampled else None,
+        source=source_of(data),
+        design=SampleTable(**data.study.get("sample", {})) if sampled else None,
         status=status,
-        cautions=[*subject.warnings, *_without_failures(mapped.get("warnings", []), status)],
-        trusts=trusts_in(subject),
-        outputs={name: subject.forward.outputs[name] for name in subject.forward.properties},
-        ranges={parameter.name: range_of(parameter) for parameter in subject.space},
-        left_out=subject.varying[_MOST_PROPERTIES:],
+        notes=[*data.warnings, *_without_failures(mapped.get("warnings", []), status)],
+        accuracies=accuracies_of(data),
+        outputs={name: data.forward.outputs[name] for name in data.forward.properties},
+        ranges={parameter.name: range_of(parameter) for parameter in data.space},
+        left_out=data.varying[_MAX_PROPERTIES:],
         sections=sections,
         charts={each.name: chart_json(each.chart) for each in sections if each.chart},
         styles=[(STATIC / name).read_text("utf-8") for name in ("page.css", "report.css")],
@@ -63,50 +67,50 @@ def report_page(subject: FigureData, version: str) -> str:
     )
 
 
-def _without_failures(cautions: list[str], status: dict[str, Any]) -> list[str]:
+def _without_failures(notes: list[str], status: StatusResult | NoStatus) -> list[str]:
     """Leaves out the stored warning about failed runs if they have a table of their own."""
-    return [each for each in cautions if not (status.get("causes") and "failed run" in each)]
+    return [each for each in notes if not (status.get("causes") and "failed run" in each)]
 
 
-def _plan(subject: FigureData) -> Iterator[tuple[str, list[str]]]:
+def _plan(data: FigureData) -> Iterator[tuple[str, list[str]]]:
     """The figures that apply, each with its properties."""
-    varying, several = subject.varying[:_MOST_PROPERTIES], len(subject.space) > 1
-    outputs, dataset = subject.forward.outputs, subject.dataset
+    varying, several = data.varying[:_MAX_PROPERTIES], len(data.space) > 1
+    outputs, dataset = data.forward.outputs, data.dataset
     # A picture of what cannot be predicted would only show patterns in noise.
-    trusted = [name for name in varying if outputs[name].quality.predictable]
-    coefficients = [name for curve in subject.forward.curves for name in curve.properties]
+    predictable = [name for name in varying if outputs[name].quality.predictable]
+    coefficients = [name for curve in data.forward.curves for name in curve.properties]
     enough = dataset is not None and len(dataset.configurations) in _CONFIGURATIONS_FOR_REGIONS
-    plain = [name for name in trusted if name not in coefficients][:_MOST_REGIONS]
+    scalars = [name for name in predictable if name not in coefficients][:_MAX_REGIONS]
     wanted = {
         "accuracy": varying,
-        "response": trusted if several else varying,
-        "map": trusted * several,
+        "response": predictable if several else varying,
+        "map": predictable * several,
         "curves": coefficients,
-        "sensitivity": trusted * several,
-        "regions": plain * (several and enough),
+        "sensitivity": predictable * several,
+        "regions": scalars * (several and enough),
     }
     yield from ((name, shown) for name, shown in wanted.items() if shown)
-    if has_cells(subject):
+    if has_cells(data):
         yield "cells", []
-    elif several or subject.status().get("failures"):
+    elif several or data.status().get("failures"):
         yield "sample", []
 
 
-def _section(subject: FigureData, name: str, shown: list[str]) -> Section:
-    """Its warnings go on the page, beside the figure that they are about."""
+def _section(data: FigureData, name: str, shown: list[str]) -> Section:
+    """Draws one figure. Any warning goes on the page, beside that figure."""
     section, focus = Section(name), Focus(shown)
-    with warnings.catch_warnings(), noting_warnings() as heard:
+    with warnings.catch_warnings(), noting_warnings() as issued:
         warnings.simplefilter("ignore", AmfWarning)
         try:
             if name == "regions":
-                section.regions = regions_of(subject, focus)
-                section.chart = chart_of_regions(subject, focus, section.regions)
+                section.regions = regions_of(data, focus)
+                section.chart = chart_of_regions(data, focus, section.regions)
             else:
-                section.chart = FIGURES[name](subject, focus)
+                section.chart = FIGURES[name](data, focus)
         except InputError as error:
-            heard.append(f"this figure is missing: {error}")
-    if name == "regions" and section.regions and heard:
+            issued.append(f"This figure could not be drawn. {error}")
+    if name == "regions" and section.regions and issued:
         held_out = counted(section.regions[0]["held_out"], "held-out configuration")
-        heard = [f"precision and coverage are rough: they rest on only {held_out}."]
-    section.cautions = list(dict.fromkeys(heard))
+        issued = [f"Precision and coverage are rough estimates: they rest on only {held_out}."]
+    section.notes = list(dict.fromkeys(issued))
     return section

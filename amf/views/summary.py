@@ -1,4 +1,4 @@
-"""A study in words and numbers: what was run, and how far each property can be trusted."""
+"""A study in words and numbers: what was run, and how well each property is predicted."""
 
 import re
 from dataclasses import dataclass
@@ -11,10 +11,13 @@ from amf.space import Parameter, show
 from amf.views.figure_data import FigureData
 
 _GRADES = ((0.9, "good"), (0.7, "fair"), (0.1, "rough"))
+"""The lowest cross-validated R² for each grade. It is a reading aid, which the manual lists."""
 
 
 @dataclass(frozen=True)
-class Trust:
+class Accuracy:
+    """One row of the report's table of accuracy."""
+
     name: str
     unit: str
     definition: str
@@ -22,7 +25,7 @@ class Trust:
     """One of good, fair, rough, unpredictable, constant and empty."""
     output: Output | WholeCurve
     noise: float | None
-    """The usual standard deviation between replications."""
+    """The median standard deviation between replications."""
 
     @property
     def observed(self) -> str:
@@ -33,40 +36,40 @@ class Trust:
         return " to ".join(show(end, 3) for end in ends)
 
 
-def trusts_in(subject: FigureData) -> list[Trust]:
-    """For each property, and before a curve's coefficients for the whole curve."""
+def accuracies_of(data: FigureData) -> list[Accuracy]:
+    """A row for each property. A fitted curve has one more, before those of its coefficients."""
     found = {}
-    for name in subject.forward.properties:
-        if (whole := subject.forward.whole_curve_of(name)) is not None:
+    for name in data.forward.properties:
+        if (whole := data.forward.whole_curve_of(name)) is not None:
             title, definition = (
                 f"{name.rpartition('.')[0]}, the whole curve",
-                _definition(subject, name),
+                _definition(data, name),
             )
-            found[title] = Trust(title, "", definition, _grade(whole), whole, None)
-        found[name] = trust_in(subject, name)
+            found[title] = Accuracy(title, "", definition, _grade(whole), whole, None)
+        found[name] = accuracy_of(data, name)
     return list(found.values())
 
 
-def _grade(judged: Output | WholeCurve) -> str:
-    explained = judged.quality.explained
-    shown = round(explained, 2) if judged.quality.predictable else explained
-    return next((word for least, word in _GRADES if shown >= least), "unpredictable")
+def _grade(output: Output | WholeCurve) -> str:
+    r2 = output.quality.explained
+    shown = round(r2, 2) if output.quality.predictable else r2
+    return next((word for lowest, word in _GRADES if shown >= lowest), "unpredictable")
 
 
-def trust_in(subject: FigureData, name: str) -> Trust:
-    output, dataset, noise = subject.forward.outputs[name], subject.dataset, None
+def accuracy_of(data: FigureData, name: str) -> Accuracy:
+    output, dataset, noise = data.forward.outputs[name], data.dataset, None
     grade = _grade(output)
-    if name not in subject.varying:
+    if name not in data.varying:
         grade = "constant" if output.quality.configurations else "empty"
     if dataset is not None and not output.probability:
         deviations = dataset.deviations[:, dataset.properties.index(name)]
         noise = float(np.nanmedian(deviations)) if np.isfinite(deviations).any() else None
-    definition = _definition(subject, name)
-    return Trust(name, subject.unit(name), definition, grade, output, noise)
+    definition = _definition(data, name)
+    return Accuracy(name, data.unit(name), definition, grade, output, noise)
 
 
-def _definition(subject: FigureData, name: str) -> str:
-    entry = subject.study.get("properties", {}).get(name.partition(".")[0], "")
+def _definition(data: FigureData, name: str) -> str:
+    entry = data.study.get("properties", {}).get(name.partition(".")[0], "")
     if not isinstance(entry, dict):
         return "" if entry == name else str(entry)
     text = str(entry.get("value") or _without_folders(str(entry.get("function"))))
@@ -74,20 +77,20 @@ def _definition(subject: FigureData, name: str) -> str:
 
 
 def _without_folders(path: str) -> str:
-    """A page may be sent on, and the sender's folders are nobody else's business."""
+    """A page may be shared, so it must not reveal the user's folders."""
     return re.split(r"[/\\]", path)[-1]
 
 
-def source_of(subject: FigureData) -> str:
-    """The model or the table; empty for a mapping alone."""
-    table: dict[str, Any] = subject.study.get("model") or subject.study.get("data") or {}
-    words = table.get("command") or [table.get("path") or "<handed over from Python>"]
-    return " ".join(map(_without_folders, words)).strip("<>") if subject.study else ""
+def source_of(data: FigureData) -> str:
+    """Names the model or the table. It is empty for a mapping without a study."""
+    table: dict[str, Any] = data.study.get("model") or data.study.get("data") or {}
+    words = table.get("command") or [table.get("path") or "<given in Python>"]
+    return " ".join(map(_without_folders, words)).strip("<>") if data.study else ""
 
 
 def range_of(parameter: Parameter) -> str:
     if parameter.categorical:
         return ", ".join(map(show, parameter.choices))
-    whole = parameter.kind == "int" and parameter.step == 1
-    words = f"{show(parameter.low)} to {show(parameter.high)}, whole numbers"
-    return (words if whole else parameter.describe()) + ", on a log scale" * parameter.log
+    integer = parameter.kind == "int" and parameter.step == 1
+    words = f"{show(parameter.low)} to {show(parameter.high)}, integers"
+    return (words if integer else parameter.describe()) + ", on a log scale" * parameter.log

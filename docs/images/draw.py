@@ -2,7 +2,7 @@
 
     python docs/images/draw.py STUDY
 
-STUDY is a Wolf Sheep study that has been run, such as the one of `amf demo netlogo-wolf-sheep`.
+STUDY is a Wolf Sheep study that has been run, such as the one of `amf demo wolf-sheep`.
 """
 
 import io
@@ -34,17 +34,17 @@ def keep(name: str, png: bytes) -> None:
 
 
 def overview(study: Path) -> None:
-    subject = open_subject(study)
-    meta, centre = subject.meta, subject.space.centre()
-    axes = subject.focus(["wolves_mean"], ["grass_regrowth_time", "sheep_reproduce"], {})
+    data = open_subject(study)
+    surrogate, centre = data.surrogate, data.space.centre()
+    axes = data.focus(["wolves_mean"], ["grass_regrowth_time", "sheep_reproduce"], {})
     held = {name: value for name, value in centre.items() if name not in axes.parameters}
-    along = subject.focus(["wolves_mean"], ["wolf_gain_from_food"], {})
-    plane = meta.invert({"wolves_mean": WANTED["wolves_mean"]}, held)
+    along = data.focus(["wolves_mean"], ["wolf_gain_from_food"], {})
+    plane = surrogate.invert({"wolves_mean": WANTED["wolves_mean"]}, held)
     panels = {
-        "Predict: how many wolves?": response_chart(subject, along).panels[0],
-        "Invert: what gives 90 to 110 wolves?": SolutionView(subject, plane).chart(axes).panels[0],
+        "Predict: how many wolves?": response_chart(data, along).panels[0],
+        "Invert: what gives 90 to 110 wolves?": SolutionView(data, plane).chart(axes).panels[0],
         "… and 140 to 180 sheep, with all five parameters free?": (
-            SolutionView(subject, meta.invert(WANTED)).chart(axes).panels[1]
+            SolutionView(data, surrogate.invert(WANTED)).chart(axes).panels[1]
         ),
     }
     figure, png = draw(Chart(list(panels.values()))), io.BytesIO()

@@ -15,8 +15,8 @@ def test_the_report_opens_offline_and_shows_names_as_text(page, study):
     assert page.requested == [report.as_uri()]
     assert page.locator("img, td b, th i").count() == 0
     assert FAILURE in page.inner_text("#failures")
-    assert "Good" in page.locator("#trust tr", has_text=STOCK).inner_text()
-    assert "Never varies" in page.locator("#trust tr", has_text="length").inner_text()
+    assert "Good" in page.locator("#quality tr", has_text=STOCK).inner_text()
+    assert "Never varies" in page.locator("#quality tr", has_text="length").inner_text()
     for section in ("accuracy", "response", "map", "curves", "sensitivity", "regions", "sample"):
         assert page.locator(f"#{section} .plot path").count(), section
     drawn = "".join(page.locator("#response .plot text").all_text_contents()).replace(" ", "")

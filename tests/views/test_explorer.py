@@ -39,7 +39,7 @@ def test_it_listens_on_loopback_only(explorer):
     port = urlsplit(explorer).port
     sockets = [each for child in psutil.Process().children() for each in child.net_connections()]
     assert {each.laddr.ip for each in sockets if each.laddr.port == port} == {"127.0.0.1"}
-    with pytest.raises(InputError, match=f"port {port} cannot be used"):
+    with pytest.raises(InputError, match=f"Port {port} cannot be used"):
         listen(port)
 
 
@@ -79,7 +79,7 @@ def test_it_serves_only_its_own_files(explorer):
         ("/invert", ["nonsense"], "object"),
     ],
 )
-def test_a_bad_question_is_told_its_fault(explorer, path, question, cause):
+def test_a_bad_request_gets_an_error_that_names_the_cause(explorer, path, question, cause):
     status, answer = ask(explorer, path, question)
     assert status == 400
     assert cause in answer["error"]
@@ -99,7 +99,7 @@ def test_with_every_parameter_held_there_is_only_yes_or_no(explorer):
         assert (answer["feasible"], answer["chart"]) == (feasible, None)
 
 
-def test_runs_are_fresh_and_failures_are_told(explorer):
+def test_runs_have_new_seeds_and_failures_are_reported(explorer):
     first, second = (ask(explorer, "/run", {"parameters": HERE, "runs": 2})[1] for _ in range(2))
     assert len({*first["observed"][0], *second["observed"][0]}) == 4
     _, failed = ask(explorer, "/run", {"parameters": HERE | {HARVEST: 1}, "runs": 2})

@@ -87,7 +87,7 @@ def test_cells_are_cut_at_the_held_values(copied):
     spans = [[box.get_extents().intervalx.tolist() for box in each.get_paths()] for each in drawn]
     assert spans == [[[0.1, 1]], [[1, 10]]]
     path.write_text(json.dumps(stored))
-    with pytest.raises(amf.InputError, match=r"cells\.json: is damaged"):
+    with pytest.raises(amf.InputError, match=r"cells\.json: This file is damaged"):
         plot(amf.load(copied), "cells")
 
 
@@ -95,7 +95,7 @@ def test_cells_are_cut_at_the_held_values(copied):
     ("figure", "options", "cause"),
     [
         ("respons", {}, "Did you mean 'response'"),
-        ("map", {"parameters": ["rate", HARVEST, SEASON]}, "shows 2 parameters; got 3"),
+        ("map", {"parameters": ["rate", HARVEST, SEASON]}, "shows 2 parameters, but 3 were given"),
         ("map", {"parameters": ["rate", "rate"]}, "rate is given twice"),
         ("response", {"at": {"rate": 99}}, "rate cannot be held at 99"),
         ("response", {"where": "surplus > 1"}, "no use for 'where'"),

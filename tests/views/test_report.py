@@ -64,6 +64,18 @@ def test_a_report_that_cannot_be_written_does_not_cost_the_run(copied):
     assert meta.properties
 
 
+@pytest.mark.parametrize("advice", ["; amf status says why.", ". Study.status() says why."])
+def test_failed_runs_are_reported_once_however_the_warning_was_worded(copied, advice):
+    results = Results(copied.with_suffix(".amf"))
+    entry = results.entry("dataset.csv")
+    entry["summary"]["warnings"] = [f"left out 12 failed runs of 128{advice}", "Another warning."]
+    results.record({"dataset.csv": entry})
+    page = amf.Study.load(copied).report(copied.with_name("page.html")).read_text("utf-8")
+    assert "What failed" in page
+    assert "Another warning." in page
+    assert "12 failed runs" not in page
+
+
 def test_a_report_cannot_take_the_place_of_another_kind_of_file(study):
     with pytest.raises(amf.InputError, match=r"ends in \.html"):
         amf.Study.load(study).report(study)

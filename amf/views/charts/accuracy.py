@@ -1,26 +1,26 @@
-"""Predicted against observed, on configurations that the mapping had not seen."""
+"""Predicted against observed, on held-out configurations."""
 
 import numpy as np
 
 from amf.space import Floats
 from amf.views.axes import axis_around
-from amf.views.chart import BLUE, GREY, Chart, Dots, Ink, Line, Panel
+from amf.views.chart import BLUE, GREY, Chart, Dots, Line, Panel, Style
 from amf.views.figure_data import FigureData, Focus
 
 
-def accuracy_chart(subject: FigureData, focus: Focus) -> Chart:
-    return Chart([_panel(subject, name) for name in subject.shown(focus)])
+def accuracy_chart(data: FigureData, focus: Focus) -> Chart:
+    return Chart([_panel(data, name) for name in data.shown(focus)])
 
 
-def _panel(subject: FigureData, name: str) -> Panel:
-    pairs = subject.forward.outputs[name].held_out
+def _panel(data: FigureData, name: str) -> Panel:
+    pairs = data.forward.outputs[name].held_out
     x, y = (axis_around(side, pairs, log=_is_skewed(pairs)) for side in ("observed", "predicted"))
-    ink = Ink(BLUE, 0.6, 6) if len(pairs) < 200 else Ink(BLUE, 0.4, 4.5)
+    style = Style(BLUE, 0.6, 6) if len(pairs) < 200 else Style(BLUE, 0.4, 4.5)
     marks = [
-        Line(x.ends, y.ends, Ink(GREY, 1, 1, "dashed"), "perfect prediction"),
-        Dots(pairs[:, 0], pairs[:, 1], ink, "a configuration, left out of training"),
+        Line(x.ends, y.ends, Style(GREY, 1, 1, "dashed"), "perfect prediction"),
+        Dots(pairs[:, 0], pairs[:, 1], style, "a held-out configuration"),
     ]
-    return Panel(x, y, marks, subject.title(name))
+    return Panel(x, y, marks, data.title(name))
 
 
 def _is_skewed(pairs: Floats) -> bool:

@@ -12,41 +12,47 @@ from amf.forward.regressor import subsample
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Configuration, Floats, show
 from amf.views.axes import Axis, axis_around
-from amf.views.chart import BLACK, BLUE, GREY, Chart, Ink, Line, Mark, Panel, joined, remark
+from amf.views.chart import BLACK, BLUE, GREY, Chart, Line, Mark, Panel, Style, joined, remark
 from amf.views.figure_data import FigureData, Focus
 from amf.workspace import Series
 
 _EXAMPLES = 4
-_MOST_RUNS = 5
-_MOST_READINGS = 1000
+"""Configurations shown for each curve: one row of panels."""
+_MAX_RUNS = 5
+"""Runs in one panel. More would hide each other."""
+_MAX_READINGS = 1000
+"""Points per run. A panel is fewer pixels wide than this."""
 _NAMED_PARAMETERS = 4
+"""Parameters in a panel's title, which would otherwise outgrow the panel."""
 
 
-def curves_chart(subject: FigureData, focus: Focus) -> Chart:
-    """At the focus if it holds any parameter, or else at sampled configurations that differ."""
-    shown = set(focus.properties or subject.forward.properties)
-    curves = [curve for curve in subject.forward.curves if shown & set(curve.properties)]
+def curves_chart(data: FigureData, focus: Focus) -> Chart:
+    """Shows the configuration of the focus, or else a few contrasting sampled ones."""
+    shown = set(focus.properties or data.forward.properties)
+    curves = [curve for curve in data.forward.curves if shown & set(curve.properties)]
     if not curves:
-        raise InputError('there is no fitted curve to show. A property "fit(x, sine)" gives one.')
+        raise InputError(
+            'There is no fitted curve to show. To get one, add a property such as "fit(x, sine)".'
+        )
     panels = []
     for curve in curves:
-        dataset = None if focus.at else subject.dataset
+        dataset = None if focus.at else data.dataset
         examples = _examples(dataset, curve) if dataset else []
-        examples = examples or [(subject.anchor(focus), np.empty((0, 0)))]
-        found = subject.runs_of(curve, [configuration for configuration, _ in examples])
+        examples = examples or [(data.anchor(focus), np.empty((0, 0)))]
+        found = data.runs_of(curve, [configuration for configuration, _ in examples])
         own = [
-            curve_panel(subject, curve, configuration, runs, _heading(configuration), fits)
+            curve_panel(data, curve, configuration, runs, _heading(configuration), fits)
             for (configuration, fits), runs in zip(examples, found, strict=True)
         ]
-        y = _height(subject, curve, [mark for panel in own for mark in panel.marks])
+        y = _height(data, curve, [mark for panel in own for mark in panel.marks])
         panels += [replace(panel, y=y) for panel in own]
     periodic = any(curve.periodic for curve in curves)
-    note = "Runs may be out of step by chance: judge a cycle's height and period." * periodic
+    note = "Runs can differ in phase at random, so compare amplitude and period." * periodic
     return Chart(panels, note, 2 if periodic else _EXAMPLES)
 
 
 def curve_panel(
-    subject: FigureData,
+    data: FigureData,
     curve: Curve,
     at: Configuration,
     runs: Sequence[Series],
@@ -54,30 +60,30 @@ def curve_panel(
     fits: Floats | None = None,
 ) -> Panel:
     """`fits` has a row of coefficients for each run, in any order."""
-    predicted = subject.forward.predict(subject.space.to_unit([at]))
+    predicted = data.forward.predict(data.space.to_unit([at]))
     steps = curve.steps(601 if curve.periodic else 101)
     values = curve.evaluate(np.array([predicted[name] for name in curve.properties]).T, steps)[0]
-    # Cycles that are out of step with each other would hide their shape.
-    most = 1 if curve.periodic else _MOST_RUNS
-    runs = [_thinned(run) for run in runs[:most]]
+    # Cycles that are out of phase with each other would hide their shape.
+    max_runs = 1 if curve.periodic else _MAX_RUNS
+    runs = [_thinned(run) for run in runs[:max_runs]]
     across, up = joined([run.steps for run in runs]), joined([run.values for run in runs])
-    marks: list[Mark] = [Line(across, up, Ink(GREY, 0.5, 1.5), "a run")]
+    marks: list[Mark] = [Line(across, up, Style(GREY, 0.5, 1.5), "a run")]
     if fits is not None and len(fits):
-        own = [_fit_of(curve, fits, run) for run in runs] or fits[:most]
+        own = [_fit_of(curve, fits, run) for run in runs] or fits[:max_runs]
         fitted = curve.evaluate(np.array(own), steps)
-        ink = Ink(BLACK, 0.9, 1, "dashed")
-        marks.append(Line(joined([steps] * len(own)), joined(fitted), ink, "fitted to a run"))
-    marks.append(Line(steps, values, Ink(BLUE), "predicted"))
-    x, y = axis_around("step", steps, margin=0.01), _height(subject, curve, marks)
+        style = Style(BLACK, 0.9, 1, "dashed")
+        marks.append(Line(joined([steps] * len(own)), joined(fitted), style, "fitted to a run"))
+    marks.append(Line(steps, values, Style(BLUE), "predicted"))
+    x, y = axis_around("step", steps, margin=0.01), _height(data, curve, marks)
     if not np.isfinite(values).any():
         marks.append(remark(x, y, "no curve is predicted here"))
     return Panel(x, y, marks, title)
 
 
-def usual_heights(subject: FigureData, curve: Curve) -> Floats:
+def usual_heights(data: FigureData, curve: Curve) -> Floats:
     """The span of the curves that are predicted for most of the sampled configurations."""
-    sampled = subject.forward.sampled
-    predicted = subject.forward.predict(sampled[subsample(len(sampled), 200)])
+    sampled = data.forward.sampled
+    predicted = data.forward.predict(sampled[subsample(len(sampled), 200)])
     coefficients = np.column_stack([predicted[name] for name in curve.properties])
     values = curve.evaluate(coefficients, curve.steps(25))
     values = values[np.isfinite(values)]
@@ -85,37 +91,37 @@ def usual_heights(subject: FigureData, curve: Curve) -> Floats:
 
 
 def _fit_of(curve: Curve, fits: Floats, run: Series) -> Floats:
-    misses = np.sum((curve.evaluate(fits, run.steps) - run.values) ** 2, axis=1)
-    return np.asarray(fits[np.nan_to_num(misses, nan=np.inf).argmin()])
+    errors = np.sum((curve.evaluate(fits, run.steps) - run.values) ** 2, axis=1)
+    return np.asarray(fits[np.nan_to_num(errors, nan=np.inf).argmin()])
 
 
-def _height(subject: FigureData, curve: Curve, marks: list[Mark]) -> Axis:
+def _height(data: FigureData, curve: Curve, marks: list[Mark]) -> Axis:
     heights = (mark.y for mark in marks if isinstance(mark, Line))
-    return axis_around(_observed_name(subject, curve), *heights)
+    return axis_around(_observed_name(data, curve), *heights)
 
 
 def _thinned(run: Series) -> Series:
-    stride = len(run.steps) // _MOST_READINGS + 1
+    stride = len(run.steps) // _MAX_READINGS + 1
     return Series(run.steps[::stride], run.values[::stride])
 
 
-def _observed_name(subject: FigureData, curve: Curve) -> str:
-    entry = subject.study.get("properties", {}).get(curve.name)
+def _observed_name(data: FigureData, curve: Curve) -> str:
+    entry = data.study.get("properties", {}).get(curve.name)
     call = parse(entry["value"] if isinstance(entry, dict) else entry) if entry else None
     name = ast.unparse(call.args[0]) if isinstance(call, ast.Call) else curve.name
-    return f"{name} ({unit})" if (unit := subject.unit(curve.name)) else name
+    return f"{name} ({unit})" if (unit := data.unit(curve.name)) else name
 
 
 def _examples(dataset: Dataset, curve: Curve) -> list[tuple[Configuration, Floats]]:
-    """From low curves to high ones, without the very extremes; each with its runs' coefficients."""
+    """Configurations from low curves to high ones, each with its runs' coefficients."""
     columns = [dataset.properties.index(name) for name in curve.properties]
     heights = curve.evaluate(dataset.means[:, columns], curve.steps(25)).mean(axis=1)
     known = np.flatnonzero(np.isfinite(heights))
     if not len(known):
         return []
     low, high = np.quantile(heights[known], [0.1, 0.95])
-    aims = np.linspace(low, high, _EXAMPLES)[:, None]
-    rows = dict.fromkeys(known[np.abs(heights[known] - aims).argmin(axis=1)].tolist())
+    levels = np.linspace(low, high, _EXAMPLES)[:, None]
+    rows = dict.fromkeys(known[np.abs(heights[known] - levels).argmin(axis=1)].tolist())
     return [
         (dataset.configurations[row], dataset.values[dataset.owner == row][:, columns])
         for row in rows

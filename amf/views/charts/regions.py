@@ -1,4 +1,4 @@
-"""Where a behaviour lives: the rules' boxes over the configurations."""
+"""Where a condition holds: the boxes of its rules, over the sampled configurations."""
 
 from typing import Any
 
@@ -10,25 +10,29 @@ from amf.explain.regions import RegionsResult, find_regions
 from amf.expression import identifier
 from amf.properties.dataset import Dataset
 from amf.space import Parameter, show
-from amf.views.chart import BLACK, GREY, ORANGE, Chart, Ink, Line, Mark, Panel, boxes
+from amf.views.chart import BLACK, GREY, ORANGE, Chart, Line, Mark, Panel, Style, boxes
 from amf.views.charts.sample import dots, pair_panel
 from amf.views.figure_data import FigureData, Focus
 
-_HIGH = 0.75
+_HIGH_QUANTILE = 0.75
+"""Without a condition, the figure shows where a property is in its upper quartile."""
 
 
-def regions_chart(subject: FigureData, focus: Focus) -> Chart:
-    return chart_of_regions(subject, focus, regions_of(subject, focus))
+def regions_chart(data: FigureData, focus: Focus) -> Chart:
+    return chart_of_regions(data, focus, regions_of(data, focus))
 
 
-def regions_of(subject: FigureData, focus: Focus) -> list[RegionsResult]:
+def regions_of(data: FigureData, focus: Focus) -> list[RegionsResult]:
     """For the condition of the focus, or else for each property's high values."""
-    dataset = subject.dataset
+    dataset = data.dataset
     if dataset is None:
-        raise InputError("regions are found in the dataset, and this mapping comes without one.")
+        raise InputError(
+            "Regions are found in the dataset, and this meta-model comes without one. Open the "
+            "study or its results folder instead."
+        )
     if focus.where is not None:
         return [find_regions(dataset, focus.where)]
-    return [find_regions(dataset, _high(dataset, name)) for name in subject.shown(focus)]
+    return [find_regions(dataset, _high(dataset, name)) for name in data.shown(focus)]
 
 
 def _high(dataset: Dataset, name: str) -> str:
@@ -38,9 +42,9 @@ def _high(dataset: Dataset, name: str) -> str:
     means = dataset.means[:, dataset.properties.index(name)]
     means = means[np.isfinite(means)]
     if not len(means):
-        raise InputError(f"{name} had no value in any run, so nothing is known of it.")
-    exact = float(np.quantile(means, _HIGH))
-    # The fewest digits that still part the configurations about there.
+        raise InputError(f"{name} had no value in any run, so it has no regions. Choose another.")
+    exact = float(np.quantile(means, _HIGH_QUANTILE))
+    # Rounds the limit to the fewest digits that select about the same configurations.
     for digits in range(2, 17):
         limit = float(f"{exact:.{digits}g}")
         if abs(np.mean(means >= limit) - np.mean(means >= exact)) < 0.05:
@@ -48,32 +52,32 @@ def _high(dataset: Dataset, name: str) -> str:
     return f"{spelt} {'>' if limit <= means.min() else '>='} {show(limit, 16)}"
 
 
-def chart_of_regions(subject: FigureData, focus: Focus, found: list[RegionsResult]) -> Chart:
+def chart_of_regions(data: FigureData, focus: Focus, found: list[RegionsResult]) -> Chart:
     note = "A box shows only those limits of its rule that lie on these axes." * (
-        len(subject.space) > 2
+        len(data.space) > 2
     )
-    return Chart([_panel(subject, focus, each) for each in found], note)
+    return Chart([_panel(data, focus, each) for each in found], note)
 
 
-def _panel(subject: FigureData, focus: Focus, found: RegionsResult) -> Panel:
-    dataset, rules = subject.dataset, [region["rule"] for region in found["regions"]]
+def _panel(data: FigureData, focus: Focus, found: RegionsResult) -> Panel:
+    dataset, rules = data.dataset, [region["rule"] for region in found["regions"]]
     assert dataset is not None
     test = Condition(found["condition"], dataset.properties, dataset.probabilities)
     matches = test.holds(dict(zip(dataset.properties, dataset.means.T, strict=True))) == 1
-    pair = subject.leading(test.properties, 2, focus)
+    pair = data.leading(test.properties, 2, focus)
     marks: list[Mark] = [
-        dots(subject, pair, dataset.unit[~matches], Ink(GREY, 0.45, 4), "does not match"),
-        dots(subject, pair, dataset.unit[matches], Ink(ORANGE, 1, 6), "matches"),
+        dots(data, pair, dataset.unit[~matches], Style(GREY, 0.45, 4), "does not match"),
+        dots(data, pair, dataset.unit[matches], Style(ORANGE, 1, 6), "matches"),
     ]
     for rule in (rule for rule in rules if any(parameter.name in rule for parameter in pair)):
-        sides = [_stretches(parameter, rule) for parameter in pair] + [[(0.03, 0.97)]]
+        sides = [_intervals(parameter, rule) for parameter in pair] + [[(0.03, 0.97)]]
         corners = np.array([(*across, *up) for across in sides[0] for up in sides[1]])
-        frames = boxes(corners[:, :2], corners[:, 2:], Ink(BLACK))
-        marks.append(Line(frames.x, frames.y, Ink(BLACK, 1, 1.3), "a rule"))
-    return pair_panel(subject, pair, marks, found["condition"])
+        frames = boxes(corners[:, :2], corners[:, 2:], Style(BLACK))
+        marks.append(Line(frames.x, frames.y, Style(BLACK, 1, 1.3), "a rule"))
+    return pair_panel(data, pair, marks, found["condition"])
 
 
-def _stretches(parameter: Parameter, rule: dict[str, list[Any]]) -> list[tuple[float, float]]:
+def _intervals(parameter: Parameter, rule: dict[str, list[Any]]) -> list[tuple[float, float]]:
     if not parameter.categorical:
         low, high = rule.get(parameter.name, (parameter.low, parameter.high))
         half = (parameter.step or 0) * 0.4

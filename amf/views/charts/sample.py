@@ -5,79 +5,84 @@ from typing import Any
 
 import numpy as np
 
-from amf.errors import InputError
+from amf.errors import InputError, command
 from amf.files import check_format
 from amf.forward.regressor import subsample
 from amf.space import Floats, Parameter
+from amf.store.results import CELLS
 from amf.text import read_bytes
-from amf.views.axes import scattered
-from amf.views.chart import BLACK, BLANK, BLUE, GREY, RED, Chart, Dots, Ink, Mark, Panel, boxes
-from amf.views.figure_data import CELLS, FigureData, Focus, held_at
+from amf.views.axes import jittered
+from amf.views.chart import BLACK, BLANK, BLUE, GREY, RED, Chart, Dots, Mark, Panel, Style, boxes
+from amf.views.figure_data import FigureData, Focus, held_at
 
 _CELLS_FORMAT = 1
-_MOST_DOTS = 2000
-_MOST_CELLS = 10_000
+_MAX_DOTS = 2000
+"""More configurations would add to the size of the file, but not to the picture."""
+_MAX_CELLS = 10_000
+"""More cells would be a few pixels each, and slow to draw."""
 _STATES = {
-    "divisible": (Ink(BLUE, 0.1), "a cell"),
-    "smallest": (Ink(BLUE, 0.6), "a cell of the least size"),
-    "explored": (Ink(BLUE, 0.25), "explored: interpolation describes it"),
-    "unexploitable": (Ink(RED, 0.75), "unexploitable: too sharp or noisy"),
-    "unfinished": (Ink(BLANK), "unfinished"),
+    "divisible": (Style(BLUE, 0.1), "a cell"),
+    "smallest": (Style(BLUE, 0.6), "a cell of the minimum size"),
+    "explored": (Style(BLUE, 0.25), "explored: interpolation is accurate"),
+    "unexploitable": (Style(RED, 0.75), "unexploitable: too steep or noisy"),
+    "unfinished": (Style(BLANK), "unfinished"),
 }
 
 
-def sample_chart(subject: FigureData, focus: Focus) -> Chart:
-    space, status = subject.space, subject.status()
-    failed = [each["parameters"] for each in status.get("failures", [])]
-    if failed and not focus.parameters:
+def sample_chart(data: FigureData, focus: Focus) -> Chart:
+    space, status = data.space, data.status()
+    failed = [each["parameters"] for each in status["failures"]] if "runs" in status else []
+    if failed and "runs" in status and not focus.parameters:
         places = [place for cause in status["causes"] for place in cause["where"]]
-        blamed = [name for name in space.names if any(p.startswith(f"{name} is ") for p in places)]
-        focus = Focus(parameters=blamed[:2])
-    pair = subject.leading(subject.varying, 2, focus)
-    marks = [dots(subject, pair, subject.forward.sampled, Ink(GREY, 0.6, 5), "a configuration")]
+        implicated = [
+            name for name in space.names if any(p.startswith(f"{name} is ") for p in places)
+        ]
+        focus = Focus(parameters=implicated[:2])
+    pair = data.leading(data.varying, 2, focus)
+    marks = [dots(data, pair, data.forward.sampled, Style(GREY, 0.6, 5), "a configuration")]
     if failed:
-        marks.append(dots(subject, pair, space.to_unit(failed), Ink(RED, 1, 8, "cross"), "failed"))
-    return Chart([pair_panel(subject, pair, list(marks))])
+        marks.append(dots(data, pair, space.to_unit(failed), Style(RED, 1, 8, "cross"), "failed"))
+    return Chart([pair_panel(data, pair, list(marks))])
 
 
-def dots(subject: FigureData, pair: list[Parameter], unit: Floats, ink: Ink, label: str) -> Dots:
-    """Points of the unit cube on one or two axes. On one, their height only keeps them apart."""
-    unit = unit[subsample(len(unit), _MOST_DOTS)]
-    axes = [subject.space.index(parameter.name) for parameter in pair]
-    places = [scattered(p, unit[:, axis], axis) for p, axis in zip(pair, axes, strict=True)]
+def dots(data: FigureData, pair: list[Parameter], unit: Floats, style: Style, label: str) -> Dots:
+    """Points of the unit cube on one or two axes. On one, their height is random jitter."""
+    unit = unit[subsample(len(unit), _MAX_DOTS)]
+    axes = [data.space.index(parameter.name) for parameter in pair]
+    places = [jittered(p, unit[:, axis], axis) for p, axis in zip(pair, axes, strict=True)]
     places.append(np.random.default_rng(len(unit)).uniform(0.1, 0.9, len(unit)))
-    return Dots(places[0], places[1], ink, label)
+    return Dots(places[0], places[1], style, label)
 
 
 def pair_panel(
-    subject: FigureData, pair: list[Parameter], marks: list[Mark], title: str = ""
+    data: FigureData, pair: list[Parameter], marks: list[Mark], title: str = ""
 ) -> Panel:
-    return Panel(subject.axis(pair[0]), subject.axis(pair[1]) if pair[1:] else None, marks, title)
+    return Panel(data.axis(pair[0]), data.axis(pair[1]) if pair[1:] else None, marks, title)
 
 
-def has_cells(subject: FigureData) -> bool:
-    results = subject.surrogate.results
+def has_cells(data: FigureData) -> bool:
+    results = data.surrogate.results
     return results is not None and (results / CELLS).exists()
 
 
-def cells_chart(subject: FigureData, focus: Focus) -> Chart:
-    """With more than two parameters, the cells that a plane cuts."""
-    names, low, high, states = _read_cells(subject)
-    ordered = [parameter.name for parameter in subject.space if not parameter.categorical]
-    if not focus.parameters and len(ordered) <= 2:  # cells are not cut along choices
+def cells_chart(data: FigureData, focus: Focus) -> Chart:
+    """With more than two parameters, shows the cells that a plane cuts."""
+    names, low, high, states = _read_cells(data)
+    ordered = [parameter.name for parameter in data.space if not parameter.categorical]
+    if not focus.parameters and len(ordered) <= 2:  # Cells are not split along choices.
         focus = Focus(parameters=ordered, at=focus.at)
-    pair = subject.leading(subject.varying, 2, focus)
-    anchor, cut = subject.anchor(focus), np.ones(len(states), dtype=bool)
-    held = {name: anchor[name] for name in names if subject.space[name] not in pair}
+    pair = data.leading(data.varying, 2, focus)
+    anchor, cut = data.anchor(focus), np.ones(len(states), dtype=bool)
+    held = {name: anchor[name] for name in names if data.space[name] not in pair}
     for name, value in held.items():
-        axis, place = names.index(name), subject.space[name].numbers([value])[0]
+        axis, place = names.index(name), data.space[name].numbers([value])[0]
         # A value on a border belongs to one of the two cells.
         below = (place < high[:, axis]) | (place == low[:, axis]) | (place >= high[:, axis].max())
         cut &= (low[:, axis] <= place) & (place <= high[:, axis]) & below
     note = held_at(held, "The cells at")
-    if cut.sum() > _MOST_CELLS:
-        note += f" Only {_MOST_CELLS:,} of {cut.sum():,} cells are drawn."
-        cut &= np.cumsum(cut) <= _MOST_CELLS
+    if cut.sum() > _MAX_CELLS:
+        note += f" Only {_MAX_CELLS:,} of {cut.sum():,} cells are drawn."
+        cut &= np.cumsum(cut) <= _MAX_CELLS
     sides = [
         np.column_stack([ends[:, names.index(p.name)] for ends in (low, high)])
         + np.array([-0.5, 0.5]) * p.categorical
@@ -86,30 +91,33 @@ def cells_chart(subject: FigureData, focus: Focus) -> Chart:
     sides.append(np.tile([0.0, 1.0], (len(states), 1)))
     marks: list[Mark] = []
     for state in sorted(set(states)):
-        own, (ink, label) = (
+        own, (style, label) = (
             cut & (np.array(states) == state),
-            _STATES.get(state, (Ink(GREY), state)),
+            _STATES.get(state, (Style(GREY), state)),
         )
-        marks.append(boxes(sides[0][own], sides[1][own], ink, label, outlined=True))
+        marks.append(boxes(sides[0][own], sides[1][own], style, label, outlined=True))
     if not held:
-        marks.append(dots(subject, pair, subject.forward.sampled, Ink(BLACK, 0.7, 3), "sampled"))
-    return Chart([pair_panel(subject, pair, marks)], note.strip())
+        marks.append(dots(data, pair, data.forward.sampled, Style(BLACK, 0.7, 3), "sampled"))
+    return Chart([pair_panel(data, pair, marks)], note.strip())
 
 
-def _read_cells(subject: FigureData) -> tuple[list[str], Floats, Floats, list[str]]:
-    """The parameters, each cell's least and greatest corner, and its state."""
-    if subject.surrogate.results is None or not has_cells(subject):
-        raise InputError("there are no cells; only an adaptive design leaves them.")
-    path = subject.surrogate.results / CELLS
+def _read_cells(data: FigureData) -> tuple[list[str], Floats, Floats, list[str]]:
+    """The parameters, each cell's lowest and highest corner, and its state."""
+    if data.surrogate.results is None or not has_cells(data):
+        raise InputError(
+            'There are no cells to draw, because only an adaptive design such as "mesh" or '
+            '"dichotomy" makes them. Ask for the figure "sample" instead.'
+        )
+    path = data.surrogate.results / CELLS
     try:
         stored: dict[str, Any] = json.loads(read_bytes(path))
         check_format(path, stored.get("format"), _CELLS_FORMAT)
         names, cells = list(stored["parameters"]), stored["cells"]
-        if names != subject.space.names:
+        if names != data.space.names:
             raise ValueError(names)
         low, high = (
             np.column_stack(
-                [subject.space[n].numbers([c[end][a] for c in cells]) for a, n in enumerate(names)]
+                [data.space[n].numbers([c[end][a] for c in cells]) for a, n in enumerate(names)]
             )
             for end in ("low", "high")
         )
@@ -117,5 +125,8 @@ def _read_cells(subject: FigureData) -> tuple[list[str], Floats, Floats, list[st
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         if isinstance(error, InputError) and error.file:
             raise
-        message = "is damaged, or belongs to another study. amf sample writes it again."
+        message = (
+            "This file is damaged, or belongs to another study. "
+            f"Run {command('sample')} to write it again."
+        )
         raise InputError(message, file=str(path)) from error

@@ -1,4 +1,4 @@
-"""The explorer's questions and their answers, as JSON. Nothing here knows of HTTP."""
+"""The explorer's questions and their answers, as JSON. HTTP is left to the server."""
 
 import math
 import threading
@@ -23,7 +23,7 @@ from amf.views.explorer.snippets import netlogo_commands, python_arguments
 from amf.views.explorer.trials import Trial, Trials
 from amf.views.figure_data import FigureData
 from amf.views.plotly_backend import Json, chart_json
-from amf.views.summary import source_of, trust_in
+from amf.views.summary import accuracy_of, source_of
 
 
 class _Question(BaseModel):
@@ -41,7 +41,7 @@ class Invert(_Question):
     fixed: dict[str, Value] = Field(default_factory=dict)
     axes: list[str] = Field(default_factory=list)
     near: dict[str, Value]
-    """Where the sliders stand: they move on to the nearest solution."""
+    """The sliders' current values, from which they move to the nearest solution."""
 
 
 class Run(_Question):
@@ -50,48 +50,47 @@ class Run(_Question):
 
 
 class Explorer:
-    def __init__(self, subject: FigureData, trials: Trials) -> None:
-        self._subject, self.trials = subject, trials
-        self._inverting = threading.Lock()  # the reverse mapping keeps caches
-        self._heights = {c.name: usual_heights(subject, c) for c in subject.forward.curves}
+    def __init__(self, data: FigureData, trials: Trials) -> None:
+        self._data, self.trials = data, trials
+        self._inverting = threading.Lock()  # The reverse mapping's caches are not thread-safe.
+        self._heights = {c.name: usual_heights(data, c) for c in data.forward.curves}
 
     def prepare(self) -> None:
-        """Does now what the first target would have to wait for."""
-        subject = self._subject
-        with self._inverting, suppress(AmfError):  # which that target then meets, and shows
-            subject.surrogate.reverse().prepare()
-            for name in subject.varying[:1]:  # a first query loads parts of scipy
-                subject.surrogate.invert(
-                    {name: np.median(subject.forward.outputs[name].held_out[:, 1])}
-                )
+        """Computes the grid in advance, so that the first target need not wait for it."""
+        data = self._data
+        # An error here recurs with the first target, and is shown then.
+        with self._inverting, suppress(AmfError):
+            data.surrogate.reverse().prepare()
+            for name in data.varying[:1]:  # The first query imports parts of scipy.
+                data.surrogate.invert({name: np.median(data.forward.outputs[name].held_out[:, 1])})
 
     def describe(self) -> Json:
         """What the page builds its controls from."""
-        subject = self._subject
-        path = subject.study.get("model", {}).get("path") or ""
+        data = self._data
+        path = data.study.get("model", {}).get("path") or ""
         in_netlogo = ".nlogo" in path.lower() or path.startswith("library:")
-        in_netlogo |= any(name.endswith("?") or "-" in name for name in subject.space.names)
+        in_netlogo |= any(name.endswith("?") or "-" in name for name in data.space.names)
         described = {
-            "name": subject.name,
-            "source": source_of(subject),
-            "parameters": [asdict(p) | {"unit": subject.unit(p.name)} for p in subject.space],
-            "properties": [self._describe_property(name) for name in subject.forward.properties],
-            "start": self._listed(np.full((1, len(subject.space)), 0.5))[0],
+            "name": data.name,
+            "source": source_of(data),
+            "parameters": [asdict(p) | {"unit": data.unit(p.name)} for p in data.space],
+            "properties": [self._describe_property(name) for name in data.forward.properties],
+            "start": self._listed(np.full((1, len(data.space)), 0.5))[0],
             "language": "netlogo" if in_netlogo else "python",
             "obstacle": self.trials.obstacle,
-            "warnings": subject.warnings,
+            "warnings": data.warnings,
         }
         return dict(plain(described))
 
     def _describe_property(self, name: str) -> Json:
-        trust = trust_in(self._subject, name)
-        output = self._subject.forward.outputs[name]
+        accuracy = accuracy_of(self._data, name)
+        output = self._data.forward.outputs[name]
         low, high = (0.0, 1.0) if output.probability else (output.lowest, output.highest)
-        # Where a few runs lie far above the rest, the slider gives the rest more room.
+        # For a right-skewed property, a power scale moves the median along the slider.
         usual = (np.median(output.held_out[:, 0]) - low) / (high - low) if high > low else 0.5
         skewed = 0 < usual < 0.15 and not output.probability
         return {
-            **{key: getattr(trust, key) for key in ("name", "unit", "definition", "grade")},
+            **{key: getattr(accuracy, key) for key in ("name", "unit", "definition", "grade")},
             "low": low,
             "high": high,
             "power": min(math.log(usual) / math.log(0.35), 4) if skewed else 1,
@@ -100,25 +99,25 @@ class Explorer:
 
     def _listed(self, unit: Floats) -> list[list[Value]]:
         """For each point, the parameters' values."""
-        columns = zip(self._subject.space, unit.T, strict=True)
+        columns = zip(self._data.space, unit.T, strict=True)
         values = ([_rounded(p, value) for value in p.values(at)] for p, at in columns)
         return [list(row) for row in zip(*values, strict=True)]
 
     def _configuration(self, given: dict[str, Value]) -> Configuration:
-        return self._subject.space.parse(self._subject.focus([], [], given).at)
+        return self._data.space.parse(self._data.focus([], [], given).at)
 
     def predict(self, question: Predict) -> Json:
-        subject, configuration = self._subject, self._configuration(question.parameters)
-        unit = subject.space.to_unit([configuration])
-        focus = subject.focus([question.shown or subject.forward.properties[0]], [], configuration)
-        response = response_chart(subject, focus, marked=True)
-        settings = subject.study.get("model", {}).get("fixed", {}) | configuration
-        box = subject.forward.sampled_box
+        data, configuration = self._data, self._configuration(question.parameters)
+        unit = data.space.to_unit([configuration])
+        focus = data.focus([question.shown or data.forward.properties[0]], [], configuration)
+        response = response_chart(data, focus, marked=True)
+        settings = data.study.get("model", {}).get("fixed", {}) | configuration
+        box = data.forward.sampled_box
         outside = ((unit < box[0] - 1e-9) | (unit > box[1] + 1e-9))[0]
-        pairs = list(zip(subject.space, unit.T, strict=True))
+        pairs = list(zip(data.space, unit.T, strict=True))
         answer = {
-            "properties": [each.row(0) for each in subject.forward.intervals(unit).values()],
-            "outside": np.array(subject.space.names)[outside],
+            "properties": [each.row(0) for each in data.forward.intervals(unit).values()],
+            "outside": np.array(data.space.names)[outside],
             "places": [parameter.from_unit(at)[0] for parameter, at in pairs],
             "heights": [height(parameter, at)[0] for parameter, at in pairs],
             "code": {"netlogo": netlogo_commands(settings), "python": python_arguments(settings)},
@@ -130,9 +129,9 @@ class Explorer:
 
     def _curves(self, configuration: Configuration, trials: list[Trial]) -> Json | None:
         panels = []
-        for curve in self._subject.forward.curves:
+        for curve in self._data.forward.curves:
             runs = [trial.series[curve.name] for trial in trials if curve.name in trial.series]
-            panel = curve_panel(self._subject, curve, configuration, runs, curve.name)
+            panel = curve_panel(self._data, curve, configuration, runs, curve.name)
             assert panel.y is not None
             # An axis that followed the curve would hide how the sliders change it.
             y = axis_around(panel.y.title, panel.y.ends, self._heights[curve.name], margin=0)
@@ -144,10 +143,10 @@ class Explorer:
             return self._invert(question)
 
     def _invert(self, question: Invert) -> Json:
-        subject = self._subject
-        solutions = subject.surrogate.invert(question.targets, question.fixed)
-        view, space = SolutionView(subject, solutions), subject.space
-        focus = subject.focus([], question.axes, {})
+        data = self._data
+        solutions = data.surrogate.invert(question.targets, question.fixed)
+        view, space = SolutionView(data, solutions), data.space
+        focus = data.focus([], question.axes, {})
         if solutions:
             dimension, distinct = solutions.dimension or 0, len(np.unique(view.unit, axis=0))
             words = shape_in_words(dimension, solutions.components, 0, distinct)
@@ -155,7 +154,7 @@ class Explorer:
                 words = f"the solutions fill {counted(solutions.components, 'region')}"
             summary = f"T{words[1:]}."
         else:
-            summary = "No configuration is predicted to do this; the sliders show the closest. "
+            summary = "No configuration is predicted to do this. The sliders show the closest. "
             summary += loosening_in_words(solutions.loosen)
         picked = view.nearest(self._configuration(question.near))
         chart = view.chart(focus, pickable=True) if view.free else None
@@ -179,7 +178,7 @@ class Explorer:
         failed = f"{len(errors)} of {counted(len(trials), 'run')} failed: " + "".join(errors[:1])
         observed = [
             [t.values[name] for t in trials if math.isfinite(t.values.get(name, math.nan))]
-            for name in self._subject.forward.properties
+            for name in self._data.forward.properties
         ]
         return {
             "observed": observed,
@@ -190,7 +189,7 @@ class Explorer:
 
 
 def _rounded(parameter: Parameter, value: Any) -> Value:
-    """To five digits of the range: short enough to read, and still a solution."""
+    """Rounds to five digits of the range: short enough to read, and still a solution."""
     if not parameter.continuous:
         return parameter.parse(value)
     size = value if parameter.log else parameter.high - parameter.low

@@ -1,4 +1,4 @@
-"""The explorer's server: for this machine alone, and for its own page alone."""
+"""The explorer's server: it answers only this machine, and only its own page."""
 
 import re
 import socket
@@ -17,15 +17,16 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from amf.errors import AmfError, InputError
+from amf.errors import AmfError, InputError, option
 from amf.views.explorer.answers import Explorer, Invert, Predict, Run
 from amf.views.pages import STATIC, plotly_script, render
 
 _LOOPBACK = "127.0.0.1"
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
 """Any port, so that a tunnel from another machine's loopback works."""
-_LARGEST_QUESTION = 1_000_000
-_KINDS = {".js": "text/javascript", ".css": "text/css"}
+_MAX_REQUEST_BYTES = 1_000_000
+"""Far more than the page ever sends, and little enough to hold in memory."""
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
 _HEADERS = {
     "content-security-policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
     "style-src 'self' 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'",
@@ -36,20 +37,20 @@ _HEADERS = {
 
 
 def _refusal(method: str, headers: Headers) -> Response | None:
-    """Any page in the user's browser can send requests here, also under a name of its own."""
+    """Refuses cross-site requests and DNS rebinding, which any page in the browser could try."""
     host = headers.get("host", "")
     if not _OWN_HOST.fullmatch(host):
-        return _error(f"the explorer answers only as {_LOOPBACK} or localhost.", 403)
+        return _error(f"Open the explorer at {_LOOPBACK} or localhost, not by another name.", 403)
     foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
     followed_a_link = method == "GET" and headers.get("sec-fetch-dest") == "document"
     own = f"http://{host}"
     if headers.get("origin", own) != own or (foreign and not followed_a_link):
-        return _error("the explorer answers only its own page.", 403)
+        return _error("The explorer answers only requests from its own page.", 403)
     if method == "POST" and headers.get("content-type", "").split(";")[0] != "application/json":
-        return _error("send application/json.", 415)
+        return _error("Send the request as application/json.", 415)
     length = headers.get("content-length", "")
-    if method == "POST" and not (length.isdigit() and int(length) <= _LARGEST_QUESTION):
-        return _error(f"give a Content-Length of at most {_LARGEST_QUESTION:,} bytes.", 413)
+    if method == "POST" and not (length.isdigit() and int(length) <= _MAX_REQUEST_BYTES):
+        return _error(f"Give a Content-Length of at most {_MAX_REQUEST_BYTES:,} bytes.", 413)
     return None
 
 
@@ -96,9 +97,9 @@ def _app(explorer: Explorer) -> Starlette:
 
     def static(request: Request) -> Response:
         if (path := files.get(request.path_params["name"])) is None:
-            return _error("there is no such file.", 404)
-        # Windows' registry may call a script plain text, which a browser then refuses.
-        return FileResponse(path, media_type=_KINDS.get(path.suffix))
+            return _error("There is no such file.", 404)
+        # Windows' registry may map .js to plain text, which a browser then refuses.
+        return FileResponse(path, media_type=_MEDIA_TYPES.get(path.suffix))
 
     routes = [
         Route("/", lambda request: HTMLResponse(page)),
@@ -113,13 +114,16 @@ def _app(explorer: Explorer) -> Starlette:
 def listen(port: int) -> socket.socket:
     """Port 0 takes any free one."""
     if not 0 <= port <= 65535:
-        raise InputError(f"a port lies from 0 to 65535; got {port}.")
+        raise InputError(f"The port must be from 0 to 65535, but it is {port}.")
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (")[0]
-        raise InputError(f"port {port} cannot be used: {reason}. Leave out --port.") from None
-    # Or each answer would wait 40 ms between its head and its body.
+        raise InputError(
+            f"Port {port} cannot be used: {reason}. Choose another, or leave out "
+            f"{option('--port')}."
+        ) from None
+    # Otherwise Nagle's algorithm delays each response by 40 ms between its header and its body.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
@@ -129,11 +133,11 @@ def address_of(listener: socket.socket) -> str:
 
 
 def serve(explorer: Explorer, listener: socket.socket) -> None:
-    """Until it is interrupted."""
+    """Serves until it is interrupted."""
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            await run_in_threadpool(explorer.trials.close)  # or a request could wait on a run
+            await run_in_threadpool(explorer.trials.close)  # A request may be waiting for a run.
             await super().shutdown(sockets)
 
     app = _app(explorer)

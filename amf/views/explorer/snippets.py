@@ -32,7 +32,7 @@ def _netlogo_literal(value: object) -> str:
 
 
 def python_arguments(values: Mapping[str, Any]) -> str:
-    """What goes between the brackets of a call."""
+    """The keyword arguments of a call."""
     if all(
         name.isascii() and name.isidentifier() and not keyword.iskeyword(name) for name in values
     ):

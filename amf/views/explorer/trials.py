@@ -1,4 +1,4 @@
-"""What the explorer needs of a model, to compare a prediction with fresh runs."""
+"""What the explorer needs of a model, to compare a prediction with new runs."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -10,17 +10,17 @@ from amf.workspace import Series
 class Trial(NamedTuple):
     values: dict[str, float]
     series: dict[str, Series]
-    """What each curve is fitted to."""
+    """The series that each curve is fitted to."""
     error: str | None = None
 
 
 class Trials(ABC):
     obstacle: str | None = None
-    """Why there can be no runs, if so."""
+    """Why the model cannot be run, or None if it can."""
 
     @abstractmethod
     def run(self, configuration: Configuration, count: int) -> list[Trial]: ...
 
     @abstractmethod
     def close(self) -> None:
-        """Also ends runs that are under way."""
+        """Closes the model, and stops any runs in progress."""

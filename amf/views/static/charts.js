@@ -1,4 +1,4 @@
-// Lays out a chart's panels, and has plotly draw each. Users' words only ever go in as text.
+// Lays out a chart's panels, and has plotly draw each. Users' names are only ever inserted as text.
 "use strict";
 
 const PLOT_LAYOUT = {
@@ -26,7 +26,7 @@ function keyEntry({ label, kind, colour }) {
   return entry;
 }
 
-// Gives the element for each panel's plot. Those of an earlier chart are used again.
+// Gives the element for each panel's plot. Those of an earlier chart are reused.
 function layOut(figure, chart) {
   if (!figure.firstChild) {
     figure.append(element("p", "key"), element("div", "panels"), element("figcaption", "note"));

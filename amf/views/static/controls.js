@@ -1,10 +1,11 @@
 // The sliders: one for each parameter, and one for each property.
 "use strict";
 
-const NOTCHES = 1000;
+// More steps than a slider is wide in pixels.
+const SLIDER_STEPS = 1000;
 const MODES = ["any", "exactly", "between", "at least", "at most"];
-const DOUBTS = {
-  rough: "rough",
+const GRADE_WARNINGS = {
+  rough: "rough prediction",
   unpredictable: "cannot be predicted",
   constant: "never varies",
   empty: "never had a value",
@@ -16,11 +17,11 @@ function digits(value, count = 4) {
   return Math.abs(kept) < 1e-4 && kept ? kept.toExponential() : String(kept);
 }
 
-function within(value, low, high) {
+function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
 }
 
-// To the digits that a stretch of this size calls for.
+// Rounds to three digits of an interval of this size.
 function rounded(value, size) {
   const places = 2 - Math.floor(Math.log10(size));
   return Number((Math.round(value * 10 ** places) / 10 ** places).toPrecision(14));
@@ -70,25 +71,25 @@ class ParameterControl {
       return;
     }
     this.levels = this.step ? Math.floor((this.high - this.low) / this.step + 1e-9) : 0;
-    this.notches = this.levels && !this.log ? this.levels : NOTCHES;
-    this.slider = input("range", `${this.name} slider`, { min: 0, max: this.notches });
-    this.slider.oninput = () => move(this.valueAt(this.slider.valueAsNumber / this.notches));
+    this.sliderSteps = this.levels && !this.log ? this.levels : SLIDER_STEPS;
+    this.slider = input("range", `${this.name} slider`, { min: 0, max: this.sliderSteps });
+    this.slider.oninput = () => move(this.valueAt(this.slider.valueAsNumber / this.sliderSteps));
     this.box = input("number", this.name, { step: this.step ?? "any", min: this.low, max: this.high });
     this.box.onchange = () => move(this.box.value ? this.allowed(this.box.valueAsNumber) : this.value);
     this.root.append(line(nameOf(this), this.box, hold), this.slider);
   }
 
   allowed(value) {
-    if (!this.step) return within(value, this.low, this.high);
-    const level = within(Math.round((value - this.low) / this.step), 0, this.levels);
-    return within(Number((this.low + level * this.step).toPrecision(14)), this.low, this.high);
+    if (!this.step) return clamp(value, this.low, this.high);
+    const level = clamp(Math.round((value - this.low) / this.step), 0, this.levels);
+    return clamp(Number((this.low + level * this.step).toPrecision(14)), this.low, this.high);
   }
 
-  valueAt(share) {
+  valueAt(fraction) {
     const { low, high } = this;
-    const exact = this.log ? low * (high / low) ** share : low + share * (high - low);
+    const exact = this.log ? low * (high / low) ** fraction : low + fraction * (high - low);
     const size = this.log ? Math.min(exact, high - low) : high - low;
-    return this.allowed(this.step || share % 1 === 0 ? exact : rounded(exact, size / 10));
+    return this.allowed(this.step || fraction % 1 === 0 ? exact : rounded(exact, size / 10));
   }
 
   set(value) {
@@ -98,8 +99,8 @@ class ParameterControl {
       return;
     }
     const scale = this.log ? Math.log : Number;
-    const share = (scale(value) - scale(this.low)) / (scale(this.high) - scale(this.low));
-    this.slider.value = Math.round(share * this.notches);
+    const fraction = (scale(value) - scale(this.low)) / (scale(this.high) - scale(this.low));
+    this.slider.value = Math.round(fraction * this.sliderSteps);
     this.slider.setAttribute("aria-valuetext", value);
     this.box.value = value;
   }
@@ -107,7 +108,7 @@ class ParameterControl {
 
 // Shows the prediction. Its slider follows that until it is moved, and is a target from then on.
 class PropertyControl {
-  constructor(property, onWant) {
+  constructor(property, onTarget) {
     Object.assign(this, property);
     this.root = element("div", "control property");
     this.value = element("output");
@@ -125,12 +126,12 @@ class PropertyControl {
       this.ends[end] = value;
       if (this.mode === "between" && this.ends[0] > this.ends[1]) this.ends[1 - end] = value;
       this.showTarget();
-      onWant();
+      onTarget();
     };
     const labels = [`${this.name} target`, `${this.name} upper end`];
     this.sliders = labels.map((label, end) => {
-      const slider = input("range", `${label} slider`, { min: 0, max: NOTCHES });
-      slider.oninput = () => want(end, this.valueAt(slider.valueAsNumber / NOTCHES));
+      const slider = input("range", `${label} slider`, { min: 0, max: SLIDER_STEPS });
+      slider.oninput = () => want(end, this.valueAt(slider.valueAsNumber / SLIDER_STEPS));
       return this.gauge.appendChild(slider);
     });
     this.boxes = labels.map((label, end) => {
@@ -140,24 +141,24 @@ class PropertyControl {
     });
     this.menu.onchange = () => {
       const [start] = this.ends;
-      const above = this.valueAt(Math.min(this.shareOf(start) + 0.1, 1));
+      const above = this.valueAt(Math.min(this.fractionOf(start) + 0.1, 1));
       if (this.mode === "between") this.ends = [start, Math.max(above, start)];
       this.showTarget();
-      onWant();
+      onTarget();
     };
     const name = nameOf(this);
     name.title = this.definition;
-    if (DOUBTS[this.grade]) name.append(" ", element("span", `grade ${this.grade}`, DOUBTS[this.grade]));
+    if (GRADE_WARNINGS[this.grade]) name.append(" ", element("span", `grade ${this.grade}`, GRADE_WARNINGS[this.grade]));
     this.root.append(line(name, this.missed, this.value));
     this.varies = this.grade !== "constant" && this.grade !== "empty";
     if (this.varies) this.root.append(this.gauge, this.scale(), line(this.interval, this.menu, ...this.boxes));
     this.showTarget();
   }
 
-  // The scale need not be even, so its middle is marked too.
+  // The scale need not be linear, so its middle is marked too.
   scale() {
     const made = element("div", "scale");
-    made.append(...[0, 0.5, 1].map((share) => element("span", "", digits(this.valueAt(share), 3))));
+    made.append(...[0, 0.5, 1].map((fraction) => element("span", "", digits(this.valueAt(fraction), 3))));
     return made;
   }
 
@@ -165,7 +166,7 @@ class PropertyControl {
     return MODES[this.menu.value];
   }
 
-  // The least and the greatest wanted value, with null for an open end; undefined for any.
+  // The ends of the target, with null for an open end. It is undefined if there is no target.
   get target() {
     const [first, second] = this.ends;
     const targets = {
@@ -182,21 +183,21 @@ class PropertyControl {
     this.showTarget();
   }
 
-  shareOf(value) {
-    return within((value - this.low) / (this.high - this.low), 0, 1) ** (1 / this.power);
+  fractionOf(value) {
+    return clamp((value - this.low) / (this.high - this.low), 0, 1) ** (1 / this.power);
   }
 
-  valueAt(share) {
-    const above = share ** this.power * (this.high - this.low);
+  valueAt(fraction) {
+    const above = fraction ** this.power * (this.high - this.low);
     const size = this.power > 1 && above ? above : (this.high - this.low) / 2;
     return rounded(this.low + above, size);
   }
 
-  stretch(part, low, high) {
+  showInterval(part, low, high) {
     const { style } = this.parts[part];
     this.parts[part].hidden = low === null || high === null;
-    style.left = `${100 * this.shareOf(low)}%`;
-    style.width = `${100 * (this.shareOf(high) - this.shareOf(low))}%`;
+    style.left = `${100 * this.fractionOf(low)}%`;
+    style.width = `${100 * (this.fractionOf(high) - this.fractionOf(low))}%`;
   }
 
   showTarget() {
@@ -206,27 +207,27 @@ class PropertyControl {
     this.sliders[1].hidden = this.boxes[1].hidden = mode !== "between";
     this.boxes[0].hidden = mode === "any";
     this.ends.forEach((value, end) => {
-      this.sliders[end].value = NOTCHES * this.shareOf(value);
+      this.sliders[end].value = SLIDER_STEPS * this.fractionOf(value);
       this.sliders[end].setAttribute("aria-valuetext", value);
       this.boxes[end].value = value;
     });
-    this.stretch("wanted", target ? (target[0] ?? this.low) : null, target?.[1] ?? this.high);
+    this.showInterval("wanted", target ? (target[0] ?? this.low) : null, target?.[1] ?? this.high);
   }
 
   showPrediction(predicted) {
     const { mean, low, high, run_low: runLow, run_high: runHigh } = predicted;
     const shown = (value, count) => digits(this.probability ? Number(value.toFixed(2)) : value, count);
     this.value.textContent = mean === null ? "no value here" : shown(mean, 4);
-    this.interval.textContent = low === null ? "" : `mean ${shown(low, 3)} to ${shown(high, 3)}`;
-    const [least, most] = this.target ?? [null, null];
+    this.interval.textContent = low === null ? "" : `90% CI ${shown(low, 3)} to ${shown(high, 3)}`;
+    const [lower, upper] = this.target ?? [null, null];
     const slack = 0.002 * (this.high - this.low);
-    const met = mean !== null && mean + slack >= (least ?? mean) && mean - slack <= (most ?? mean);
+    const met = mean !== null && mean + slack >= (lower ?? mean) && mean - slack <= (upper ?? mean);
     this.missed.hidden = met || !this.target;
-    this.stretch("mean", mean, mean);
-    this.stretch("of-mean", low, high);
-    this.stretch("of-run", this.probability ? null : runLow, runHigh);
+    this.showInterval("mean", mean, mean);
+    this.showInterval("of-mean", low, high);
+    this.showInterval("of-run", this.probability ? null : runLow, runHigh);
     if (this.mode === "any" && mean !== null && this.varies) {
-      this.ends[0] = this.valueAt(this.shareOf(mean));
+      this.ends[0] = this.valueAt(this.fractionOf(mean));
       this.showTarget();
     }
   }
@@ -234,7 +235,7 @@ class PropertyControl {
   showRuns(values) {
     const dots = values.map((value) => {
       const dot = element("i");
-      dot.style.left = `${100 * this.shareOf(value)}%`;
+      dot.style.left = `${100 * this.fractionOf(value)}%`;
       return dot;
     });
     this.parts.runs.replaceChildren(...dots);

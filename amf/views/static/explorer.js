@@ -1,4 +1,4 @@
-// Ties the sliders to the server's answers. Lists go by position, so that any name is safe.
+// Connects the sliders to the server's answers. Lists are indexed by position, so that any name is safe.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -25,7 +25,7 @@ async function ask(path, question) {
   const response = await fetch(path, { ...request, body: JSON.stringify(question) }).catch(() => {
     throw new Error("The explorer has stopped. Start amf explore again.");
   });
-  const answer = await response.json().catch(() => ({ error: "That failed; the terminal says why." }));
+  const answer = await response.json().catch(() => ({ error: "The request failed. The terminal shows why." }));
   if (answer.error) throw new Error(answer.error);
   byId("problem").hidden = true;
   return answer;
@@ -133,7 +133,7 @@ function showSolutions(answer) {
   }
 }
 
-// Where the parameter sliders stand, in one panel of the solutions.
+// Marks the sliders' current configuration in one panel of the solutions.
 function hereTrace(panel, index) {
   const { free, axes: shown } = solutions;
   const marker = { color: HERE.colour, size: panel.wide ? 8 : 13, symbol: "circle-open", line: { width: 2 } };
@@ -202,7 +202,7 @@ function comparisonRow(values, index) {
 }
 
 async function run() {
-  const question = { parameters: configuration(), runs: within(Math.round(byId("runs").value), 1, 100) };
+  const question = { parameters: configuration(), runs: clamp(Math.round(byId("runs").value), 1, 100) };
   const at = JSON.stringify(question.parameters);
   byId("run").disabled = true;
   byId("run-state").textContent = "Running…";
@@ -212,7 +212,7 @@ async function run() {
       showRuns({ ...answer, at });
       drawPredictions();
     } else {
-      byId("run-state").textContent = "The sliders moved meanwhile. Run again to check them where they are.";
+      byId("run-state").textContent = "The sliders were moved during the runs. Run again to check the new configuration.";
     }
   } catch (error) {
     byId("run-state").textContent = error.message;
