@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from amf.errors import InputError, unknown
+from amf.files import is_clutter
 from amf.text import read_bytes
 from amf.usercode import without_comments
 from amf.workspace import ModelSpec, Workspace
@@ -56,9 +57,14 @@ class Finding(NamedTuple):
 
 class Adapter(ABC):
     keys: ClassVar[frozenset[str]] = frozenset()
-    """Which of `stop`, `setup`, `go`, `template`, `output` and `options` it takes in `[model]`."""
+    """Which of `stop`, `setup`, `go`, `template`, `output` and `options` it takes in `[model]`,
+    and `after_setup` if it can set parameters after the model's setup."""
     threaded: ClassVar[bool] = False
-    """Whether workspaces should share one process, each opened and used in its own thread."""
+    """Whether workspaces should share one process, each opened and used in its own thread.
+
+    Such workspaces must keep their scratch files apart, and offer `Workspace.files_read`. For other
+    adapters AMF does both: a model that writes files is opened in a private copy of its folder.
+    """
 
     @abstractmethod
     def accepts(self, model: ModelSpec) -> bool:
@@ -85,7 +91,10 @@ class Adapter(ABC):
 
     @abstractmethod
     def open(self, model: ModelSpec) -> Workspace:
-        """Load the model; `InputError`, with its key, if it cannot be loaded as described."""
+        """Load the model; `InputError`, with its key, if it cannot be loaded as described.
+
+        A process may close a workspace and open another, to give a run fresh state.
+        """
 
     def draft(self, model: ModelSpec, experiment: str | None = None) -> Draft:
         """A study for `model.path` that runs as it is."""
@@ -119,7 +128,7 @@ def listed_files(model: ModelSpec) -> list[Path]:
             )
         for match in matches:
             found += sorted(match.rglob("*")) if match.is_dir() else [match]
-    return [path for path in found if path.is_file()]
+    return [path for path in found if path.is_file() and not is_clutter(path.name)]
 
 
 @cache

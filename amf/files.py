@@ -4,16 +4,29 @@ import hashlib
 import json
 import math
 import os
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from amf.errors import AmfError, InputError
+
+# A judgement: virus scanners and OneDrive hold a new file briefly, but Excel holds it for good.
+_SECONDS_TO_RETRY = 4.0
+_SECONDS_BETWEEN_RETRIES = 0.1
+_DAMAGED = "This file is damaged, or was not written by AMF."
+_CLUTTER = frozenset({".ds_store", "thumbs.db", "desktop.ini"})
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file is one that Finder, Explorer or Office leaves in folders by itself."""
+    name = name.rpartition("/")[2]
+    return name.casefold() in _CLUTTER or name.startswith(("~$", "._", ".~lock."))
 
 
 @contextmanager
@@ -25,12 +38,28 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+        _replace_when_free(partial, path)
     except OSError as error:
-        hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
-        raise AmfError(f"{path} cannot be written: {error.strerror or error}.{hint}") from error
+        raise AmfError(
+            f"{path} cannot be written ({error.strerror or error}). Check that its folder exists, "
+            "that you may write to it, and that the disk has room."
+        ) from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _replace_when_free(partial: Path, path: Path) -> None:
+    """Windows refuses to rename or replace a file while another program has it open."""
+    for _ in range(round(_SECONDS_TO_RETRY / _SECONDS_BETWEEN_RETRIES)):
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(_SECONDS_BETWEEN_RETRIES)
+    raise AmfError(
+        f"{path} cannot be replaced, and is left as it was. If it is open in another program, "
+        "such as Excel, close it there and try again."
+    )
 
 
 def plain(value: Any) -> Any:
@@ -53,11 +82,12 @@ def hash_file(path: Path) -> str:
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:32]
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.", file=str(path)) from None
+        message = f"This file cannot be read ({error.strerror}). Check its path and permissions."
+        raise InputError(message, file=str(path)) from None
 
 
 def stamp(path: Path) -> list[int] | None:
-    """Changes when the file does, and costs nothing to get."""
+    """The size and modification time, which tell of a change without reading the file."""
     try:
         status = path.stat()
     except OSError:
@@ -74,10 +104,11 @@ def relative_path(path: Path, folder: Path) -> str:
 
 def check_format(path: Path, found: object, newest: int) -> None:
     if not isinstance(found, int) or found < 1:
-        raise InputError("is damaged, or was not written by AMF.", file=str(path))
+        raise InputError(f"{_DAMAGED} Restore it from a backup, or make it again.", file=str(path))
     if found > newest:
         raise InputError(
-            f"has format {found}, from a newer AMF; this one reads up to {newest}. Upgrade AMF.",
+            f"This file has format {found}, from a newer AMF, and this version reads formats up "
+            f"to {newest}. Upgrade AMF.",
             file=str(path),
         )
 
@@ -86,23 +117,23 @@ def save_archive(path: Path, version: int, content: dict[str, Any]) -> None:
     """Store a tree of JSON values and arrays as an .npz file, with the tree in its `index`."""
     arrays: dict[str, Any] = {}
 
-    def set_aside(value: Any) -> Any:
+    def store_array(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
         if not isinstance(value, np.ndarray):
-            raise TypeError(f"cannot store a {type(value).__name__}")
+            raise TypeError(f"A {type(value).__name__} cannot be stored.")
         name = f"array{len(arrays)}"
         arrays[name] = value
         return {"$array": name}
 
-    index = json.dumps({"format": version, **content}, default=set_aside)
+    index = json.dumps({"format": version, **content}, default=store_array)
     with replacing(path) as stream:
         np.savez(stream, allow_pickle=False, index=np.frombuffer(index.encode(), "u1"), **arrays)
 
 
 @contextmanager
-def open_archive(path: Path, newest: int, mend: str) -> Iterator[dict[str, Any]]:
-    """The tree that `save_archive` stored. Failing to make sense of it is reported as damage."""
+def open_archive(path: Path, newest: int, advice: str) -> Iterator[dict[str, Any]]:
+    """The tree that `save_archive` stored. An error in interpreting it is reported as damage."""
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
             index = arrays["index"].tobytes()
@@ -112,13 +143,11 @@ def open_archive(path: Path, newest: int, mend: str) -> Iterator[dict[str, Any]]
             )
     except AmfError:
         raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"is damaged, or was not written by AMF. {mend}", file=str(path)
-        ) from error
+    except _SIGNS_OF_DAMAGE as error:
+        raise InputError(f"{_DAMAGED} {advice}", file=str(path)) from error
 
 
-_DAMAGE = (
+_SIGNS_OF_DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, RuntimeError),
     *(zipfile.BadZipFile, zlib.error),
 )

@@ -11,7 +11,7 @@ from amf.errors import InputError
 from amf.space import Floats, Space, Value
 
 MOST_READINGS = 10_000_000
-"""The most numbers that one run may return, over all its series: 80 MB as floats."""
+"""The maximum number of readings in one run, over all its series. They take 80 MB as floats."""
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,11 @@ class ModelSpec:
     options: Mapping[str, Any] = field(default_factory=dict)
     """`[model.options]`, which only the adapter reads and checks."""
     files: tuple[str, ...] | None = None
-    """Patterns of the data files that the model reads; None leaves them to be guessed."""
+    """Patterns of the data files that the model reads. With None, the adapter guesses them."""
     fixed: Mapping[str, Any] = field(default_factory=dict)
     observe: Mapping[str, Observation] = field(default_factory=dict)
+    after_setup: tuple[str, ...] = ()
+    """The parameters that get their values after the model's own setup has run."""
 
 
 class Series(NamedTuple):
@@ -127,6 +129,14 @@ class Workspace(ABC):
             "From Python, amf.Controller steers anything that you can measure.",
             "model",
         )
+
+    def files_read(self) -> set[Path]:
+        """Optional: the absolute paths of the input files that all runs so far have read.
+
+        It includes files that a run looked for in vain, but not those that a run wrote itself.
+        AMF sees by itself what Python code opens, unless the adapter is `threaded`.
+        """
+        return set()
 
     def close(self) -> None:  # noqa: B027 - many workspaces hold nothing
         """Release whatever the model holds. Calling it twice is harmless."""

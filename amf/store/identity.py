@@ -1,41 +1,22 @@
 """What makes two runs runs of the same model."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from amf.adapter import Adapter, digest_file, find_adapter, listed_files
 from amf.errors import AmfError, InputError
-from amf.files import fingerprint, stamp
+from amf.files import stamp
+from amf.store.setups import Setup
 from amf.study.spec import ADAPTER_KEYS
 from amf.workspace import ModelSpec
 
-
-@dataclass(frozen=True)
-class Setup:
-    """Which stored runs belong to a study."""
-
-    model: dict[str, Any]
-    """All that can change a run: the hashes of the model's files, and its settings."""
-    observe: dict[str, dict[str, Any]]
-    seed: int
-
-    @property
-    def model_hash(self) -> str:
-        return fingerprint(self.model)
-
-    def differences(self, other: dict[str, Any]) -> list[str]:
-        """The files and settings in which another model differs from this one."""
-        ours, theirs = self.model.get("files", {}), other.get("files", {})
-        files = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
-        keys = [key for key in self.model | other if self.model.get(key) != other.get(key)]
-        return files + [f"model.{key}" for key in keys if key != "files"]
+__all__ = ["ModelIdentity", "Setup"]
 
 
 class ModelIdentity:
     """Hashes a model, and notices if its files change afterwards."""
 
-    def __init__(self, model: ModelSpec) -> None:
+    def __init__(self, model: ModelSpec, store: Path | None = None) -> None:
         self._model = model
         self._workspace, self.adapter = find_adapter(model)
         _check_keys(model, self._workspace, self.adapter)
@@ -49,6 +30,7 @@ class ModelIdentity:
         # A folder's name is no part of a model, but the class and a command's arguments are.
         settings["name"] = Path(model.path).name if model.path else None
         settings["command"] = list(model.command)
+        settings["after_setup"] = sorted(model.after_setup)
         described = {"workspace": self._workspace, "files": self._digests} | {
             key: value for key, value in settings.items() if value
         }
@@ -81,5 +63,11 @@ def _check_keys(model: ModelSpec, workspace: str, adapter: Adapter) -> None:
     for key in ADAPTER_KEYS:
         if getattr(model, key) and key not in adapter.keys:
             raise InputError(
-                f"has no meaning for this kind of model ({workspace}).", f"model.{key}"
+                f"This key has no meaning for this kind of model ({workspace}). Remove it.",
+                f"model.{key}",
             )
+    if model.after_setup and "after_setup" not in adapter.keys:
+        raise InputError(
+            'Only NetLogo models take set = "after-setup". Remove it.',
+            f"parameters.{model.after_setup[0]}.set",
+        )
