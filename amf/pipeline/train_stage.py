@@ -20,25 +20,34 @@ from amf.store.project import FROM_PYTHON, Project, storable, study_digest
 from amf.store.results import FORWARD, MEASUREMENTS
 from amf.study.schema import TrainTable
 
-_FEW_FOR_EACH_PARAMETER = 10
+_MIN_PER_PARAMETER = 10
+"""The typical rule for the size of a computer experiment (Loeppky, Sacks and Welch 2009)."""
+
+
+def properties_named(name: str, properties: Sequence[str]) -> list[str]:
+    """A fitted curve's name stands for all its coefficients."""
+    return [each for each in properties if name in (each, each.partition(".")[0])]
 
 
 def choose_regressors(
     table: TrainTable, space: Space, properties: Sequence[str], folder: Path
 ) -> dict[str, Choice]:
-    """A choice for each property. A fitted curve's name stands for all its coefficients."""
+    """A choice for each property."""
 
     def read(given: Any, key: str) -> Choice:
         try:
             if isinstance(given, str) and given == FROM_PYTHON:
-                raise InputError("was handed over from Python; train from there, or name another.")
+                raise InputError(
+                    "This regressor was given as a Python object, which is not available here. "
+                    "Train from that Python script, or name another regressor."
+                )
             return read_choice(given, space, folder)
         except InputError as error:
             raise InputError(error.message, key) from error
 
     choices = dict.fromkeys(properties, read(table.regressor, "train.regressor"))
     for name, given in table.properties.items():
-        meant = [each for each in properties if name in (each, each.partition(".")[0])]
+        meant = properties_named(name, properties)
         if not meant:
             raise InputError(unknown("property", name, properties), "train.properties")
         choices |= dict.fromkeys(meant, read(given, f"train.properties.{name}"))
@@ -52,8 +61,9 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
         whole = mapping.whole_curve_of(name)
         if not quality.predictable and whole is not None and whole.quality.predictable:
             warn(
-                f"{name} cannot be predicted by itself, though its curve can: runs that fit the "
-                "same curve differ in it. Ask for the curve, or for a reading such as at(x, 100)."
+                f"{name} cannot be predicted by itself, though its curve can, because quite "
+                "different values of it give nearly the same curve. Ask for the curve, or for a "
+                "reading such as at(x, 100)."
             )
         elif quality.configurations and not quality.predictable:
             warn(
@@ -66,17 +76,17 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
 
 def _why_unpredictable(output: Output, parameters: int) -> str:
     count, observed = output.quality.configurations, output.held_out[:, 0]
-    usual = float(np.median(observed))
-    exceptions = int((np.abs(observed - usual) > 0.02 * output.span).sum())
-    if exceptions < min(0.2 * len(observed), _FEW_FOR_EACH_PARAMETER):
+    typical = float(np.median(observed))
+    exceptions = int((np.abs(observed - typical) > 0.02 * output.span).sum())
+    if exceptions < min(0.2 * len(observed), _MIN_PER_PARAMETER):
         return (
-            f"It is about {show(usual, 4)} in all but {counted(exceptions, 'configuration')}: too "
-            "few to tell where it differs."
+            f"It is about {show(typical, 4)} in all but {counted(exceptions, 'configuration')}, "
+            "which is too few to tell where it differs. Sample more configurations."
         )
-    if count < _FEW_FOR_EACH_PARAMETER * parameters:
-        return f"{counted(count, 'configuration')} are too few."
+    if count < _MIN_PER_PARAMETER * parameters:
+        return f"{counted(count, 'configuration')} are too few. Sample more of them."
     return (
-        "Either the parameters do not affect it, or noise hides their effect; more points or "
+        "Either the parameters do not affect it, or noise hides their effect. More points or "
         "replications would tell."
     )
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from amf.space import Floats, mesh
 
-_MOST_READINGS = 2000
+_MAX_READINGS = 2000
+"""The sawtooth search evaluates every reading for hundreds of candidates, so it uses a sample."""
 
 
 class Shape(NamedTuple):
@@ -17,8 +18,8 @@ class Shape(NamedTuple):
     periodic: bool = False
 
 
-def _best_stretch(bases: Floats, y: Floats) -> tuple[int, float, float]:
-    """Which row of `bases`, with what offset and factor, comes nearest to y."""
+def _best_basis(bases: Floats, y: Floats) -> tuple[int, float, float]:
+    """The row of `bases` that fits y best by minimum squares, with its intercept and slope."""
     centred = bases - bases.mean(axis=1, keepdims=True)
     power = np.maximum(np.einsum("ij,ij->i", centred, centred), 1e-12)
     overlap = centred @ (y - y.mean())
@@ -28,7 +29,7 @@ def _best_stretch(bases: Floats, y: Floats) -> tuple[int, float, float]:
 
 
 def _linear(t: Floats, y: Floats) -> list[float]:
-    _, intercept, slope = _best_stretch(t[None, :], y)
+    _, intercept, slope = _best_basis(t[None, :], y)
     return [intercept, slope]
 
 
@@ -56,25 +57,25 @@ def _logistic(t: Floats, y: Floats) -> list[float]:
     from scipy.optimize import least_squares
     from scipy.special import expit
 
-    span, least, height = t[-1] - t[0], y.min(), np.ptp(y)
+    span, minimum, height = t[-1] - t[0], y.min(), np.ptp(y)
     if height == 0:
-        return [least, least, 0.0, t[0] + span / 2]
-    time, scaled = (t - t[0]) / span, (y - least) / height
+        return [minimum, minimum, 0.0, t[0] + span / 2]
+    time, scaled = (t - t[0]) / span, (y - minimum) / height
     grid = mesh([np.geomspace(2, 100, 8), np.linspace(0, 1, 17)])
-    best, offset, factor = _best_stretch(expit(grid[:, :1] * (time - grid[:, 1:])), scaled)
+    best, offset, factor = _best_basis(expit(grid[:, :1] * (time - grid[:, 1:])), scaled)
 
-    def misfit(guess: Floats) -> Floats:
+    def residuals(guess: Floats) -> Floats:
         before, after, rate, midpoint = guess
         return np.asarray(before + (after - before) * expit(rate * (time - midpoint)) - scaled)
 
     # A run that shows only part of the S leaves the rest undetermined; bounds keep that finite.
-    lowest = max(-least / height, -4) if least >= 0 else -4
+    lowest = max(-minimum / height, -4) if minimum >= 0 else -4
     low, high = np.array([lowest, lowest, 0.5, -0.5]), np.array([5, 5, 4 * len(t), 2])
     guess = np.clip([offset, offset + factor, *grid[best]], low + 1e-6, high - 1e-6)
     before, after, rate, midpoint = least_squares(
-        misfit, guess, bounds=(low, high), x_scale="jac"
+        residuals, guess, bounds=(low, high), x_scale="jac"
     ).x
-    floor, ceiling = least + height * np.sort([before, after])
+    floor, ceiling = minimum + height * np.sort([before, after])
     return [floor, ceiling, np.copysign(rate, after - before) / span, t[0] + midpoint * span]
 
 
@@ -108,17 +109,17 @@ def _sawtooth(t: Floats, y: Floats) -> list[float]:
     if np.ptp(y) == 0:
         return [y[0], 0.0, np.nan, np.nan]
     frequency, phase, middle = _strongest_frequency(t, y), 0.0, t.mean()
-    frequency_reach, phase_reach = 0.4 / (t[-1] - t[0]), 0.5
-    if len(t) > _MOST_READINGS:  # at random: an even stride could keep step with the teeth
-        kept = np.random.default_rng(0).choice(len(t), _MOST_READINGS, replace=False)
+    frequency_width, phase_width = 0.4 / (t[-1] - t[0]), 0.5
+    if len(t) > _MAX_READINGS:  # at random, since a regular stride could alias the period
+        kept = np.random.default_rng(0).choice(len(t), _MAX_READINGS, replace=False)
         t, y = t[kept], y[kept]
-    # The teeth's jumps leave no slope to follow, so look ever closer around the best so far.
+    # The jumps leave no useful gradient, so a grid search is refined around its best point.
     for count in (21, 9, 9, 9, 9):
         nearby = np.linspace(-1, 1, count)
-        grid = mesh([frequency + frequency_reach * nearby, phase + phase_reach * nearby])
-        best, height, amplitude = _best_stretch((grid[:, :1] * (t - middle) + grid[:, 1:]) % 1, y)
+        grid = mesh([frequency + frequency_width * nearby, phase + phase_width * nearby])
+        best, height, amplitude = _best_basis((grid[:, :1] * (t - middle) + grid[:, 1:]) % 1, y)
         frequency, phase = grid[best]
-        frequency_reach, phase_reach = (3 * r / (count - 1) for r in (frequency_reach, phase_reach))
+        frequency_width, phase_width = (3 * r / (count - 1) for r in (frequency_width, phase_width))
     return [height, amplitude, 1 / frequency, (phase - frequency * middle + 0.5) % 1 - 0.5]
 
 

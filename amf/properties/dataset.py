@@ -77,7 +77,7 @@ class Dataset:
     probabilities: list[str]
     curves: list[Curve]
     reconstructed: bool = False
-    """Whether the runs were made from a table of means, to match them. It is not stored."""
+    """Whether the runs were made from a table of means, to match them."""
 
     @cached_property
     def unit(self) -> Floats:
@@ -147,7 +147,10 @@ class Dataset:
         return fingerprint(self._described(), hashlib.sha256(numbers).hexdigest())
 
     def save(self, path: Path) -> None:
-        save_archive(path, FORMAT, self._described() | {"owner": self.owner, "values": self.values})
+        content = self._described() | {"owner": self.owner, "values": self.values}
+        save_archive(
+            path, FORMAT, content | ({"reconstructed": True} if self.reconstructed else {})
+        )
 
     @classmethod
     def load(cls, path: Path) -> "Dataset":
@@ -161,6 +164,7 @@ class Dataset:
                 stored["values"],
                 stored["probabilities"],
                 [Curve.from_json(curve) for curve in stored["curves"]],
+                stored.get("reconstructed", False),
             )
 
 

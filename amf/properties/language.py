@@ -1,4 +1,4 @@
-"""The property language: checking an expression, and working it out for one run."""
+"""The property language: checking an expression, and evaluating it for one run."""
 
 import ast
 from collections.abc import Collection, Mapping
@@ -41,19 +41,20 @@ def _is_auto(node: ast.expr) -> bool:
     return name_of(node) == "auto" or (isinstance(node, ast.Constant) and node.value == "auto")
 
 
-def check_after(call: ast.Call, most_steps: int | None) -> None:
+def check_after(call: ast.Call, max_steps: int | None) -> None:
     after = after_of(call)
     if not isinstance(after, ast.Constant) or _is_auto(after):
         return
     if not isinstance(after.value, int | float):
-        raise InputError(f'after is a step or "auto"; got {after.value!r}.')
-    if most_steps is not None and after.value >= most_steps:
+        raise InputError(f'The value of after must be a step or "auto", not {after.value!r}.')
+    if max_steps is not None and after.value >= max_steps:
         raise InputError(
-            f"after={show(after.value)} leaves nothing: a run has at most {most_steps} steps."
+            f"after={show(after.value)} leaves nothing, because a run has at most "
+            f"{max_steps} steps. Give an earlier step."
         )
 
 
-def check_calls(tree: ast.expr, most_steps: int | None) -> None:
+def check_calls(tree: ast.expr, max_steps: int | None) -> None:
     """Refuses unknown functions and wrong arguments, which needs no run."""
     for node in ast.walk(tree):
         function = function_of(node)
@@ -66,8 +67,10 @@ def check_calls(tree: ast.expr, most_steps: int | None) -> None:
         keywords = {"after"} if "after" in _USAGE[function] else set()
         arguments = 2 if function in ("quantile", "at") else 1
         if len(node.args) != arguments or not {k.arg for k in node.keywords} <= keywords:
-            raise InputError(f"cannot read {ast.unparse(node)}. Write it as {_USAGE[function]}.")
-        check_after(node, most_steps)
+            raise InputError(
+                f"AMF cannot read {ast.unparse(node)}. Write it as {_USAGE[function]}."
+            )
+        check_after(node, max_steps)
 
 
 def read_names(node: ast.AST, nested: bool = True) -> list[str]:
@@ -92,7 +95,7 @@ def check_names(tree: ast.expr, known: Collection[str]) -> None:
         if name not in known and name not in (*CONSTANTS, "steps", "step"):
             for dashed in known:
                 if "_" in dashed and dashed.replace("_", "-") in _unspaced(tree):
-                    raise InputError(f"write {dashed} with _ here: a - would subtract.")
+                    raise InputError(f"In a formula, write {dashed} with _, because - subtracts.")
             raise InputError(unknown("name", name, known))
 
 
@@ -112,7 +115,7 @@ class RunView:
     def number(self, node: ast.expr) -> float:
         value = evaluate(node, self._single, self._summary)
         if isinstance(value, str):
-            raise InputError(f"{ast.unparse(node)} is text, not a number.")
+            raise InputError(f"{ast.unparse(node)} is text, not a number. Compare it with ==.")
         return float(value)
 
     def window(self, call: ast.Call) -> Series:
@@ -132,24 +135,26 @@ class RunView:
             if len(values) > 1:
                 raise InputError(
                     f"{name} has a value for each step. Say which you mean: last({name}), "
-                    f"mean({name}) …"
+                    f"mean({name}) or another summary."
                 )
             return values[0] if len(values) else np.nan
         if name not in self._constants:
             raise InputError(unknown("name", name, [*self._series, *self._constants]))
         value = self._constants[name]
         if not (isinstance(value, str | bool) or is_number(value)):
-            raise InputError(f"{name} is not a number.")
+            raise InputError(f"{name} is not a number, so a formula cannot use it.")
         return value if isinstance(value, str) else float(value)
 
     def _over_time(self, node: ast.expr) -> Series:
         if isinstance(node, ast.Name) and node.id in self._series:
             return self._series[node.id]
         used = {name: self._series[name] for name in _direct_names(node) if name in self._series}
-        # A single reading, such as a starting total, stands beside every step of the others.
+        # A single reading, such as a starting total, applies at every step of the others.
         timed = {name: each for name, each in used.items() if len(each.steps) != 1} or used
         if not timed:
-            raise InputError(f"{ast.unparse(node)} is not an observed series.")
+            raise InputError(
+                f"{ast.unparse(node)} is not an observed series. Use a name from [observe]."
+            )
         all_steps = [each.steps for each in timed.values()]
         aligned = all(np.array_equal(all_steps[0], other) for other in all_steps[1:])
         single = all(len(each) == 1 for each in all_steps)
@@ -180,9 +185,9 @@ class RunView:
         return float({"first": values[0], "any": values.any(), "all": values.all()}[function])
 
     def _statistic(self, function: str, call: ast.Call, values: Floats) -> float:
-        share = [self.number(argument) for argument in call.args[1:]]
-        if share and not 0 <= share[0] <= 1:
-            raise InputError(f"a quantile lies between 0 and 1; got {show(share[0])}.")
+        level = [self.number(argument) for argument in call.args[1:]]
+        if level and not 0 <= level[0] <= 1:
+            raise InputError(f"A quantile must lie between 0 and 1, not at {show(level[0])}.")
         if self.drifts is not None and function in STEADY:
             self.drifts.append((ast.unparse(call.args[0]), drift(values), float(values.mean())))
-        return float(OVER_TIME[function](values, *share))
+        return float(OVER_TIME[function](values, *level))

@@ -1,4 +1,4 @@
-"""Fitting the coefficients of a user's formula, who seldom knows good starting values."""
+"""Fitting the coefficients of a user's formula, without needing good starting values."""
 
 import ast
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,10 @@ from amf.errors import InputError, unknown
 from amf.expression import CONSTANTS, calculate, names_in
 from amf.space import Floats
 
+# Random starts are scored, and the best few are refined. Both numbers are judgements that trade
+# the risk of a local minimum against time, since a curve is fitted to every run.
 _GUESSES = 300
-_POLISHED = 4
+_REFINED = 4
 
 
 def coefficients_of(
@@ -20,9 +22,14 @@ def coefficients_of(
     names = names_in(tree)
     coefficients = [name for name in names if name not in variables and name not in CONSTANTS]
     if not coefficients:
-        raise InputError(f"{ast.unparse(tree)!r} has no coefficient to fit.")
+        raise InputError(
+            f"The formula {ast.unparse(tree)!r} has no coefficient to fit. Add one, as in a * x."
+        )
     if not set(names) & set(variables):
-        raise InputError(f"{ast.unparse(tree)!r} does not use {' or '.join(variables)}.")
+        raise InputError(
+            f"The formula {ast.unparse(tree)!r} does not use {' or '.join(variables)}. "
+            "Check the spelling of its names."
+        )
     for name in start:
         if name not in coefficients:
             raise InputError(unknown("coefficient", name, coefficients))
@@ -43,7 +50,7 @@ def fit_formula(
 
     size = float(np.abs(observed).max()) or 1.0
 
-    def misfit(guess: Floats) -> Floats:
+    def residuals(guess: Floats) -> Floats:
         predicted = calculate(tree, {**variables, **dict(zip(coefficients, guess, strict=True))})
         with np.errstate(all="ignore"):
             errors: Floats = (predicted - observed) * np.sqrt(weights) / size
@@ -57,9 +64,9 @@ def fit_formula(
     guesses[0] = 1.0
     for index, name in enumerate(coefficients):
         guesses[:, index] = start.get(name, guesses[:, index])
-    costs = np.sum(misfit(guesses.T[:, :, None]) ** 2, axis=1)
-    chosen = np.unique(guesses[[0, *np.argsort(costs)[:_POLISHED]]], axis=0)
-    fits = [least_squares(misfit, guess, x_scale="jac", max_nfev=200) for guess in chosen]
+    costs = np.sum(residuals(guesses.T[:, :, None]) ** 2, axis=1)
+    chosen = np.unique(guesses[[0, *np.argsort(costs)[:_REFINED]]], axis=0)
+    fits = [least_squares(residuals, guess, x_scale="jac", max_nfev=200) for guess in chosen]
     best = min(fits, key=lambda fit: fit.cost)
     usable = np.abs(best.fun).max() < 1e6
     return np.asarray(best.x) if usable else np.full(len(coefficients), np.nan)

@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from amf.errors import InputError, counted, warn
 from amf.expression import identifier
+from amf.progress import Progress
 from amf.properties.dataset import Dataset, gather
 from amf.properties.language import RunView, check_names, read_names
 from amf.properties.measures import Expression, Fit, Measure, UserFunction, make_measure
@@ -18,6 +19,7 @@ from amf.study.spec import StudySpec
 from amf.workspace import Readings
 
 _RUNS_CHECKED_FOR_DRIFT = 500
+"""Enough to estimate the fraction of drifting runs with a standard error of about 2%."""
 
 
 class Measurer:
@@ -27,7 +29,7 @@ class Measurer:
         self._identifiers = {name: identifier(name) for name in spec.tables.parameters}
         self._measures: list[Measure] = []
         for name, entry in spec.tables.properties.items():
-            with _Blame(name):
+            with _InProperty(name):
                 steps = model.steps if model else None
                 self._measures.append(make_measure(name, entry, spec.folder, steps))
         self.properties = [name for measure in self._measures for name in measure.properties]
@@ -40,7 +42,7 @@ class Measurer:
     def check_names(self, observed: Collection[str]) -> None:
         known = [*observed, *self._aliases(observed), *self._identifiers.values(), *self._fixed]
         for measure in self._measures:
-            with _Blame(measure.name):
+            with _InProperty(measure.name):
                 for tree in measure.trees:
                     check_names(tree, known)
 
@@ -93,7 +95,7 @@ class Measurer:
         view = RunView(readings._replace(series=readings.series | aliased), self._fixed | constants)
         values: list[float] = []
         for measure in self._measures:
-            with _Blame(measure.name):
+            with _InProperty(measure.name):
                 if measure.given is not None and not abs(view.number(measure.given)) > 0:
                     self._excluded[measure.name] += 1
                     values += [math.nan] * len(measure.properties)
@@ -119,6 +121,38 @@ class Measurer:
             values[index] = self.measure(configuration, readings, index % stride == 0)
         return self.gathered(space, configurations, values[: len(configurations)])
 
+    def reviewed_dataset(
+        self,
+        space: Space,
+        runs: Iterable[tuple[Configuration, Readings]],
+        count: int,
+        progress: Progress,
+    ) -> Dataset:
+        """Like `dataset`, with progress and with warnings of anything misleading."""
+        repeated = varied = 0
+
+        def watched() -> Iterator[tuple[Configuration, Readings]]:
+            nonlocal repeated, varied
+            before: tuple[Configuration, Readings] | None = None
+            for index, run in enumerate(runs):
+                if not varied and before is not None and before[0] == run[0]:
+                    repeated += 1
+                    varied += not _same_readings(before[1], run[1])
+                before = run
+                if index % 64 == 0:
+                    progress("Measuring", index, count)
+                yield run
+
+        dataset = self.dataset(space, watched(), count)
+        self.review(dataset)
+        if repeated and not varied:
+            warn(
+                "The replications of every configuration are identical. If the model has no "
+                "randomness, one replication is enough. Otherwise it ignores the seed that it is "
+                "given, or sets its own."
+            )
+        return dataset
+
     def gathered(
         self, space: Space, configurations: list[Configuration], values: Floats
     ) -> Dataset:
@@ -139,7 +173,10 @@ class Measurer:
             missing = int(np.isnan(dataset.values[:, columns]).any(axis=1).sum())
             excluded = self._excluded[measure.name]
             if excluded == total:
-                warn(f"{measure.name} has no value: its `given` holds in no run.")
+                warn(
+                    f"{measure.name} has no value, because its `given` holds in no run. "
+                    "Check that condition."
+                )
             elif missing == total:
                 warn(
                     f"{measure.name} has no value in any run: the runs end before its `after` or "
@@ -157,8 +194,19 @@ class Measurer:
             warn_of_drift(name, series, np.array(found))
 
 
-class _Blame:
-    """Names the property on errors that arise inside."""
+def _same_readings(first: Readings, second: Readings) -> bool:
+    return (
+        first.steps == second.steps
+        and first.series.keys() == second.series.keys()
+        and all(
+            np.array_equal(series.values, second.series[name].values, equal_nan=True)
+            for name, series in first.series.items()
+        )
+    )
+
+
+class _InProperty:
+    """Adds the property's key to errors that are raised inside. It is a class for speed."""
 
     def __init__(self, name: str) -> None:
         self._name = name

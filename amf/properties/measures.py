@@ -50,7 +50,7 @@ class Expression(Measure):
         self.probability = is_condition(tree)
         if isinstance(tree, ast.Call) and function_of(tree) == "probability":
             if len(tree.args) != 1 or tree.keywords:
-                raise InputError("write it as probability(last(x) == 0).")
+                raise InputError("Write it as probability(last(x) == 0).")
             tree, self.probability = tree.args[0], True
         self.trees = [tree]
 
@@ -67,8 +67,8 @@ class Expression(Measure):
         value = view.number(self.trees[0])
         if self.probability and value not in (0, 1) and not math.isnan(value):
             raise InputError(
-                f"probability() needs a condition, such as {ast.unparse(self.trees[0])} > 0; "
-                f"this came out as {value:g}."
+                f"probability() needs a condition, such as {ast.unparse(self.trees[0])} > 0, "
+                f"but its argument came out as {value:g}."
             )
         return [value]
 
@@ -77,7 +77,7 @@ class Fit(Measure):
     def __init__(self, name: str, call: ast.Call) -> None:
         super().__init__(name)
         if len(call.args) != 2:
-            raise InputError('write it as fit(x, logistic) or fit(x, "a * t ** b").')
+            raise InputError('Write it as fit(x, logistic) or fit(x, "a * t ** b").')
         self._call = call
         self._shape = _shape_of(call)
         self._start, self._end = math.inf, -math.inf
@@ -130,7 +130,7 @@ class UserFunction(Measure):
         super().__init__(name)
         self._function = load_object(function, folder) if isinstance(function, str) else function
         if not callable(self._function):
-            raise InputError(f"{function!r} is not a function.")
+            raise InputError(f'{function!r} is not a function. Give one as "file.py:name".')
         self._extras = {"parameters", "steps"} & set(inspect.signature(self._function).parameters)
 
     def of(self, view: RunView, readings: Readings, configuration: Configuration) -> list[float]:
@@ -143,22 +143,24 @@ class UserFunction(Measure):
             value = self._function(series, **{name: extras[name] for name in self._extras})
         except Exception as error:
             raise InputError(
-                f"its function raised {type(error).__name__}: {error}, for the run with "
+                f"The property's function raised {type(error).__name__}: {error}, for the run with "
                 f"{show_configuration(configuration)}."
             ) from error
         if value is not None and not (is_number(value) or isinstance(value, bool | np.bool_)):
-            raise InputError(f"its function must return a number or None; got {value!r:.60}.")
+            raise InputError(
+                f"The property's function must return a number or None, not {value!r:.60}."
+            )
         return [math.nan if value is None else float(value)]
 
 
-def make_measure(name: str, entry: PropertyEntry, folder: Path, most_steps: int | None) -> Measure:
+def make_measure(name: str, entry: PropertyEntry, folder: Path, max_steps: int | None) -> Measure:
     if (entry.value is None) == (entry.function is None):
-        raise InputError("give either value or function.")
+        raise InputError("Give either value or function, but not both.")
     measure: Measure
     if entry.value is None:
         measure = UserFunction(name, entry.function, folder)
     elif isinstance(tree := parse(entry.value), ast.Call) and function_of(tree) == "fit":
-        check_after(tree, most_steps)
+        check_after(tree, max_steps)
         measure = Fit(name, tree)
     else:
         measure = Expression(name, tree)
@@ -166,5 +168,5 @@ def make_measure(name: str, entry: PropertyEntry, folder: Path, most_steps: int 
         measure.given = parse(entry.given)
         measure.trees.append(measure.given)
     for tree in measure.trees:
-        check_calls(tree, most_steps)
+        check_calls(tree, max_steps)
     return measure

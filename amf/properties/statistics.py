@@ -16,7 +16,7 @@ OVER_TIME: dict[str, Callable[..., float]] = {
     "quantile": np.quantile,
 }
 STEADY = ("mean", "variance", "std", "median")
-"""Those that mean something only once a series has settled."""
+"""The statistics that are meaningful only for a stationary series."""
 
 
 def transient_length(values: Floats) -> int:
@@ -35,7 +35,7 @@ def transient_length(values: Floats) -> int:
 
 
 def drift(values: Floats) -> float:
-    """How far a series moves in one direction, beyond its own wobble; 0 if it does not."""
+    """How far a series moves in one direction, beyond its own fluctuations; 0 if it does not."""
     if len(values) < 20:
         return 0.0
     fifths = values[-(len(values) // 5) * 5 :].reshape(5, -1)

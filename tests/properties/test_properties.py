@@ -143,7 +143,7 @@ def test_a_users_function(tmp_path):
     )
     assert measure({"function": "measures.py:swing"}, tmp_path, x=[1, 9]) == 4
     assert measure(lambda series: len(series["x"]), x=[1, 9]) == 2
-    with pytest.raises(InputError, match=r"properties\.p: its function raised KeyError"):
+    with pytest.raises(InputError, match=r"properties\.p: The property's function raised KeyError"):
         measure({"function": "measures.py:broken"}, tmp_path, x=[1])
     with pytest.raises(InputError, match="Did you mean 'swing'"):
         measure({"function": "measures.py:swng"}, tmp_path, x=[1])
