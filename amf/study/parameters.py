@@ -25,7 +25,7 @@ def _parameter(name: str, entry: ParameterEntry) -> Parameter:
     key = f"parameters.{name}"
     if entry.choices is not None or entry.type == "bool":
         allowed = "type" if entry.choices is None else "choices"
-        extra = sorted(entry.model_fields_set - {allowed} - NOTES)
+        extra = sorted(entry.model_fields_set - {allowed, "set"} - NOTES)
         if extra:
             raise InputError(f"{extra[0]} cannot be combined with {allowed} here. Remove one.", key)
         if entry.choices is None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
 from amf.study.sample_table import SampleTable
 from amf.study.table import Positive, Table
@@ -62,6 +62,15 @@ class ParameterEntry(Table):
     choices: Annotated[list[Any], Field(strict=False)] | None = None
     role: Literal["control", "scenario"] = "control"
     unit: str | None = None
+    set: Literal["after-setup"] | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unused_new_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Dumps are fingerprinted, so a key that format 1 lacked appears only if it is used."""
+        entry: dict[str, Any] = dump(self)
+        if self.set is None:
+            entry.pop("set", None)
+        return entry
 
 
 class ObserveEntry(Table):

@@ -12,7 +12,7 @@ from amf.expression import identifier
 from amf.space import Space
 from amf.study.parameters import declared_space
 from amf.study.reading import check_tables
-from amf.study.schema import ModelTable, StudyTables
+from amf.study.schema import DataTable, ModelTable, StudyTables
 from amf.workspace import MOST_READINGS, ModelSpec, Observation
 
 ADAPTER_KEYS = ("stop", "setup", "go", "template", "output", "options")
@@ -54,7 +54,7 @@ class StudySpec:
             _check_model(tables, tables.model, live)
             spec.space  # noqa: B018 - building it checks every range
         if tables.data is not None:
-            _check_path(tables.data.path, "data.path")
+            _check_data(tables, tables.data)
         return spec
 
     @cached_property
@@ -86,6 +86,7 @@ class StudySpec:
             files=None if table.files is None else tuple(table.files),
             fixed=table.fixed,
             observe=self.observe,
+            after_setup=tuple(name for name, entry in self.tables.parameters.items() if entry.set),
             **{key: getattr(table, key) for key in ("path", "steps", "workspace", *ADAPTER_KEYS)},
         )
 
@@ -151,6 +152,16 @@ def _check_model(tables: StudyTables, model: ModelTable, live: Any) -> None:
             'Observe less often, as in name = { value = "…", every = 100 }.',
             "model.steps",
         )
+
+
+def _check_data(tables: StudyTables, data: DataTable) -> None:
+    _check_path(data.path, "data.path")
+    for name, entry in tables.parameters.items():
+        if entry.set:
+            raise InputError(
+                "set has no meaning for a table of existing runs. Remove it.",
+                f"parameters.{name}.set",
+            )
 
 
 def _is_plain(value: object) -> bool:

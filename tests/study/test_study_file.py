@@ -1,7 +1,7 @@
 import tomllib
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import amf
@@ -76,6 +76,7 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_ambiguous_in_a_value(tm
         ),
         ("points = 8", "splits = -1", "sample.splits: .* at least 0, but it is -1"),
         ("steps = 50", "accuracy = 0.1", r"model.accuracy: .* belongs under \[sample\]"),
+        ("min = 0,", 'set = "later", min = 0,', "rate.set: The value must be 'after-setup'"),
         ("points = 8", "points = 0", "greater than 0"),
         ("size = 3", "size = TRUE", "lower case"),
         ("size = 3", "size = 0,5", "with a point"),
@@ -105,6 +106,17 @@ def test_a_design_chooses_the_default_replications(tmp_path, sample, replication
     assert load(tmp_path, STUDY + sample).tables.sample.replications == replications
 
 
+def test_parameters_of_any_kind_can_be_set_after_setup(tmp_path):
+    late = STUDY.replace("{ choices", '{ set = "after-setup", choices')
+    late = late.replace("{ min = 0", '{ set = "after-setup", min = 0')
+    assert load(tmp_path, late).model.after_setup == ("rate", "mode")
+    assert load(tmp_path, late).space == load(tmp_path, STUDY).space
+    assert "set" not in load(tmp_path, STUDY).tables.model_dump()["parameters"]["rate"]
+    on_table = '[data]\npath = "runs.csv"\n' + late[late.index("[parameters]") :]
+    with pytest.raises(amf.InputError, match=r"parameters\.rate\.set: set has no meaning"):
+        load(tmp_path, on_table)
+
+
 def test_python_takes_the_same_tables(tmp_path):
     from_file = load(tmp_path, STUDY)
     assert amf.Study(**tomllib.loads(STUDY))._project.spec.tables == from_file.tables
@@ -114,6 +126,7 @@ TEXT = st.text(st.characters(exclude_categories=["Cs"]), max_size=12)
 
 
 @given(TEXT, TEXT, TEXT)
+@example("感染者", "größe", "größe")
 def test_a_drafted_study_keeps_any_text_as_text(name, value, remark):
     tables = {"parameters": {name: {"choices": [value, 1.5, True]}}, "observe": {name: value}}
     draft = Draft(tables, {("observe", name): remark}, [remark])
