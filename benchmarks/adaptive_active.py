@@ -2,7 +2,7 @@
 
     python benchmarks/adaptive_active.py [branin] [ishigami] [wolf-sheep] [--seeds 5]
 
-Both samples are learnt by the same regressor. The error is the share of the space that the learnt
+One regressor learns both samples. The error is the fraction of the space that the learnt
 mapping puts on the wrong side of the target. A smaller budget is the start of a larger one.
 """
 
@@ -28,7 +28,7 @@ DESIGNS = {
     "sobol": ("sobol", 1, (1 / 2, 1)),
     "sobol x 3": ("sobol", 3, (1,)),
 }
-"""The method, its replications, and the shares of the runs after which it is judged."""
+"""The method, its replications, and the fractions of the runs after which it is judged."""
 STEPS = 500
 DISPUTED_RUNS = 7
 
@@ -129,13 +129,13 @@ def compare(problem: Problem, seeds: range, regressors: Sequence[str]) -> None:
     unit = problem.space.snap(qmc.Halton(len(problem.space), rng=0).random(problem.test_points))
     learnt, claims = defaultdict(list), []
     for seed in seeds:
-        for name, (method, replications, shares) in DESIGNS.items():
-            points = round(problem.runs * max(shares) / replications)
+        for name, (method, replications, fractions) in DESIGNS.items():
+            points = round(problem.runs * max(fractions) / replications)
             runs, claim = sample(problem, method, points, replications, seed)
             claims += [claim] if claim else []
             for regressor in regressors:
-                for share in shares:
-                    some = runs[: round(problem.runs * share)]
+                for fraction in fractions:
+                    some = runs[: round(problem.runs * fraction)]
                     found = learnt_set(problem, some, regressor, unit)
                     learnt[regressor, name, len(some)].append(found)
     truth = true_set(problem, unit, np.concatenate(list(learnt.values())))

@@ -116,9 +116,9 @@ def main() -> None:
     parser.add_argument("--test-points", type=int, help="20,000 for the function, 256 for Ants")
     given = parser.parse_args()
     for name in given.experiments:
-        run, usual = {"function": (on_function, 20_000), "ants": (on_ants, 256)}[name]
+        run, default = {"function": (on_function, 20_000), "ants": (on_ants, 256)}[name]
         print(name)
-        run(given.seeds, given.test_points or usual)
+        run(given.seeds, given.test_points or default)
 
 
 if __name__ == "__main__":

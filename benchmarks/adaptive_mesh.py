@@ -2,7 +2,7 @@
 
     python benchmarks/adaptive_mesh.py [--seeds 5] [--segments 16] [--test-points 600] [--pool 16]
 
-An error is the mean absolute miss over the mean value, at random points that lie in explored
+An error is the mean absolute residual over the mean value, at random points that lie in explored
 meshes; of several indicators, the worst counts. The full grid is judged at the same points, so
 only its corners around them are run.
 """
@@ -70,12 +70,14 @@ def main() -> None:
     paper |= {"points": full, "least_size": 1 / given.segments, "validation_points": 0}
     unit = random.random((given.test_points, 4))
     truth = indicators(in_units(space, unit), TRUE_RUNS, random).mean(axis=1)
-    cell, share = np.divmod(unit * given.segments, 1)
+    cell, fraction = np.divmod(unit * given.segments, 1)
     around = (cell[:, None] + mesh([np.arange(2.0)] * 4)).reshape(-1, 4) / given.segments
     results = defaultdict(list)
     for seed, simulate in enumerate(simulators(given.seeds, paper["replications"], given.pool), 1):
         corners = simulate(in_units(space, around), [paper["replications"]])
-        by_grid = np.einsum("nc,ncp->np", corner_weights(share), corners.reshape(len(unit), 16, -1))
+        by_grid = np.einsum(
+            "nc,ncp->np", corner_weights(fraction), corners.reshape(len(unit), 16, -1)
+        )
         for case, settings in CASES.items():
             design = drive(space, NAMES, simulate, **paper | settings | {"seed": seed})
             _, by_mesh, states = read_map(design, unit)

@@ -53,5 +53,5 @@ def read_map(design: CellDesign, unit: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def spread(values: Sequence[float] | Floats, form: str = ".3g") -> str:
-    """The mean over the seeds, then the least and the greatest."""
+    """The mean over the seeds, then the minimum and the maximum."""
     return f"{np.mean(values):{form}} ({np.min(values):{form}} to {np.max(values):{form}})"

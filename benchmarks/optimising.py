@@ -1,4 +1,4 @@
-"""The guided search with a quarter of the runs, beside the genetic algorithm and the others.
+"""Bayesian optimisation (guided) with a quarter of the runs, beside the other optimisers.
 
     python benchmarks/optimising.py [--runs 400] [--seeds 20] [--model-seeds 5]
 
@@ -28,7 +28,7 @@ from amf.study.sample_table import SampleTable
 WOLF_SHEEP = Path(__file__).parents[1] / "models" / "wolf_sheep"
 SMOOTHED = "genetic, smoothed"
 FIRST_SEED = 21
-"""Lower ones were seen while the guided search was being developed."""
+"""Lower ones were seen while Bayesian optimisation was being developed."""
 
 
 def branin(a: float, b: float) -> float:
@@ -81,7 +81,7 @@ def box(*ranges: tuple[float, float]) -> Space:
 class Case(NamedTuple):
     space: Space
     cost: Callable[..., float]
-    least: float
+    minimum: float
     noise: float
     bound: Callable[..., float] | None = None
     """Must not be above 0. By how much the winner breaks it is added to its regret."""
@@ -119,7 +119,7 @@ def searched(case: Case, name: str, runs: int, seed: int) -> Optimizer:
 
 
 def smoothed_winner(search: Optimizer) -> int:
-    """The guided search's way to pick a winner, so that this alone cannot explain a lead."""
+    """Picks the winner as guided does, so that this alone cannot explain an advantage."""
     judge = Guided(search.space, search.settings, search.goal)
     judge.tell(search.tried, search.means)
     return judge.winner()
@@ -127,7 +127,9 @@ def smoothed_winner(search: Optimizer) -> int:
 
 def regret(case: Case, search: Optimizer, winner: int) -> float:
     values = list(search.tried[winner].values())
-    return abs(case.cost(*values) - case.least) + (max(case.bound(*values), 0) if case.bound else 0)
+    return abs(case.cost(*values) - case.minimum) + (
+        max(case.bound(*values), 0) if case.bound else 0
+    )
 
 
 def on_functions(runs: int, seeds: int) -> None:

@@ -139,22 +139,18 @@ class Active(AdaptiveDesign):
         if not fitted or (self._targets and len(fitted) < len(estimates)):
             return self._farthest(probes, count)
         weights, self._error = self._near_targets(fitted) if self._targets else _everywhere(fitted)
-        self._accurate_rounds = (
-            self._accurate_rounds + 1 if self._error <= (self.options.accuracy or -1) else 0
-        )
+        accurate = self._error <= (self.options.accuracy or -1)
+        self._accurate_rounds = self._accurate_rounds + 1 if accurate else 0
         if self._accurate_rounds >= _ACCURATE_ROUNDS:
             return []
         # Importance sampling: probes are drawn by their variance, and reweighted in the sum.
-        importance = (
-            sum(w * estimate.error**2 for w, estimate in zip(weights, fitted, strict=True)) + 1e-300
-        )
+        importance = sum(w * e.error**2 for w, e in zip(weights, fitted, strict=True)) + 1e-300
         probabilities = np.minimum(_NEW_CANDIDATES * importance / np.sum(importance), 1)
         drawn = self.random.random(_PROBES) < probabilities
         known = self.observations()[0]
         closest = nearest(self.space.features(probes[drawn]), self.space.features(known), 1)[:, 0]
-        again = known[
-            [index for index, _ in Counter(closest.tolist()).most_common(_MAX_KNOWN_CANDIDATES)]
-        ]
+        commonest = Counter(closest.tolist()).most_common(_MAX_KNOWN_CANDIDATES)
+        again = known[[index for index, _ in commonest]]
         candidates = np.concatenate([probes[drawn], again])
         x = self.space.features(candidates)
         reductions = []

@@ -94,7 +94,7 @@ class CellDesign(AdaptiveDesign):
         """By cell and axis: whether the halves are large enough, and a level lies between."""
         middles = self.middles(cells)
         between = (middles > cells[:, 0] + 1e-9) & (middles < cells[:, 1] - 1e-9)
-        # Levels seldom halve evenly, so a cell may be a little short of twice the least size.
+        # Levels seldom halve evenly, so a cell may be a little short of twice the minimum size.
         slack = [1e-9 if self.space.parameters[a].continuous else 0.5 for a in self.axes]
         return np.asarray(
             between[:, self.axes] & (self.sizes(cells) >= (2 - np.array(slack)) * min_size)

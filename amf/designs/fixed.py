@@ -5,8 +5,8 @@ from collections.abc import Callable
 from amf.designs.design import Design
 from amf.space import Configuration, Floats
 
-# Draws repeat in a discrete space. This many budgets of them miss a given point about once in
-# e**64 times, if all points are equally likely.
+# Draws repeat in a discrete space, so the budget is drawn up to this many times. The limit only
+# has to end the loop when the remaining points are very improbable, as on a log scale.
 _MAX_DRAWS = 64
 
 

@@ -150,8 +150,8 @@ class Mesh(CellDesign):
         parts, unaffordable = [self._none], []
         new: dict[Key, None] = {}
         along, middles = self.can_halve(meshes, self._min_size), self.middles(meshes)
-        for index, whole in enumerate(meshes):
-            pieces, planes = whole[None], [np.unique(ends) for ends in whole.T]
+        for index, parent in enumerate(meshes):
+            pieces, planes = parent[None], [np.unique(ends) for ends in parent.T]
             for axis in np.compress(along[index], self.axes):
                 pieces = cut(pieces, axis, middles[index, axis])
                 planes[axis] = np.append(planes[axis], middles[index, axis])

@@ -7,8 +7,9 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from amf.errors import InputError, option
-from amf.reverse.targets import Target, read_target
-from amf.space import Configuration, Floats, Space, find_name, show
+from amf.reverse.problem import check_fixed
+from amf.reverse.targets import Target, property_named, read_named_targets
+from amf.space import Configuration, Floats, Space
 
 
 class GoalRecord(TypedDict):
@@ -89,34 +90,16 @@ class Objective:
     fixed: Mapping[str, object]
 
     def read(self, space: Space, properties: Sequence[str], probabilities: Collection[str]) -> Goal:
-        def property_named(given: str) -> str:
-            if given in space.names:
-                raise InputError(
-                    f"{given} is a parameter, not a property. Narrow its range in the study, or "
-                    f"set its value with {option('--fix')}."
-                )
-            return find_name("property", given, properties)
-
         if (self.maximize is None) == (self.minimize is None):
             raise InputError(
                 f"Give exactly one of {option('--maximize')} and {option('--minimize')}, as in "
                 f"{option('--maximize', properties[0])}."
             )
-        name = property_named(self.maximize or self.minimize or "")
-        constraints: dict[str, Target] = {}
-        for given, wanted in self.where.items():
-            if (bound := property_named(given)) in constraints:
-                raise InputError(f"{bound} is constrained twice. Give it one range.")
-            constraints[bound] = read_target(bound, wanted, bound in probabilities)
-        fixed = space.parse(self.fixed, partial=True)
-        for held, value in fixed.items():
-            if not space[held].admits(value):
-                raise InputError(
-                    f"{held} cannot be fixed at {show(value)}, because it must be "
-                    f"{space[held].describe()}."
-                )
+        name = property_named(self.maximize or self.minimize or "", space, properties)
+        constraints = read_named_targets(self.where, space, properties, probabilities)
+        fixed = check_fixed(space, self.fixed)
         if len(fixed) == len(space):
             raise InputError(
                 "Every parameter is fixed, so there is nothing left to optimise. Leave one free."
             )
-        return Goal(name, self.maximize is not None, tuple(constraints.values()), fixed)
+        return Goal(name, self.maximize is not None, tuple(constraints), fixed)

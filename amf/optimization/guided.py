@@ -39,6 +39,8 @@ _EXPLORATION_WIDTH, _EXPLORE_UNTIL = 5, 0.8
 # Local refinement starts at this fraction of the budget. It keeps this fraction of the points,
 # but never fewer than it takes to tune a process.
 _REFINE_FROM, _KEPT_WHEN_REFINING, _MIN_KEPT = 0.75, 0.7, 30
+# Steps run from 0.5% to 25% of a range, to suit both a narrow optimum and a broad one.
+_LOG10_STEP_RANGE = -2.3, -0.6
 _THREADS = ThreadpoolController()
 
 
@@ -92,18 +94,12 @@ class Guided(Optimizer):
                 return super().winner()
             cost, log_feasible = self._predict(self.points)
         violations = self.goal.violations(self.means)
-        safe = (
-            np.isfinite(violations)
-            & (log_feasible >= _LOG_SAFE_PROBABILITY)
-            & self._kept[: len(log_feasible)]
-        )
+        safe = np.isfinite(violations) & (log_feasible >= _LOG_SAFE_PROBABILITY)
+        safe &= self._kept[: len(safe)]
         if not safe.any():
-            met = violations == 0
-            return (
-                int(np.where(met, log_feasible, -np.inf).argmax())
-                if met.any()
-                else super().winner()
-            )
+            if not (met := violations == 0).any():
+                return super().winner()
+            return int(np.where(met, log_feasible, -np.inf).argmax())
         return int(np.where(safe, cost.mean, np.inf).argmin())
 
     def _with_fixed(self, points: Floats) -> Floats:
@@ -169,40 +165,37 @@ class Guided(Optimizer):
         cost, log_feasible = self._predict(self._seen)
         likely = log_feasible >= np.log(0.5)
         incumbent = float(cost.mean[likely].min()) if likely.any() else None
-        best_points = self._seen[
-            np.lexsort((np.where(likely, cost.mean, -log_feasible), ~likely))[:_STARTING_POINTS]
-        ]
-        points = np.vstack(
-            [latin_hypercube(self.free, _CANDIDATES, self.random), self._around(best_points)]
-        )
-        for _ in range(2):
-            best = np.argsort(-_acquisition(*self._predict(points), incumbent))
-            points = np.vstack(
-                [points[best[:_CANDIDATES]], self._around(points[best[:_STARTING_POINTS]])]
-            )
-        spare = latin_hypercube(self.free, _CANDIDATES, self.random), self._around(best_points)[::2]
-        points = np.unique(np.vstack([points, *spare]), axis=0)
+        ranking = np.lexsort((np.where(likely, cost.mean, -log_feasible), ~likely))
+        points = self._candidates(self._seen[ranking[:_STARTING_POINTS]], incumbent)
         cost, log_feasible = self._predict(points)
         untried = self._eligible(points)
         chosen = []
         for place in range(min(self.batch, max(int(untried.sum()), 1))):
             score, turn = _acquisition(cost, log_feasible, incumbent), len(self.tried) + place + 1
-            safe, likely = (
-                untried & (log_feasible >= _LOG_SAFE_PROBABILITY),
-                untried & (log_feasible >= np.log(0.5)),
-            )
+            safe = untried & (log_feasible >= _LOG_SAFE_PROBABILITY)
+            likely = untried & (log_feasible >= np.log(0.5))
             if turn % 4 == 0 and safe.any():  # the winner must be a point that was run
                 score = np.where(safe, -cost.mean, -np.inf)
             elif turn % 4 == 2 and turn < _EXPLORE_UNTIL * self.budget and likely.any():
-                score = np.where(
-                    likely, _EXPLORATION_WIDTH * cost.standard_error - cost.mean, -np.inf
-                )
+                bound = cost.mean - _EXPLORATION_WIDTH * cost.standard_error
+                score = np.where(likely, -bound, -np.inf)
             chosen.append(int(np.where(untried, score, -np.inf).argmax()))
             untried[chosen[-1]] = False
             cost.condition_on(chosen[-1], self.settings.replications)
             if incumbent is not None and likely[chosen[-1]]:
                 incumbent = min(incumbent, cost.mean[chosen[-1]])
         return points[chosen]
+
+    def _candidates(self, starts: Floats, incumbent: float | None) -> Floats:
+        """Points that two rounds of random search found promising, and some new random ones."""
+        points = np.vstack([self._anywhere(), self._around(starts)])
+        for _ in range(2):
+            best = points[np.argsort(-_acquisition(*self._predict(points), incumbent))]
+            points = np.vstack([best[:_CANDIDATES], self._around(best[:_STARTING_POINTS])])
+        return np.unique(np.vstack([points, self._anywhere(), self._around(starts)[::2]]), axis=0)
+
+    def _anywhere(self) -> Floats:
+        return latin_hypercube(self.free, _CANDIDATES, self.random)
 
     def _eligible(self, points: Floats) -> NDArray[np.bool_]:
         """Which points are untried and, during local refinement, among the kept runs."""
@@ -214,7 +207,7 @@ class Guided(Optimizer):
 
     def _around(self, best_points: Floats) -> Floats:
         starts = best_points[self.random.integers(len(best_points), size=_CANDIDATES)]
-        sizes = 10 ** self.random.uniform(-2.3, -0.6, _CANDIDATES)
+        sizes = 10 ** self.random.uniform(*_LOG10_STEP_RANGE, _CANDIDATES)
         return perturb(self.free, starts, sizes, self.random, min(1, 5 / len(self.free)))
 
 

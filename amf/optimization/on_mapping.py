@@ -14,7 +14,7 @@ from amf.forward.mapping import ForwardMapping
 from amf.optimization.goal import Goal, Objective
 from amf.optimization.moves import perturb
 from amf.reverse.descent import descend
-from amf.reverse.problem import Problem, Slice
+from amf.reverse.problem import UNDEFINED, Problem, Slice
 from amf.reverse.targets import Target
 from amf.space import Configuration, Floats
 
@@ -24,10 +24,13 @@ _ENUMERATED_PER_START = 2500  # a discrete space that is no larger is evaluated 
 _DRAWS_PER_START = 250
 _TRIALS_PER_START = 16
 _MAX_ROUNDS = 60
+_PROJECTED_PER_START, _PROJECTION_ROUNDS = 30, 6
 # As fractions of a range: a climb ends at a step far below the accuracy of a surrogate, and
 # starting points lie far enough apart to be likely to reach different optima.
 _FIRST_STEP, _MIN_STEP = 0.1, 3e-4
 _MIN_SEPARATION = 0.15
+# A step shrinks slowly while it still brings improvements, and is halved when it brings none.
+_SHRINK_AFTER_GAIN, _SHRINK_OTHERWISE = 0.95, 0.5
 
 
 def goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
@@ -83,19 +86,19 @@ def _ranking(problem: Problem, goal: Goal, values: Floats) -> NDArray[np.intp]:
     """Sorts along the last axis but one, the best first. Feasible points precede the others."""
     violation = np.abs(problem.miss(values))
     violation[problem.exact & (violation <= problem.allowed / 5)] = 0
-    undefined = values[..., 0] >= 1e30
+    undefined = values[..., 0] >= UNDEFINED
     order = np.lexsort((goal.sign * values[..., 0], violation.sum(axis=-1), undefined))
     return np.asarray(order)
 
 
 def _projected(problem: Problem, points: Floats) -> tuple[Floats, Floats]:
-    return descend(problem, points, problem.view.continuous, rounds=6)
+    return descend(problem, points, problem.view.continuous, rounds=_PROJECTION_ROUNDS)
 
 
 def _starting_points(problem: Problem, goal: Goal, points: Floats, count: int) -> Floats:
     """Good points that lie apart, and so perhaps near different optima."""
     values = problem.values(points)
-    best = _ranking(problem, goal, values)[: 30 * count]
+    best = _ranking(problem, goal, values)[: _PROJECTED_PER_START * count]
     points, values = _projected(problem, points[best])
     left = points[_ranking(problem, goal, values)]
     starts: list[Floats] = []
@@ -123,5 +126,5 @@ def _local_search(
         )
         rows, best = np.arange(len(live)), _ranking(problem, goal, found)[:, 0]
         points[live], values[live] = tried[rows, best], found[rows, best]
-        sizes[live] *= np.where(best > 0, 0.95, 0.5)
+        sizes[live] *= np.where(best > 0, _SHRINK_AFTER_GAIN, _SHRINK_OTHERWISE)
     return points, values
