@@ -5,7 +5,7 @@ Plain dictionaries are enough, and save the time that importing plotly's classes
 
 import html
 import math
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -31,13 +31,37 @@ from amf.views.chart import (
 )
 
 Json = dict[str, Any]
+"""A trace or a layout, whose keys are plotly's."""
 
 _COLOURS = [[index / (len(SHADES) - 1), shade] for index, shade in enumerate(SHADES)]
 _MARGINS = Axis("", -1, 1)
 _SIDES = {"top": (0, 10), "bottom": (0, -11), "right": (6, 0), "centre": (0, 0)}
 
 
-def chart_json(chart: Chart) -> Json:
+class LegendEntry(TypedDict):
+    label: str
+    kind: str
+    """The CSS classes of its swatch."""
+    colour: str
+
+
+class PanelJson(TypedDict):
+    title: str
+    described: str
+    """Alternative text, for screen readers."""
+    wide: bool
+    data: list[Json]
+    layout: Json
+
+
+class ChartJson(TypedDict):
+    panels: list[PanelJson]
+    columns: int
+    key: list[LegendEntry]
+    note: str
+
+
+def chart_json(chart: Chart) -> ChartJson:
     columns = min(chart.columns, len(chart.panels))
     return {
         "panels": [_panel(panel) for panel in chart.panels],
@@ -47,7 +71,7 @@ def chart_json(chart: Chart) -> Json:
     }
 
 
-def _key(label: str, mark: Mark) -> Json:
+def _key(label: str, mark: Mark) -> LegendEntry:
     kind = "line" if isinstance(mark, Line) else "dot" if isinstance(mark, Dots) else "fill"
     return {"label": label, "kind": f"{kind} {mark.style.form}", "colour": _colour(mark.style)}
 
@@ -70,7 +94,7 @@ def _numbers(values: Floats, axis: Axis) -> list[Any]:
     return list(np.where(np.isfinite(rounded), rounded.astype(object), np.array(None)).tolist())
 
 
-def _panel(panel: Panel) -> Json:
+def _panel(panel: Panel) -> PanelJson:
     drawn = [mark for mark in panel.marks if not isinstance(mark, Labels)]
     fields = [mark for mark in panel.marks if isinstance(mark, Field)]
     tick_characters = panel.x.tick_width(75 if panel.wide else 30)

@@ -11,7 +11,8 @@ import pytest
 
 from amf.errors import InputError
 from amf.execution.options import ExecutionOptions
-from amf.views.explorer.answers import Explorer, Invert, Predict, Run
+from amf.views.explorer.answers import Explorer
+from amf.views.explorer.messages import Invert, Predict, Run
 from amf.views.explorer.model_trials import ModelTrials
 from amf.views.explorer.server import listen
 from amf.views.explorer.snippets import netlogo_commands, python_arguments

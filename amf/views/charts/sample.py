@@ -8,7 +8,7 @@ import numpy as np
 from amf.errors import InputError, command
 from amf.files import check_format
 from amf.forward.regressor import subsample
-from amf.space import Floats, Parameter
+from amf.space import Configuration, Floats, Parameter
 from amf.store.results import CELLS
 from amf.text import read_bytes
 from amf.views.axes import jittered
@@ -31,8 +31,10 @@ _STATES = {
 
 def sample_chart(data: FigureData, focus: Focus) -> Chart:
     space, status = data.space, data.status()
-    failed = [each["parameters"] for each in status["failures"]] if "runs" in status else []
-    if failed and "runs" in status and not focus.parameters:
+    failed: list[Configuration] = []
+    if "failures" in status:
+        failed = [each["parameters"] for each in status["failures"]]
+    if failed and "causes" in status and not focus.parameters:
         places = [place for cause in status["causes"] for place in cause["where"]]
         implicated = [
             name for name in space.names if any(p.startswith(f"{name} is ") for p in places)

@@ -4,10 +4,9 @@ import math
 import threading
 from contextlib import suppress
 from dataclasses import asdict, replace
-from typing import Annotated, Any
+from typing import Any, cast
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
 from amf.errors import AmfError, InputError, counted
 from amf.files import plain
@@ -19,34 +18,21 @@ from amf.views.chart import Chart
 from amf.views.charts.curves import curve_panel, usual_heights
 from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView, height
+from amf.views.explorer.messages import (
+    Invert,
+    InvertAnswer,
+    Predict,
+    PredictAnswer,
+    PropertyDescription,
+    Run,
+    RunAnswer,
+    StudyDescription,
+)
 from amf.views.explorer.snippets import netlogo_commands, python_arguments
 from amf.views.explorer.trials import Trial, Trials
 from amf.views.figure_data import FigureData
-from amf.views.plotly_backend import Json, chart_json
+from amf.views.plotly_backend import ChartJson, chart_json
 from amf.views.summary import accuracy_of, source_of
-
-
-class _Question(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class Predict(_Question):
-    parameters: dict[str, Value]
-    shown: str | None = None
-    """The property whose response curves are wanted."""
-
-
-class Invert(_Question):
-    targets: dict[str, tuple[float | None, float | None]]
-    fixed: dict[str, Value] = Field(default_factory=dict)
-    axes: list[str] = Field(default_factory=list)
-    near: dict[str, Value]
-    """The sliders' current values, from which they move to the nearest solution."""
-
-
-class Run(_Question):
-    parameters: dict[str, Value]
-    runs: Annotated[int, Field(ge=1, le=100)] = 5
 
 
 class Explorer:
@@ -64,13 +50,12 @@ class Explorer:
             for name in data.varying[:1]:  # The first query imports parts of scipy.
                 data.surrogate.invert({name: np.median(data.forward.outputs[name].held_out[:, 1])})
 
-    def describe(self) -> Json:
-        """What the page builds its controls from."""
+    def describe(self) -> StudyDescription:
         data = self._data
         path = data.study.get("model", {}).get("path") or ""
         in_netlogo = ".nlogo" in path.lower() or path.startswith("library:")
         in_netlogo |= any(name.endswith("?") or "-" in name for name in data.space.names)
-        described = {
+        described: StudyDescription = {
             "name": data.name,
             "source": source_of(data),
             "parameters": [asdict(p) | {"unit": data.unit(p.name)} for p in data.space],
@@ -80,9 +65,9 @@ class Explorer:
             "obstacle": self.trials.obstacle,
             "warnings": data.warnings,
         }
-        return dict(plain(described))
+        return cast(StudyDescription, plain(described))
 
-    def _describe_property(self, name: str) -> Json:
+    def _describe_property(self, name: str) -> PropertyDescription:
         accuracy = accuracy_of(self._data, name)
         output = self._data.forward.outputs[name]
         low, high = (0.0, 1.0) if output.probability else (output.lowest, output.highest)
@@ -90,7 +75,10 @@ class Explorer:
         usual = (np.median(output.held_out[:, 0]) - low) / (high - low) if high > low else 0.5
         skewed = 0 < usual < 0.15 and not output.probability
         return {
-            **{key: getattr(accuracy, key) for key in ("name", "unit", "definition", "grade")},
+            "name": name,
+            "unit": accuracy.unit,
+            "definition": accuracy.definition,
+            "grade": accuracy.grade,
             "low": low,
             "high": high,
             "power": min(math.log(usual) / math.log(0.35), 4) if skewed else 1,
@@ -106,7 +94,7 @@ class Explorer:
     def _configuration(self, given: dict[str, Value]) -> Configuration:
         return self._data.space.parse(self._data.focus([], [], given).at)
 
-    def predict(self, question: Predict) -> Json:
+    def predict(self, question: Predict) -> PredictAnswer:
         data, configuration = self._data, self._configuration(question.parameters)
         unit = data.space.to_unit([configuration])
         focus = data.focus([question.shown or data.forward.properties[0]], [], configuration)
@@ -115,19 +103,17 @@ class Explorer:
         box = data.forward.sampled_box
         outside = ((unit < box[0] - 1e-9) | (unit > box[1] + 1e-9))[0]
         pairs = list(zip(data.space, unit.T, strict=True))
-        answer = {
-            "properties": [each.row(0) for each in data.forward.intervals(unit).values()],
-            "outside": np.array(data.space.names)[outside],
-            "places": [parameter.from_unit(at)[0] for parameter, at in pairs],
-            "heights": [height(parameter, at)[0] for parameter, at in pairs],
+        return {
+            "properties": plain([each.row(0) for each in data.forward.intervals(unit).values()]),
+            "outside": plain(np.array(data.space.names)[outside]),
+            "places": plain([parameter.from_unit(at)[0] for parameter, at in pairs]),
+            "heights": plain([height(parameter, at)[0] for parameter, at in pairs]),
             "code": {"netlogo": netlogo_commands(settings), "python": python_arguments(settings)},
-        }
-        return dict(plain(answer)) | {
             "response": chart_json(Chart(response.panels, columns=response.columns)),
             "curves": self._curves(configuration, []),
         }
 
-    def _curves(self, configuration: Configuration, trials: list[Trial]) -> Json | None:
+    def _curves(self, configuration: Configuration, trials: list[Trial]) -> ChartJson | None:
         panels = []
         for curve in self._data.forward.curves:
             runs = [trial.series[curve.name] for trial in trials if curve.name in trial.series]
@@ -138,11 +124,11 @@ class Explorer:
             panels.append(replace(panel, y=y))
         return chart_json(Chart(panels)) if panels else None
 
-    def invert(self, question: Invert) -> Json:
+    def invert(self, question: Invert) -> InvertAnswer:
         with self._inverting:
             return self._invert(question)
 
-    def _invert(self, question: Invert) -> Json:
+    def _invert(self, question: Invert) -> InvertAnswer:
         data = self._data
         solutions = data.surrogate.invert(question.targets, question.fixed)
         view, space = SolutionView(data, solutions), data.space
@@ -166,10 +152,10 @@ class Explorer:
             "picked": self._listed(picked)[0],
             "free": [space.index(parameter.name) for parameter in view.free],
             "axes": [space.index(parameter.name) for parameter in view.pair(focus)],
-            "chart": chart and chart_json(Chart(chart.panels, columns=2)),
+            "chart": chart_json(Chart(chart.panels, columns=2)) if chart else None,
         }
 
-    def run(self, question: Run) -> Json:
+    def run(self, question: Run) -> RunAnswer:
         if self.trials.obstacle:
             raise InputError(self.trials.obstacle)
         configuration = self._configuration(question.parameters)

@@ -18,7 +18,8 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from amf.errors import AmfError, InputError, option
-from amf.views.explorer.answers import Explorer, Invert, Predict, Run
+from amf.views.explorer.answers import Explorer
+from amf.views.explorer.messages import Invert, Predict, Run
 from amf.views.pages import STATIC, plotly_script, render
 
 _LOOPBACK = "127.0.0.1"
