@@ -1,6 +1,6 @@
 """The forward mapping's errors on held-out NetLogo runs: `auto` beside cross-validated kNN.
 
-Errors are against the mean of a test configuration's runs, as a share of the training means' range.
+Errors are against each test configuration's mean, as a fraction of the training means' range.
 """
 
 import tempfile

@@ -62,8 +62,8 @@ def large_table():
     frame["smooth"] = 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e + noise[0]
     frame["skewed"] = np.exp(3 * a * c + 0.2 * noise[1])
     frame["tipping"] = 100 * np.tanh(20 * (a + b - 1)) * d + 5 * e * noise[2]
-    frame["chance"] = a + b + 0.2 * noise[3] > 1
-    return frame, list("abcde"), ["smooth", "skewed", "tipping", "chance"]
+    frame["event"] = a + b + 0.2 * noise[3] > 1
+    return frame, list("abcde"), ["smooth", "skewed", "tipping", "event"]
 
 
 if __name__ == "__main__":

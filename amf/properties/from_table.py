@@ -290,7 +290,8 @@ def _warn_of_missing_sds(
 ) -> None:
     for name, mean in means.items():
         column, replicated = table.observe.get(name, name), np.isfinite(mean) & (replications > 1)
-        if name not in sds and replicated.any():
+        is_sd = identifier(column).endswith("_sd")  # a study may predict the noise itself
+        if name not in sds and replicated.any() and not is_sd:
             warn(
                 f"There is a column replications in {table.name}, but no values in {column}.sd, so "
                 f"each value of {column} counts as one run. If the values are means, the "

@@ -100,6 +100,12 @@ def test_means_without_deviations_are_warned_of():
     assert coverage(meta, "y") < 0.8 < coverage(meta, "n")
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_deviation_can_itself_be_a_property():
+    predicted = fit(means(runs(0)), "y", "y.sd").predict({"a": 0.5, "b": 0.5})
+    assert predicted == pytest.approx({"y": 1.5, "y.sd": 0.3}, abs=0.1)
+
+
 def test_a_property_named_like_a_deviation_is_not_taken_for_one():
     frame = runs(0)
     assert coverage(fit(means(frame.assign(y_sd=100 + frame.a)), "y"), "y") < 0.97

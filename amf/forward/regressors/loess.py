@@ -44,7 +44,7 @@ class Loess(Regressor):
             return float(np.abs(held_out - y[subset]).mean())
 
         window = min(sorted(windows), key=error) if len(windows) > 1 else windows.pop()
-        return self._fit_window(x, y, weight, window)
+        return self.fit_window(x, y, weight, window)
 
     def fit_and_validate(self, x: Floats, y: Floats, weight: Floats, folds: Folds) -> Floats:
         return self._validate(x, y, weight, folds, self.fit(x, y, weight).window)
@@ -54,11 +54,11 @@ class Loess(Regressor):
         held_out = np.empty_like(y)
         for fold in np.unique(folds):
             rest = folds != fold
-            fitted = Loess()._fit_window(x[rest], y[rest], weight[rest], window)
+            fitted = Loess().fit_window(x[rest], y[rest], weight[rest], window)
             held_out[~rest] = fitted.predict(x[~rest])
         return held_out
 
-    def _fit_window(self, x: Floats, y: Floats, weight: Floats, window: int) -> Self:
+    def fit_window(self, x: Floats, y: Floats, weight: Floats, window: int) -> Self:
         self.points, self.values, self.weights, self.window = x, y, weight, min(window, len(y))
         neighbours = nearest(x, x, self.window)
         for _ in range(_ROBUST_ROUNDS):

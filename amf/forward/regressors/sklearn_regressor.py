@@ -39,12 +39,12 @@ class SklearnRegressor(Regressor):
                 "Give a scikit-learn regressor, or an object that works like one."
             )
         self._template = _seeded(estimator)
-        self._name = type(estimator).__name__
+        self.name = type(estimator).__name__
         self._recipe = recipe
-        self._stored: State | None = None
+        self.stored_state: State | None = None
 
     def describe(self) -> str:
-        return self._name
+        return self.name
 
     def fit(self, x: Floats, y: Floats, sample_weight: Floats | None = None) -> Self:
         self._data = {"x": x, "y": y, "weight": weights_or_ones(sample_weight, len(y))}
@@ -52,7 +52,7 @@ class SklearnRegressor(Regressor):
             self._fitted = _fitted_copy(self._template, **self._data)
         except Exception as error:
             raise InputError(
-                f"The regressor {self._name} failed with {type(error).__name__}: "
+                f"The regressor {self.name} failed with {type(error).__name__}: "
                 f"{str(error).rstrip('.')}. Check its settings."
             ) from error
         probes = np.random.default_rng(0).random((64, x.shape[1]))
@@ -66,8 +66,8 @@ class SklearnRegressor(Regressor):
     def state(self) -> State:
         from threadpoolctl import threadpool_limits
 
-        if self._stored is not None:
-            return self._stored
+        if self.stored_state is not None:
+            return self.stored_state
         x = self._data["x"]
         spread = np.random.default_rng(0).uniform(x.min(0), x.max(0), (_PROBES // 2, x.shape[1]))
         probes = np.vstack([x[subsample(len(x), _PROBES // 2)], spread])
@@ -79,7 +79,7 @@ class SklearnRegressor(Regressor):
         with threadpool_limits(1):  # on a busy machine more threads are many times slower
             stand_in = GaussianProcess().fit(probes, predictions)
         return {
-            "name": self._name,
+            "name": self.name,
             "stepwise": self.stepwise,
             "recipe": recipe,
             "data": self._data,
@@ -91,8 +91,8 @@ class SklearnRegressor(Regressor):
     @classmethod
     def from_state(cls, state: State) -> Self:
         regressor = cls.__new__(cls)
-        regressor._stored, regressor._name = state, state["name"]
-        regressor.stepwise = state["stepwise"]
+        regressor.stored_state = state
+        regressor.name, regressor.stepwise = state["name"], state["stepwise"]
         return regressor
 
     def rebuild(self) -> Any:
@@ -124,7 +124,7 @@ class SklearnRegressor(Regressor):
         except Exception as error:
             cause = str(error).rstrip(".")
         warn(
-            f"The regressor {self._name} cannot be restored here, so a Gaussian process that was "
+            f"The regressor {self.name} cannot be restored here, so a Gaussian process that was "
             f"fitted to its predictions stands in for it. {cause}."
         )
         return GaussianProcess.from_state(self.state()["stand_in"])
