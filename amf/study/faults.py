@@ -27,7 +27,7 @@ _EXPECTED = {
     "dict_type": "a table, written as { name = value } or under a [heading]",
     "model_type": "a table, written as { name = value } or under a [heading]",
     "list_type": "a list in [square brackets]",
-    "too_short": "a list of at least {min_length}",
+    "too_short": "a list whose length is at least {min_length}",
     "string_type": "text in quotes",
     "int_type": "an integer",
     "float_type": "a number",
