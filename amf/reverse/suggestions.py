@@ -78,7 +78,7 @@ def reliability(problem: Problem, points: Floats, values: Floats) -> tuple[Float
         elif target.name in testable and output.uncertainty is not None:
             # The same held-out runs for every property, so that the residuals stay correlated.
             runs = mean[:, None] + scale[:, None] * output.uncertainty.ratios
-            runs = np.clip(runs, output.blend.low, output.blend.high)
+            runs = np.clip(runs, output.ensemble.low, output.ensemble.high)
             within = within & (runs >= target.low) & (runs <= target.high)
             measured = measured & np.isfinite(output.uncertainty.ratios)
             asked = True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from amf import MetaModel
-from amf.forward.blend import Blend, Member
+from amf.forward.ensemble import Ensemble, Member
 from amf.forward.mapping import ForwardMapping, Output, Quality
 from amf.forward.regressor import Regressor
 from amf.space import Parameter, Space
@@ -38,9 +38,11 @@ def known(space, sampled=None, **functions):
     outputs = {}
     for name, function in functions.items():
         values = function(space.features(points))
-        blend = Blend([Member(Known(function))], [1.0])
+        ensemble = Ensemble([Member(Known(function))], [1.0])
         quality = Quality(len(points), 0.0, 0.0, 1.0)
-        outputs[name] = Output(blend, values.min(), values.max(), False, quality, np.empty((0, 2)))
+        outputs[name] = Output(
+            ensemble, values.min(), values.max(), False, quality, np.empty((0, 2))
+        )
     box = np.array([[0.0], [1.0]]) * np.ones(len(space))
     return MetaModel(Surrogate(ForwardMapping(space, list(functions), outputs, [], points, box)))
 

@@ -116,6 +116,23 @@ def test_a_table_of_one_parameter_shows_its_runs(tmp_path):
     assert "Never had a value" in study.report().read_text("utf-8")
 
 
+def test_a_table_of_means_shows_its_means_and_no_invented_runs(tmp_path):
+    k = np.arange(12.0)
+    study = amf.Study(
+        data={"path": pd.DataFrame({"k": k, "replications": 5, "y": 2 * k, "y.sd": 1.0})},
+        parameters={"k": {}},
+        properties={"y": "y"},
+        train={"regressor": "gp"},
+        out=tmp_path / "means.amf",
+        progress=False,
+    )
+    study.run()
+    response = charts_in(study.report())["response"]
+    assert "mean of runs" in labels(response)
+    (dots,) = (each for each in response["panels"][0]["data"] if each["mode"] == "markers")
+    assert sorted(dots["y"]) == pytest.approx(2 * k, abs=0.01)
+
+
 def test_predicting_imports_no_views(study):
     code = (
         "import sys, amf, amf.cli, amf.pipeline.staleness\n"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from amf.errors import InputError, counted
-from amf.forward.loess import Loess
 from amf.forward.neighbours import nearest
+from amf.forward.regressors.loess import Loess
 from amf.reverse.descent import solutions_from
 from amf.reverse.geometry import Geometry
 from amf.reverse.problem import Problem

@@ -3,7 +3,7 @@
 import numpy as np
 
 from amf.errors import InputError
-from amf.forward.formula import Formula
+from amf.forward.regressors.formula import Formula
 from amf.reverse.cloud import cloud_of
 from amf.reverse.geometry import Geometry
 from amf.reverse.methods.optimize import invert_by_optimisation

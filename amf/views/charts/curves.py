@@ -122,8 +122,9 @@ def _examples(dataset: Dataset, curve: Curve) -> list[tuple[Configuration, Float
     low, high = np.quantile(heights[known], [0.1, 0.95])
     levels = np.linspace(low, high, _EXAMPLES)[:, None]
     rows = dict.fromkeys(known[np.abs(heights[known] - levels).argmin(axis=1)].tolist())
+    observed = not dataset.reconstructed  # A table of means has no real runs to show.
     return [
-        (dataset.configurations[row], dataset.values[dataset.owner == row][:, columns])
+        (dataset.configurations[row], dataset.values[(dataset.owner == row) & observed][:, columns])
         for row in rows
     ]
 

@@ -102,8 +102,10 @@ def _observed(data: FigureData, name: str) -> list[Dots]:
         return []
     column, label = dataset.properties.index(name), "a run"
     unit, values = dataset.unit[dataset.owner, 0], dataset.values[:, column]
-    if name in dataset.probabilities:
-        unit, values, label = dataset.unit[:, 0], dataset.means[:, column], "fraction of runs"
+    # Runs that were reconstructed from a table of means were never observed.
+    if name in dataset.probabilities or dataset.reconstructed:
+        unit, values = dataset.unit[:, 0], dataset.means[:, column]
+        label = "fraction of runs" if name in dataset.probabilities else "mean of runs"
     kept = subsample(len(values), _MAX_DOTS)
     x = jittered(data.space.parameters[0], unit[kept], 0)
     return [Dots(x, values[kept], Style(GREY, 0.55, 4), label)]
