@@ -1,29 +1,33 @@
-"""Meta-models of agent-based models: predict what a model will do, and find every configuration
-that makes it do what you want.
+"""Surrogate models of agent-based models: predict what a model will do, and find every
+configuration that makes it do what you want.
 
-The names below are the public interface, with `amf.adapter`, `amf.workspace` and `amf.space` for
-those who write an adapter. They load on first use, so that importing `amf` is instant.
+The names below are the public API, with `amf.adapter`, `amf.workspace` and `amf.space` for those
+who write an adapter. They are imported on first use, so that importing `amf` is instant.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from amf.errors import AmfError, AmfWarning, InputError, RunError
+from amf.version import VERSION
 
 if TYPE_CHECKING:
+    from amf.api.controlling import Controller, control
     from amf.api.explaining import regions, sensitivity
     from amf.api.fitting import fit
+    from amf.api.inverting import invert
     from amf.api.metamodel import MetaModel, load
+    from amf.api.optimizing import make_policy, optimize
+    from amf.api.predicting import predict
+    from amf.api.starting import demo, demos, doctor, init
     from amf.api.study import Study
-    from amf.api.viewing import plot
-    from amf.controller.feedback import Controller
-    from amf.controller.live_run import control
-    from amf.optimization.optimum import Optimum, optimize
-    from amf.policy.building import make_policy
+    from amf.api.viewing import explore, plot, report
+    from amf.optimization.optimum import Optimum
     from amf.policy.runtime import Policy
     from amf.reverse.solutions import SolutionSet
 
-__version__ = "0.1.0"
+__version__ = VERSION
+
 __all__ = [
     "AmfError",
     "AmfWarning",
@@ -36,30 +40,46 @@ __all__ = [
     "SolutionSet",
     "Study",
     "control",
+    "demo",
+    "demos",
+    "doctor",
+    "explore",
     "fit",
+    "init",
+    "invert",
     "load",
     "make_policy",
     "optimize",
     "plot",
+    "predict",
     "regions",
+    "report",
     "sensitivity",
 ]
 
 _HOMES = {
-    "Controller": "amf.controller.feedback",
-    "Policy": "amf.policy.runtime",
+    "Controller": "amf.api.controlling",
     "MetaModel": "amf.api.metamodel",
-    "load": "amf.api.metamodel",
-    "control": "amf.controller.live_run",
     "Optimum": "amf.optimization.optimum",
-    "optimize": "amf.optimization.optimum",
-    "make_policy": "amf.policy.building",
-    "regions": "amf.api.explaining",
-    "sensitivity": "amf.api.explaining",
-    "fit": "amf.api.fitting",
-    "plot": "amf.api.viewing",
-    "Study": "amf.api.study",
+    "Policy": "amf.policy.runtime",
     "SolutionSet": "amf.reverse.solutions",
+    "Study": "amf.api.study",
+    "control": "amf.api.controlling",
+    "demo": "amf.api.starting",
+    "demos": "amf.api.starting",
+    "doctor": "amf.api.starting",
+    "explore": "amf.api.viewing",
+    "fit": "amf.api.fitting",
+    "init": "amf.api.starting",
+    "invert": "amf.api.inverting",
+    "load": "amf.api.metamodel",
+    "make_policy": "amf.api.optimizing",
+    "optimize": "amf.api.optimizing",
+    "plot": "amf.api.viewing",
+    "predict": "amf.api.predicting",
+    "regions": "amf.api.explaining",
+    "report": "amf.api.viewing",
+    "sensitivity": "amf.api.explaining",
 }
 
 

@@ -1,6 +1,7 @@
 """Errors and warnings, and the words for advice that suits a caller in Python or in a shell."""
 
 import difflib
+import numbers
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -70,7 +71,7 @@ class AmfWarning(UserWarning):
     """
 
 
-_recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
+_recorded: ContextVar[tuple[list[str], ...]] = ContextVar("recorded", default=())
 _NOT_THE_CALLER = ("amf", "amf_adapters", "contextlib", "functools")
 
 
@@ -78,7 +79,7 @@ _NOT_THE_CALLER = ("amf", "amf_adapters", "contextlib", "functools")
 def noting_warnings() -> Iterator[list[str]]:
     """Gives a list that receives a copy of each warning that is issued inside the block."""
     recorded: list[str] = []
-    token = _recorded.set(recorded)
+    token = _recorded.set((*_recorded.get(), recorded))
     try:
         yield recorded
     finally:
@@ -87,10 +88,10 @@ def noting_warnings() -> Iterator[list[str]]:
 
 def warn(message: str) -> None:
     """Issues an `AmfWarning` that points at the line of the user's code that called AMF."""
-    if (recorded := _recorded.get()) is not None:
+    for recorded in _recorded.get():
         recorded.append(message)
     # Importing inspect, for its currentframe, would slow down the start of every command.
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = sys._getframe()  # noqa: SLF001
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
@@ -160,6 +161,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     unlisted = len(names) - _MAX_NAMES_LISTED
     more = f" and {unlisted} more" if unlisted > 0 else ""
     return f"{start} Choose from: {', '.join(names[:_MAX_NAMES_LISTED])}{more}."
+
+
+def check_count(name: str, value: object) -> None:
+    """Refuses an argument that is neither None nor a positive integer."""
+    integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if value is not None and not (integer and value >= 1):  # type: ignore[operator]
+        raise InputError(f"{option('--' + name)} must be an integer of at least 1, not {value!r}.")
 
 
 def counted(number: int, noun: str) -> str:

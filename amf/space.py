@@ -1,13 +1,13 @@
 """Parameters, their ranges, and the scaling to and from the unit cube.
 
-Every parameter maps onto 0..1. A parameter with levels (whole numbers, steps, choices) gives each
-level a stretch of that interval, so a uniform point in the cube is a fair draw of a configuration.
+Every parameter maps onto 0..1. A parameter with levels (integers, steps, choices) gives each level
+a part of that interval, so a uniform point in the cube is a uniform draw of a configuration.
 """
 
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -21,11 +21,27 @@ Configuration = dict[str, Value]
 Floats = NDArray[np.float64]
 Kind = Literal["real", "int", "bool", "choice"]
 
-_TRUTHS = {"true": True, "false": False}
+_BOOLEANS = {"true": True, "false": False}
+_STORED_NAMES = {
+    "name": "name",
+    "kind": "kind",
+    "low": "low",
+    "high": "high",
+    "log": "log",
+    "step": "step",
+    "choices": "choices",
+}
+"""The keys of a parameter in stored files, which never change, and the fields that they hold."""
 
 
 def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_record(given: object) -> bool:
+    """Whether it holds values by name: a mapping, a DataFrame's row or a named tuple."""
+    by_name = hasattr(given, "items") or hasattr(given, "_asdict")
+    return by_name and not hasattr(given, "columns")
 
 
 def show(value: object, digits: int = 6) -> str:
@@ -38,6 +54,7 @@ def show(value: object, digits: int = 6) -> str:
 
 
 def percent(share: float | None) -> str:
+    """A fraction as a percentage, with two significant digits where it is small."""
     if share is None or math.isnan(share):
         return "-"
     return f"{share:.0%}" if share >= 0.095 or share <= 0 else f"{share * 100:.2g}%"
@@ -53,7 +70,7 @@ def mesh(axes: Sequence[Floats]) -> Floats:
 
 
 def find_name(kind: str, name: str, names: Iterable[str]) -> str:
-    """The one of `names` that a user means: letter case and `_` for `-` are forgiven."""
+    """The one of `names` that a user means: letter case and `_` for `-` do not matter."""
     names = list(names)
     if name in names:
         return name
@@ -90,27 +107,27 @@ class Parameter:
 
     def _choices_problem(self) -> str | None:
         if len(self.choices) < 2:
-            return "give at least two choices, or put a single value under [model.fixed]."
+            return "Give at least two choices, or put a single value under [model.fixed]."
         if len({show(choice, 17) for choice in self.choices}) < len(self.choices):
-            return f"a choice stands twice in {list(self.choices)}."
+            return f"A choice is listed twice in {list(self.choices)}. Remove one."
         return None
 
     def _range_problem(self) -> str | None:
         low, high, step = self.low, self.high, self.step
         if not (math.isfinite(low) and math.isfinite(high)):
-            return f"min and max must be finite; got {low} and {high}."
+            return f"min and max must be finite numbers, not {low} and {high}."
         if low > high:
             return f"min ({show(low)}) is above max ({show(high)}). Swap them."
         if low == high:
             return f"min equals max ({show(low)}). Put a single value under [model.fixed]."
         if self.log and low <= 0:
-            return f'scale = "log" needs a min above 0; got {show(low)}.'
+            return f'scale = "log" needs a min above 0, not {show(low)}.'
         if step is not None and not 0 < step <= (high - low) * (1 + 1e-9):
-            return f"step must be above 0 and at most max - min; got {show(step)}."
+            return f"step must be above 0 and at most max - min, not {show(step)}."
         if self.kind == "int" and any(each != int(each) for each in (low, high, step or 1)):
-            return f"min, max and step of an int are whole; got {low}, {high} and {step}."
+            return f"min, max and step of an int must be integers, not {low}, {high} and {step}."
         if self.log and step is not None and step >= 2 * low:
-            return f'with scale = "log", step must be below twice the min; got {show(step)}.'
+            return f'With scale = "log", step must be below twice the min, not {show(step)}.'
         return None
 
     @property
@@ -184,6 +201,8 @@ class Parameter:
         """A typed or tabled value as this parameter's own type. It may lie outside the range."""
         if isinstance(given, np.generic):
             given = given.item()
+        if given is None or (isinstance(given, float) and math.isnan(given)):
+            raise InputError(f"{self.name} is empty, or holds no usable value. Give it a value.")
         if self.categorical:
             return self._parse_choice(given)
         try:
@@ -191,9 +210,9 @@ class Parameter:
         except (TypeError, ValueError):
             number = math.nan
         if not math.isfinite(number):
-            raise InputError(f"{self.name} must be a number; got {given!r}.")
+            raise InputError(f"{self.name} must be a number, not {given!r}.")
         if self.log and number <= 0:
-            raise InputError(f"{self.name} has a log scale, so it must be above 0; got {given}.")
+            raise InputError(f"{self.name} has a log scale, so it must be above 0, not {given}.")
         return int(number) if self.kind == "int" and number.is_integer() else number
 
     def _parse_choice(self, given: object) -> Value:
@@ -202,7 +221,7 @@ class Parameter:
                 return choice
         # An apostrophe is how a written table keeps text from being taken for a formula.
         text = show(given, 17).strip().removeprefix("'")
-        meant: object = _TRUTHS.get(text.casefold())
+        meant: object = _BOOLEANS.get(text.casefold())
         if meant is None:
             try:
                 meant = float(text)
@@ -300,16 +319,25 @@ class Space:
         return self.configurations(np.full((1, len(self)), 0.5))[0]
 
     def parse(self, given: Mapping[str, object], partial: bool = False) -> Configuration:
-        """A user's configuration under the parameters' own names and types, in their order."""
+        """A user's configuration under the parameters' own names and types, in their order.
+
+        A row of a table may have other columns too. In a dict, an unknown name is an error.
+        """
+        if not is_record(given):
+            raise InputError(f"Give a configuration as a dict of parameters, not {given!r:.60}.")
+        if not isinstance(given, Mapping):
+            cells = given._asdict() if isinstance(given, tuple) else given
+            ours = set(map(_loosely, self.names))
+            given = {str(name): cell for name, cell in cells.items() if _loosely(str(name)) in ours}
         found: Configuration = {}
         for name, value in given.items():
             parameter = self[name]
             if parameter.name in found:
-                raise InputError(f"{parameter.name} is given twice.")
+                raise InputError(f"{parameter.name} is given twice. Give it once.")
             found[parameter.name] = parameter.parse(value)
         missing = [f"{p.name} ({p.describe()})" for p in self if p.name not in found]
         if missing and not partial:
-            raise InputError(f"give a value for {', '.join(missing)}.")
+            raise InputError(f"Give a value for {', '.join(missing)}.")
         return {name: found[name] for name in self.names if name in found}
 
     def to_unit(self, configurations: Sequence[Mapping[str, Value]]) -> Floats:
@@ -332,8 +360,10 @@ class Space:
         )
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [asdict(parameter) for parameter in self]
+        return [{key: getattr(p, field) for key, field in _STORED_NAMES.items()} for p in self]
 
     @classmethod
     def from_json(cls, stored: Iterable[Mapping[str, Any]]) -> Self:
-        return cls(tuple(Parameter(**{**p, "choices": tuple(p["choices"])}) for p in stored))
+        entries = ({**each, "choices": tuple(each["choices"])} for each in stored)
+        fields = ({field: each[key] for key, field in _STORED_NAMES.items()} for each in entries)
+        return cls(tuple(Parameter(**each) for each in fields))

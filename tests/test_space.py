@@ -55,7 +55,7 @@ def test_typed_values_take_the_parameters_names_and_types():
         ({"log-real": 0}, "above 0"),
         ({"mode": "z"}, "Choose from: a, 2, 0.5"),
         ({"whol": 1}, "Did you mean 'whole'"),
-        ({"real": 1}, r"give a value for log-real \(1e-06 to 10\)"),
+        ({"real": 1}, r"Give a value for log-real \(1e-06 to 10\)"),
     ],
 )
 def test_bad_values_are_explained(given, message):

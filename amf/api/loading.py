@@ -1,73 +1,121 @@
-"""What a question is asked of: a meta-model, a `Study`, a study file or a results folder."""
+"""The one loader. It opens what a question is asked of, and warns if the results are stale."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from amf.api.metamodel import MetaModel
-from amf.errors import InputError
-from amf.pipeline.staleness import open_checked
+from amf.errors import InputError, noting_warnings
+from amf.pipeline.staleness import sources_untouched, warn_if_stale
 from amf.progress import Progress, shown_progress
 from amf.store.results import Results
+from amf.store.surrogate import Surrogate
 
 if TYPE_CHECKING:
-    from amf.api.study import Study
     from amf.store.project import Project
+    from amf.views.figure_data import FigureData
+
+Location = str | PathLike[str]
 
 
-class Source:
-    """Each part is opened only when needed: a question to the mapping needs no model."""
+@dataclass
+class Loader:
+    """Opens each part only when it is needed, since a question to the mapping needs no model.
 
-    def __init__(
-        self, given: "MetaModel | Study | str | PathLike[str]", out: Path | None = None
-    ) -> None:
-        self._meta = given if isinstance(given, MetaModel) else None
-        self._project: Project | None = None
-        self._path: Path | None = None
-        self._out, self._shown = out, True
-        if isinstance(given, MetaModel):
-            self._path = given._surrogate.results.folder if given._surrogate.results else None
-        elif isinstance(given, str | PathLike):
-            self._path = Path(given)
-        elif hasattr(given, "_project"):
-            self._project, self._shown = given._project.with_points(None), given._progress
-            self._path, self._out = self._project.file or given.out, given.out
-        else:
-            raise InputError(f"give a Study, a MetaModel or a study's path; got {given!r:.60}.")
+    It has a `path`, which is a study file or a results folder, or parts that are open already.
+    """
+
+    path: Path | None = None
+    out: Path | None = None
+    given_project: "Project | None" = None
+    given_surrogate: Surrogate | None = None
+    progress: bool = True
 
     @cached_property
-    def meta(self) -> MetaModel:
-        if self._meta is not None:
-            return self._meta
-        assert self._path is not None
-        if self._project is not None and not self._project.results.manifest()["files"]:
-            raise InputError("this study has no trained mapping yet. Call its run() first.")
-        return open_checked(self._path, self._out)
+    def results(self) -> Results | None:
+        if self.given_project is not None:
+            return self.given_project.results
+        return None if self.path is None else Results.of(self.path, self.out)
 
     @cached_property
     def project(self) -> "Project":
         from amf.store.project import Project
 
-        if self._project is not None:
-            return self._project
-        if self._path is None:
-            raise InputError("this needs a study, and the meta-model was fitted to a table.")
-        return Project.load(self._path, self._out)
+        if self.given_project is not None:
+            return self.given_project
+        if self.path is None:
+            raise InputError(
+                "This needs a study, but the meta-model was fitted straight to a table. "
+                "Make one with amf.Study(data=…)."
+            )
+        return Project.load(self.path, self.out)
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        if self.given_surrogate is not None:
+            return self.given_surrogate
+        assert self.results is not None
+        current = self._project_if_changed(self.results)
+        invert = None if current is None else current.spec.tables.invert.model_dump()
+        surrogate = Surrogate.open(self.results, invert)
+        warn_if_stale(self.results, current)
+        return surrogate
+
+    def _project_if_changed(self, results: Results) -> "Project | None":
+        """A results folder is its own study, so there is nothing to compare it with."""
+        if self.given_project is not None:
+            return None if self.given_project.recalled else self.given_project
+        assert self.path is not None
+        return None if self.path.is_dir() or sources_untouched(results) else self.project
 
     @property
     def scenario_names(self) -> list[str]:
-        """The parameters with `role = "scenario"` when the study was last run."""
-        results = self._path and Results.of(self._path, self._out)
-        entries = results.manifest().get("study", {}).get("parameters", {}) if results else {}
+        """The parameters that had `role = "scenario"` when the study was last run."""
+        study = self.results.manifest().get("study", {}) if self.results else {}
+        entries = study.get("parameters", {})
         return [name for name, entry in entries.items() if entry.get("role") == "scenario"]
+
+    def figure_data(self) -> "FigureData":
+        """A page repeats the warning about stale results, for readers who did not see it."""
+        from amf.views.gathering import gather_figure_data
+
+        with noting_warnings() as warnings:
+            surrogate = self.surrogate
+        # Pages show the study as it was run. Only a study made in Python cannot be recalled.
+        project = self.given_project
+        live = project is not None and project.spec.live is not None
+        return gather_figure_data(surrogate, project if live else None, warnings)
 
     @contextmanager
     def working(self) -> Iterator[tuple["Project", Progress]]:
+        """Shows progress, and puts the study file's name on errors about its keys."""
         from amf.study.spec import naming
 
         project = self.project
-        with naming(project.name), shown_progress(self._shown) as progress:
+        with naming(project.name), shown_progress(self.progress) as progress:
             yield project, progress
+
+
+class Loadable(ABC):
+    """A `Study` or a `MetaModel`."""
+
+    @abstractmethod
+    def _loader(self) -> Loader: ...
+
+
+Source = Loadable | Location
+"""What a question may be asked of."""
+
+
+def loader_for(source: Source, out: Location | None = None) -> Loader:
+    if isinstance(source, str | PathLike):
+        return Loader(Path(source), None if out is None else Path(out))
+    if not isinstance(source, Loadable):
+        raise InputError(f"Give a Study, a MetaModel or the path of a study, not {source!r:.60}.")
+    if out is not None:
+        raise InputError("The argument out goes only with the path of a study file. Remove it.")
+    return source._loader()  # noqa: SLF001 - the base class is defined here

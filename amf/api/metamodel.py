@@ -1,16 +1,15 @@
-"""The two mappings, as users hold them."""
+"""`MetaModel`: the trained surrogate, as users hold it."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from amf.errors import InputError
-from amf.forward.mapping import Output, WholeCurve
-from amf.space import Floats, Value, find_name
-from amf.store.results import Results
+from amf.api.configurations import Configurations, read_configurations
+from amf.api.loading import Loadable, Loader, Location, Source, loader_for
+from amf.forward.mapping import PropertyQuality
+from amf.space import Floats, Space, Value, find_name
 from amf.store.surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -19,10 +18,15 @@ if TYPE_CHECKING:
     from amf.reverse.solutions import SolutionSet
 
 
-class MetaModel:
-    """Predicts a model's properties from its parameters, and the other way round.
+class MetaModel(Loadable):
+    """A surrogate of a model: it predicts properties from parameters, and the other way round.
 
     Get one from `Study.run`, `amf.load` or `amf.fit`.
+
+    Examples
+    --------
+    >>> meta.parameters, meta.properties
+    (['a', 'b'], ['y'])
     """
 
     def __init__(self, surrogate: Surrogate) -> None:
@@ -36,56 +40,93 @@ class MetaModel:
 
         return mapping_html(self._forward)
 
+    def _loader(self) -> Loader:
+        results = self._surrogate.results
+        return Loader(results.folder if results else None, given_surrogate=self._surrogate)
+
     @property
     def parameters(self) -> list[str]:
+        """The names of the parameters."""
         return list(self._forward.space.names)
 
     @property
+    def space(self) -> Space:
+        """The parameters with their types and ranges."""
+        return self._forward.space
+
+    @property
     def properties(self) -> list[str]:
+        """The names of the properties."""
         return list(self._forward.properties)
 
     @property
-    def quality(self) -> dict[str, dict[str, Any]]:
-        """For each property: the regressor, and its errors on held-out configurations.
+    def quality(self) -> dict[str, PropertyQuality]:
+        """For each property, its regressor and its errors by cross-validation.
 
-        A coefficient of a curve other than a wave also has those of the whole `curve`.
+        The key `explained` is the cross-validated R². A coefficient of a fitted curve that is not
+        periodic also has the errors of the whole `curve`.
         """
-        forward = self._forward
+        return self._forward.quality()
 
-        def errors(judged: Output | WholeCurve) -> dict[str, Any]:
-            ends = [judged.lowest, judged.highest]
-            return vars(judged.quality) | {"range": ends, "predictable": judged.quality.predictable}
+    def predict(self, configurations: Configurations) -> Any:
+        """Predicts the expected value of each property.
 
-        found = {}
-        for name in forward.properties:
-            output, whole = forward.outputs[name], forward.whole_curve_of(name)
-            found[name] = {"regressor": output.blend.describe(), **errors(output)}
-            if whole is not None:
-                found[name]["curve"] = errors(whole)
-        return found
+        Parameters
+        ----------
+        configurations : dict, list of dicts, DataFrame or a row of one
+            A value for each parameter. Other columns of a DataFrame or a row are ignored.
 
-    def predict(self, configurations: "Mapping[str, Value] | DataFrame") -> Any:
-        """Each property's expected value; NaN where a conditional property has none.
+        Returns
+        -------
+        dict, list of dicts or DataFrame
+            The values by property, in the form that was given; a row gives a dict. A conditional
+            property is NaN where its condition is not expected to hold.
 
-        A mapping of parameters gives a dictionary of floats; a DataFrame gives a DataFrame.
+        Examples
+        --------
+        >>> round(meta.predict({"a": 0.5, "b": 0.2})["y"], 1)
+        1.2
+        >>> several = meta.predict([{"a": 0.2, "b": 0.2}, {"a": 0.8, "b": 0.2}])
+        >>> [round(each["y"], 1) for each in several]
+        [0.6, 1.8]
         """
-        predicted = self._forward.predict(self._place(configurations))
-        if isinstance(configurations, Mapping):
-            return {name: float(values[0]) for name, values in predicted.items()}
-        return _frame(predicted, configurations)
+        given = read_configurations(self.space, configurations)
+        self._forward.warn_if_outside(given.unit)
+        predicted = self._forward.predict(given.unit)
+        if given.is_frame:
+            return _frame(predicted, configurations)
+        return given.answer(
+            lambda row: {name: float(values[row]) for name, values in predicted.items()}
+        )
 
-    def intervals(self, configurations: "Mapping[str, Value] | DataFrame") -> Any:
-        """Each property's `mean`, with 90% intervals for it (`low`, `high`) and for a single run
-        (`run_low`, `run_high`).
+    def intervals(self, configurations: Configurations) -> Any:
+        """Predicts each property with its 90% confidence and prediction intervals.
 
-        A mapping gives a dictionary for each property; a DataFrame gives columns `NAME`,
-        `NAME.low` and so on.
+        Parameters
+        ----------
+        configurations : dict, list of dicts, DataFrame or a row of one
+            As for `predict`.
+
+        Returns
+        -------
+        dict, list of dicts or DataFrame
+            For each property: its `mean`, the confidence interval for the mean (`low`, `high`),
+            and the prediction interval for one run (`run_low`, `run_high`). A DataFrame has the
+            columns `NAME`, `NAME.low` and so on.
+
+        Examples
+        --------
+        >>> y = meta.intervals({"a": 0.5, "b": 0.2})["y"]
+        >>> y["run_low"] <= y["low"] <= y["mean"] <= y["high"] <= y["run_high"]
+        True
         """
-        found = self._forward.intervals(self._place(configurations))
-        if isinstance(configurations, Mapping):
-            return {name: each.row(0) for name, each in found.items()}
+        given = read_configurations(self.space, configurations)
+        self._forward.warn_if_outside(given.unit)
+        found = self._forward.intervals(given.unit)
+        if not given.is_frame:
+            return given.answer(lambda row: {name: each.row(row) for name, each in found.items()})
         columns = {
-            name if part == "mean" else f"{name}.{part}": values
+            interval_column(name, part): values
             for name, each in found.items()
             for part, values in each._asdict().items()
         }
@@ -94,10 +135,38 @@ class MetaModel:
     def curve(
         self, name: str, configuration: Mapping[str, Value], steps: Sequence[float] | None = None
     ) -> dict[str, Floats]:
-        """The whole predicted curve of a `fit(…)` property: its `steps` and its `values`."""
+        """Predicts the whole curve of a `fit(…)` property.
+
+        Parameters
+        ----------
+        name : str
+            The name of the property.
+        configuration : dict
+            A value for each parameter.
+        steps : sequence of float, optional
+            The steps to predict at. The default is 201 steps over the part that was fitted.
+
+        Returns
+        -------
+        dict
+            The arrays `steps` and `values`.
+
+        Examples
+        --------
+        >>> import pandas
+        >>> rows = [{"rate": r, "step": t, "size": r * t} for r in range(9) for t in range(5)]
+        >>> growth = amf.Study(
+        ...     data=pandas.DataFrame(rows),
+        ...     parameters={"rate": {}},
+        ...     properties={"line": "fit(size, linear)"},
+        ...     train={"regressor": "gp"},
+        ... ).train()
+        >>> growth.curve("line", {"rate": 3}, steps=[2, 4])["values"].round().tolist()
+        [6.0, 12.0]
+        """
         curves = {curve.name: curve for curve in self._forward.curves}
         curve = curves[find_name("fitted curve", name, curves)]
-        predicted = self.predict(configuration)
+        predicted = self.predict(self.space.parse(configuration))
         at = curve.steps() if steps is None else np.asarray(steps, dtype=float)
         coefficients = np.array([[predicted[each] for each in curve.properties]])
         return {"steps": at, "values": curve.evaluate(coefficients, at)[0].copy()}
@@ -110,43 +179,77 @@ class MetaModel:
         method: str = "auto",
         granularity: int | None = None,
     ) -> "SolutionSet":
-        """Every configuration that is predicted to meet the targets.
+        """Finds every configuration that is predicted to meet the targets.
 
-        A target is a value, True or False, or a pair `(low, high)`; None leaves an end open.
+        Parameters
+        ----------
+        targets : dict
+            By property: a value, True or False for a probability, or a pair `(low, high)` in
+            which None leaves an end open.
+        fixed : dict, optional
+            Values at which to hold some parameters.
+        method : str
+            The inverter: "auto", "sci", "quadtree", "optimize", "roots", "direct" or "projection".
+        granularity : int, optional
+            The number of cells along each axis of the grid.
+
+        Returns
+        -------
+        SolutionSet
+            It is false if there is no solution.
+
+        Examples
+        --------
+        >>> solutions = meta.invert({"y": 1.5}, fixed={"b": 0.5})
+        >>> round(solutions.suggest(1)[0].parameters["a"], 1)
+        0.5
         """
         return self._surrogate.invert(targets, fixed, method, granularity)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Writes a results folder that `amf.load`, `amf predict` and `amf invert` open."""
+    def save(self, folder: Location) -> None:
+        """Writes a results folder that `amf.load` and the command line can open.
+
+        Parameters
+        ----------
+        folder : path
+            It must not hold the results of another study.
+
+        Examples
+        --------
+        >>> meta.save("copy.amf")
+        >>> amf.load("copy.amf")
+        <MetaModel a, b -> y>
+        """
         self._surrogate.save(Path(folder))
 
-    def _place(self, given: "Mapping[str, Value] | DataFrame") -> Floats:
-        """Configurations as points of the unit cube, with a warning for any outside the sample."""
-        space = self._forward.space
-        if isinstance(given, Mapping):
-            unit = space.to_unit([space.parse(given)])
-        elif hasattr(given, "columns"):
-            columns = {str(column): column for column in given.columns}
-            found = [given[columns[find_name("column", p.name, columns)]].to_numpy() for p in space]
-            pairs = zip(space, found, strict=True)
-            unit = np.stack([p.to_unit(p.numbers(column)) for p, column in pairs], axis=1)
-        else:
-            raise InputError(f"give a mapping of parameters or a DataFrame; got {given!r:.60}.")
-        self._forward.warn_if_outside(unit)
-        return unit
+
+def interval_column(name: str, part: str) -> str:
+    return name if part == "mean" else f"{name}.{part}"
 
 
-def _frame(columns: Mapping[str, Floats], like: "DataFrame") -> "DataFrame":
+def _frame(columns: Mapping[str, Floats], like: Any) -> "DataFrame":
     from pandas import DataFrame
 
     return DataFrame(columns, index=like.index)
 
 
-def load(path: str | PathLike[str]) -> MetaModel:
-    """The meta-model in a results folder, or in that of a study file."""
-    return open_metamodel(Results.of(Path(path)))
+def load(path: Source, out: Location | None = None) -> MetaModel:
+    """Opens a trained meta-model, and warns if its study has changed since it was trained.
 
+    Parameters
+    ----------
+    path : path or Study
+        A results folder, a study file or a study. The model itself need not be at hand.
+    out : path, optional
+        The results folder of a study file, if it is not the usual one.
 
-def open_metamodel(results: Results, invert: Mapping[str, Any] | None = None) -> MetaModel:
-    """`invert` is the study's table of that name, if it is newer than the manifest's."""
-    return MetaModel(Surrogate.open(results, invert))
+    Returns
+    -------
+    MetaModel
+
+    Examples
+    --------
+    >>> amf.load(study.out)
+    <MetaModel a, b -> y>
+    """
+    return MetaModel(loader_for(path, out).surrogate)

@@ -1,23 +1,27 @@
-"""`amf.plot`: the report's figures, and solution sets, for papers and notebooks."""
+"""`plot`, `report` and `explore`: figures, a page to keep, and a page with sliders."""
 
-from collections.abc import Mapping, Sequence
+import os
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from amf.api.metamodel import MetaModel
-from amf.errors import InputError
-from amf.reverse.solutions import SolutionSet
+from amf.api.loading import Location, Source, loader_for
+from amf.errors import InputError, for_caller
+from amf.reverse.solutions import SolutionSet, problem_of
 from amf.space import Value, find_name
-from amf.views.charts import FIGURES
-from amf.views.charts.solutions import SolutionView
-from amf.views.gathering import subject_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KINDS = (".png", ".svg", ".pdf")
-_IGNORED = {
+    from amf.pipeline.stages import ReportResult
+
+_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+_FLAGS = {"properties": "--property", "parameters": "--parameter", "at": "--at", "where": "--where"}
+_UNUSED_ARGUMENTS = {
     "accuracy": ("parameters", "at"),
     "curves": ("parameters",),
     "sensitivity": ("at",),
@@ -29,36 +33,74 @@ _IGNORED = {
 
 
 def plot(
-    meta: MetaModel,
+    meta: Source,
     figure: str | SolutionSet,
     *,
     properties: str | Sequence[str] = (),
     parameters: str | Sequence[str] = (),
     at: Mapping[str, Value] | None = None,
     where: str | None = None,
+    path: Location | None = None,
+    out: Location | None = None,
 ) -> "Figure":
-    """A matplotlib figure, to be saved with its `savefig` or changed through its `axes`.
+    """Draws one of the report's figures, or a solution set, for a paper or a notebook.
 
-    `figure` is "accuracy", "response", "map", "curves", "sensitivity", "regions", "sample",
-    "cells", or a solution set from `meta.invert`. `properties` and `parameters` choose what is
-    shown, `at` holds the other parameters, and `where` is the condition for "regions".
+    Parameters
+    ----------
+    meta : MetaModel, Study or path
+        A meta-model, a trained study, its file or its results folder.
+    figure : str or SolutionSet
+        "accuracy", "response", "map", "curves", "sensitivity", "regions", "sample", "cells", or a
+        solution set from `meta.invert`.
+    properties, parameters : str or list of str, optional
+        What to show, and what to put on the axes.
+    at : dict, optional
+        The values of the parameters that are on no axis. The default is the middle of each range.
+    where : str, optional
+        The condition for "regions".
+    path : path, optional
+        A .png, .svg or .pdf file to save the figure to.
+    out : path, optional
+        The results folder of a study file, if it is not the usual one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It does not belong to pyplot. Change it through its `axes`, and save it with `savefig`.
+
+    Examples
+    --------
+    >>> figure = amf.plot(meta, "response", parameters="a", at={"b": 0.2})
+    >>> figure.savefig("response.pdf")
     """
-    from amf.views.matplotlib_backend import draw
+    from amf.views.charts import FIGURES
+    from amf.views.charts.solutions import SolutionView
+    from amf.views.matplotlib_backend import draw, save
 
-    if not isinstance(meta, MetaModel) or not isinstance(figure, str | SolutionSet):
-        raise InputError('write it as plot(meta, "response") or plot(meta, meta.invert(…)).')
+    if not isinstance(figure, str | SolutionSet):
+        raise InputError('Write it as plot(meta, "response") or plot(meta, meta.invert(…)).')
     name = find_name("figure", figure, FIGURES) if isinstance(figure, str) else "solutions"
-    given = {"properties": properties, "parameters": parameters, "at": at}
-    unused = [option for option in _IGNORED.get(name, ()) if given[option]]
+    if path is not None:
+        check_figure_file(Path(path))
+    held = {} if at is None else at
+    given = {"properties": properties, "parameters": parameters, "at": len(held)}
+    unused = [argument for argument in _UNUSED_ARGUMENTS.get(name, ()) if given[argument]]
     if unused := unused + ["where"] * (where is not None and name != "regions"):
-        raise InputError(f"the figure of {name} has no use for {unused[0]!r}; leave it out.")
-    subject = subject_of(meta)
-    focus = replace(subject.focus(_listed(properties), _listed(parameters), at or {}), where=where)
+        named = for_caller(_FLAGS[unused[0]], repr(unused[0]))
+        raise InputError(f"The figure {name!r} has no use for {named}. Leave it out.")
+    data = loader_for(meta, out).figure_data()
+    focus = replace(data.focus(_listed(properties), _listed(parameters), held), where=where)
     if isinstance(figure, str):
-        return draw(FIGURES[name](subject, focus))
-    if figure._problem.view.mapping is not meta._forward:
-        raise InputError("this solution set comes from another meta-model.")
-    return draw(SolutionView(subject, figure).chart(focus))
+        drawn = draw(FIGURES[name](data, focus))
+    elif problem_of(figure).view.mapping is data.forward:
+        drawn = draw(SolutionView(data, figure).chart(focus))
+    else:
+        raise InputError(
+            "This solution set comes from another meta-model. Give the one that was inverted."
+        )
+    if path is not None:
+        save(drawn, Path(path))
+    return drawn
 
 
 def _listed(names: str | Sequence[str]) -> Sequence[str]:
@@ -66,7 +108,107 @@ def _listed(names: str | Sequence[str]) -> Sequence[str]:
 
 
 def check_figure_file(path: Path) -> None:
-    if path.suffix.lower() not in _KINDS:
-        raise InputError("a figure's name ends in .png, .svg or .pdf.", file=str(path))
+    if path.suffix.lower() not in _FIGURE_ENDINGS:
+        raise InputError("Give the figure a name that ends in .png, .svg or .pdf.", file=str(path))
     if not path.parent.is_dir():
-        raise InputError(f"there is no folder {path.parent}.", file=str(path))
+        raise InputError(f"There is no folder {path.parent}. Create it first.", file=str(path))
+
+
+def report(
+    study: Source, path: Location | None = None, *, show: bool = False, out: Location | None = None
+) -> "ReportResult":
+    """Writes one HTML page about the meta-model. The page opens offline.
+
+    Parameters
+    ----------
+    study : Study, MetaModel or path
+        A study, its meta-model, its file or its results folder.
+    path : path, optional
+        The file to write. The default is `report.html` in the results folder.
+    show : bool
+        Whether to open the page in the browser.
+    out : path, optional
+        The results folder of a study file, if it is not the usual one.
+
+    Returns
+    -------
+    ReportResult
+        A dict with the page's `path`, and whether it was `redone` or already up to date.
+
+    Examples
+    --------
+    >>> amf.report(meta, "for-a-colleague.html")
+    {'path': 'for-a-colleague.html', 'redone': True}
+    """
+    from amf.views.report_file import write_report
+
+    data = loader_for(study, out).figure_data()
+    result = write_report(data, None if path is None else Path(path))
+    if show:
+        _browse(Path(str(result["path"])).resolve().as_uri())
+    return result
+
+
+def explore(
+    study: Source,
+    *,
+    port: int = 0,
+    browser: bool = True,
+    workers: int | None = None,
+    on_start: Callable[[str], object] | None = None,
+    out: Location | None = None,
+) -> None:
+    """Serves a page with sliders on this machine, until it is interrupted with Ctrl-C.
+
+    Parameters
+    ----------
+    study : Study, MetaModel or path
+        A study, its meta-model, its file or its results folder.
+    port : int
+        The port to listen on. The default, 0, takes any free one.
+    browser : bool
+        Whether to open the page in the browser.
+    workers : int, optional
+        The number of runs at a time when the page runs the model.
+    on_start : function, optional
+        It is called with the page's address as soon as that answers. By default this is printed.
+    out : path, optional
+        The results folder of a study file, if it is not the usual one.
+
+    Examples
+    --------
+    >>> def stop_at_once(address):
+    ...     print(address.startswith("http://127.0.0.1:"))
+    ...     raise KeyboardInterrupt
+    >>> amf.explore(meta, browser=False, on_start=stop_at_once)
+    True
+    """
+    from amf.execution.options import ExecutionOptions
+    from amf.views.explorer.answers import Explorer
+    from amf.views.explorer.model_trials import ModelTrials
+    from amf.views.explorer.server import address_of, listen, serve
+
+    loader = loader_for(study, out)
+    data = loader.figure_data()
+    trials = ModelTrials(data, lambda: loader.project, ExecutionOptions(workers))
+    with listen(port) as listener, closing(trials):
+        explorer, address = Explorer(data, trials), address_of(listener)
+        with suppress(KeyboardInterrupt):  # the usual way to stop
+            (on_start or _announce)(address)
+            if browser:
+                _browse(address)
+            serve(explorer, listener)
+
+
+def _announce(address: str) -> None:
+    print(f"The explorer is at {address} until you interrupt it.", flush=True)
+
+
+def _browse(address: str) -> None:
+    import webbrowser
+
+    # Without a display, a text browser would take over the terminal.
+    if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        opening = threading.Thread(target=webbrowser.open, args=[address], daemon=True)
+        opening.start()
+        opening.join(2)  # some browsers' commands return only when their window closes

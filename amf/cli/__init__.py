@@ -1,6 +1,6 @@
-"""The command line: a thin layer over the Python interface.
+"""The command line: each command calls one function of the public API, and formats its result.
 
-Commands import what they need when they run, so that `amf --help` and `amf predict` start quickly.
+That API imports on first use, so that `amf --help` and `amf predict` start quickly.
 """
 
 import io
@@ -62,6 +62,8 @@ def _options(
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # an old Windows console lacks many characters
-            stream.reconfigure(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows would write a file or a pipe in its old code page, which lacks most letters.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="amf")

@@ -3,14 +3,27 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from amf.cli.deciding import Fix
+import amf
 from amf.cli.layout import cell, table
-from amf.cli.shell import Answer, Json, Out, StudyPath, assignments
+from amf.cli.shell import (
+    Answer,
+    Fix,
+    Json,
+    Out,
+    StudyPath,
+    assignments,
+    target_assignments,
+)
 from amf.errors import InputError
+
+if TYPE_CHECKING:
+    from amf.api.results import ControlResult
+
+_ROWS_SHOWN = 20
 
 
 def control(
@@ -20,37 +33,51 @@ def control(
     ],
     change: Annotated[
         list[str] | None,
-        typer.Option(metavar="STEP:NAME=VALUE", help="A hidden change; may be repeated."),
+        typer.Option(
+            metavar="STEP:NAME=VALUE",
+            help="A disturbance that the controller is not told of; may be repeated.",
+        ),
     ] = None,
     fix: Fix = None,
     near: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Start nearest to this.")
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Start from the solution nearest to this."),
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Ten times the study's by default.")
+        int | None,
+        typer.Option(metavar="N", help="The run's length; ten times the study's by default."),
     ] = None,
     every: Annotated[
-        int | None, typer.Option(metavar="N", help="Steps between corrections.")
+        int | None, typer.Option(metavar="N", help="The number of steps between corrections.")
     ] = None,
-    gain: Annotated[float, typer.Option(help="0 to 1: lower is calmer, higher is quicker.")] = 0.4,
+    gain: Annotated[
+        float,
+        typer.Option(help="From 0 to 1. A lower gain is steadier, a higher one reacts sooner."),
+    ] = 0.4,
     seed: Annotated[int, typer.Option(metavar="N", help="The run's seed.")] = 1,
-    compare: Annotated[bool, typer.Option("--compare", help="Also run it uncontrolled.")] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also make the same run without corrections.")
+    ] = False,
     out: Out = None,
     as_json: Json = False,
 ) -> Answer:
     """Run a Mesa or NetLogo model, and steer it so that a property holds its target."""
-    from amf.api.loading import Source
-    from amf.controller.feedback import Controller
-    from amf.controller.live_run import ControlOptions, steer_model
 
-    subject, trip = (
-        Source(study, out),
-        ControlOptions(steps, every, _changes(change or []), seed, compare),
+    changes, meta = _changes(change or []), amf.load(study, out)
+    controller = amf.Controller(
+        meta, target_assignments(targets), assignments(fix), near=assignments(near), gain=gain
     )
-    wanted, fixed, anchor = assignments(targets), assignments(fix), assignments(near)
-    controller = Controller(subject.meta, wanted, fixed, near=anchor, gain=gain)
-    document = steer_model(subject, controller, trip)
-    return Answer(document, _lines(document))
+    result = amf.control(
+        study,
+        controller,
+        steps=steps,
+        every=every,
+        changes=changes,
+        seed=seed,
+        compare=compare,
+        out=out,
+    )
+    return Answer(result, _lines(result))
 
 
 def _changes(given: list[str]) -> dict[int, dict[str, Any]]:
@@ -58,7 +85,7 @@ def _changes(given: list[str]) -> dict[int, dict[str, Any]]:
     for text in given:
         step, _, rest = text.partition(":")
         if not (step.strip().isdecimal() and "=" in rest):
-            raise InputError(f"write {text!r} as STEP:NAME=VALUE, such as 500:wind=10.")
+            raise InputError(f"Write {text!r} as STEP:NAME=VALUE, such as 500:wind=10.")
         by_step.setdefault(int(step), []).append(rest)
     return {
         step: {name: _typed(value) for name, value in assignments(texts).items()}
@@ -74,25 +101,28 @@ def _typed(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
-def _lines(document: dict[str, Any]) -> Iterator[str]:
-    wanted, found = document["wanted"], document["controlled"]["measurements"]
-    alone = {e["step"]: e for e in document.get("uncontrolled", {}).get("measurements", [])}
+def _lines(result: "ControlResult") -> Iterator[str]:
+    wanted, found = result["wanted"], result["controlled"]["measurements"]
+    compared = result["uncontrolled"]["measurements"] if "uncontrolled" in result else []
+    uncontrolled = {each["step"]: each for each in compared}
     yield f"Holding {', '.join(f'{name}={target}' for name, target in wanted.items())}:"
-    rows = [["step", *document["final"], *wanted, *(f"{n}, uncontrolled" for n in wanted if alone)]]
-    for each in [*found[: -1 : math.ceil(len(found) / 20)], found[-1]]:
-        runs = [each, *([alone[each["step"]]] if each["step"] in alone else [])]
+    rows: list[list[object]] = [
+        ["step", *result["final"], *wanted, *(f"{n}, uncontrolled" for n in wanted if uncontrolled)]
+    ]
+    for each in [*found[: -1 : math.ceil(len(found) / _ROWS_SHOWN)], found[-1]]:
+        runs = [each, *([uncontrolled[each["step"]]] if each["step"] in uncontrolled else [])]
         measured = [run["measured"][name] for run in runs for name in wanted]
         rows.append([each["step"], *each["parameters"].values(), *measured])
     yield from table(rows)
-    for each in document["changes"]:
-        made = ", ".join(f"{name}={cell(value)}" for name, value in each["values"].items())
-        yield f"Hidden from the controller: {made} from step {each['step']}."
-    for name, error in document["controlled"]["remaining_error"].items():
-        since = document["controlled"]["remaining_from"]
-        line = f"From step {since}, {name} misses by {cell(error, 3)} on average"
-        if alone:
-            unhelped = document["uncontrolled"]["remaining_error"][name]
-            line += f"; uncontrolled, by {cell(unhelped, 3)}"
+    for change in result["changes"]:
+        made = ", ".join(f"{name}={cell(value)}" for name, value in change["values"].items())
+        yield f"The controller was not told of {made} from step {change['step']}."
+    for name, error in result["controlled"]["remaining_error"].items():
+        since = result["controlled"]["remaining_from"]
+        line = f"From step {since}, the mean error of {name} is {cell(error, 3)}"
+        if uncontrolled:
+            without = result["uncontrolled"]["remaining_error"][name]
+            line += f"; without control it is {cell(without, 3)}"
         yield f"{line}."
-    if not document["within_reach"]:
-        yield "Note: at the end the target was out of reach within the parameters' ranges."
+    if not result["within_reach"]:
+        yield "Note: At the end the target was out of reach within the parameters' ranges."

@@ -1,42 +1,50 @@
 """Where a behaviour lives, and what drives it."""
 
 import json
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import amf
+from amf.api.formatting import percent
 from amf.cli.layout import cell, table
-from amf.cli.shell import Answer, Json, Out, StudyPath, working_on
+from amf.cli.shell import (
+    Answer,
+    Json,
+    Out,
+    StudyPath,
+)
 from amf.errors import counted
-from amf.space import percent
 
-_BAR = 20
+if TYPE_CHECKING:
+    from amf.api.results import RegionScore, RegionsResult, SobolIndex
+
+_BAR_WIDTH = 20
 
 
 def regions(
     study: StudyPath,
     condition: Annotated[
-        str, typer.Argument(metavar="CONDITION", help='In quotes, such as "burned > 0.9".')
+        str,
+        typer.Argument(metavar="CONDITION", help='A condition in quotes, such as "burned > 0.9".'),
     ],
-    method: Annotated[str, typer.Option(metavar="NAME", help="tree or clusters.")] = "tree",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="tree (a decision tree) or clusters (k-means).")
+    ] = "tree",
     clusters: Annotated[
-        int | None, typer.Option(metavar="K", help="How many clusters; chosen by default.")
+        int | None,
+        typer.Option(metavar="K", help="The number of clusters; chosen from the data by default."),
     ] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> Answer:
     """Say in which ranges of the parameters a behaviour occurs."""
-    from amf.explain.regions import find_regions
-    from amf.pipeline.stages import current_dataset
-
-    with working_on(study, out) as (project, progress):
-        dataset = current_dataset(project, progress)
-    found = find_regions(dataset, condition, method, clusters)
+    found = amf.regions(study, condition, method=method, clusters=clusters, out=out)
     return Answer(found, _region_lines(found))
 
 
-def _region_lines(found: dict[str, Any]) -> Iterator[str]:
+def _region_lines(found: "RegionsResult") -> Iterator[str]:
     sample = counted(found["configurations"], "configuration")
     yield f"{cell(found['condition'])} holds in {found['matching']:,} of {sample}."
     if found["undefined"]:
@@ -57,11 +65,11 @@ def _region_lines(found: dict[str, Any]) -> Iterator[str]:
     if len(found["regions"]) > 1:
         yield from ["", f"Together: {_scores(found['together'])}"]
     yield ""
-    yield "Precision: how often it holds inside. Coverage: how many of its cases lie inside."
+    yield "Precision is how often it holds inside. Coverage is the fraction of its cases inside."
     yield f"Both are measured on {found['held_out']:,} configurations that the search did not see."
 
 
-def _scores(region: dict[str, Any]) -> str:
+def _scores(region: "RegionScore") -> str:
     precision = "unknown" if region["precision"] is None else percent(region["precision"])
     return (
         f"precision {precision}, coverage {percent(region['coverage'])}, "
@@ -72,43 +80,45 @@ def _scores(region: dict[str, Any]) -> str:
 def sensitivity(
     study: StudyPath,
     properties: Annotated[
-        list[str] | None, typer.Argument(metavar="[PROPERTY]...", help="All by default.")
+        list[str] | None,
+        typer.Argument(metavar="[PROPERTY]...", help="The properties; all by default."),
     ] = None,
     out: Out = None,
     bare_json: Json = False,
 ) -> Answer:
-    """Say how much of each property's variation is due to each parameter."""
-    from amf.explain import sensitivity as sobol
-    from amf.pipeline.staleness import open_checked
-
-    indices = sobol.sensitivity(open_checked(study, out)._forward, properties)
+    """Say how much of each property's variance is due to each parameter (Sobol indices)."""
+    indices = amf.sensitivity(study, properties, out=out)
     # Every key of this document is a property, so it cannot take the usual "warnings".
     lines = [json.dumps(indices, allow_nan=False)] if bare_json else _index_lines(indices)
     return Answer(indices, lines)
 
 
-def _index_lines(indices: dict[str, dict[str, dict[str, float]]]) -> Iterator[str]:
+def _index_lines(indices: Mapping[str, Mapping[str, "SobolIndex"]]) -> Iterator[str]:
     for name, by_parameter in indices.items():
-        yield f"Shares of the variance of {cell(name)}:"
+        yield f"Sobol indices of {cell(name)}, as percentages of its variance:"
         ranked = sorted(by_parameter.items(), key=lambda item: -item[1]["total"])
         rows = [
-            [parameter, _share(each, "first"), _share(each, "total"), _bar(each)]
+            [
+                parameter,
+                _with_interval(each["first"], each["first_low"], each["first_high"]),
+                _with_interval(each["total"], each["total_low"], each["total_high"]),
+                _bar(each),
+            ]
             for parameter, each in ranked
         ]
-        yield from table([["parameter", "alone", "in all"], *rows])
+        yield from table([["parameter", "first-order", "total"], *rows])
         yield ""
-    yield "Alone (#) is the first-order Sobol index; in all (# and +) adds what the parameter does"
-    yield "together with others. The ranges allow for what the mapping does not explain."
+    yield "The first-order index (#) is the parameter's own effect. The total index (# and +) adds"
+    yield "its interactions. The intervals allow for the variance that the surrogate leaves out."
 
 
-def _share(index: dict[str, float], order: str) -> str:
-    return (
-        f"{index[order]:4.0%} ({100 * index[order + '_low']:.0f} to {index[order + '_high']:.0%})"
-    )
+def _with_interval(index: float, low: float, high: float) -> str:
+    return f"{index:4.0%} ({100 * low:.0f} to {high:.0%})"
 
 
-def _bar(index: dict[str, float]) -> str:
-    return ("#" * round(_BAR * index["first"])).ljust(round(_BAR * index["total"]), "+")
+def _bar(index: "SobolIndex") -> str:
+    first, total = round(_BAR_WIDTH * index["first"]), round(_BAR_WIDTH * index["total"])
+    return ("#" * first).ljust(total, "+")
 
 
 COMMANDS = (regions, sensitivity)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from amf.space import show
+from amf.api.formatting import show
 
 
 def cell(value: object, digits: int = 4) -> str:
@@ -23,8 +23,3 @@ def table(rows: Sequence[Sequence[object]]) -> list[str]:
         + "   ".join(text.ljust(width) for text, width in zip(row, widths, strict=False)).rstrip()
         for row in cells
     ]
-
-
-def quoted(path: object) -> str:
-    """A path as it can be typed in any shell."""
-    return f'"{path}"' if any(character in str(path) for character in " ()&?*'") else str(path)

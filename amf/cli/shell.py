@@ -3,23 +3,21 @@
 import functools
 import json
 import os
+import re
 import signal
 import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from amf.api.formatting import plain
 from amf.errors import AmfError, AmfWarning, InputError, advice_for_shell
-
-if TYPE_CHECKING:
-    from amf.progress import Progress
-    from amf.store.project import Project
 
 StudyPath = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study file or a results folder.")
@@ -27,20 +25,35 @@ StudyPath = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The results folder, if not STUDY.amf.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Answer with one JSON document.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Runs at a time; all cores by default.")
+    int | None,
+    typer.Option(metavar="N", help="The number of runs at a time; one for each core by default."),
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark: . or ,")]
+Decimal = Annotated[str | None, typer.Option(help="The table's decimal mark, a point or a comma.")]
 Encoding = Annotated[str | None, typer.Option(help="The table's encoding, such as cp1252.")]
 
 
 class Answer(NamedTuple):
-    """What a command has to say: a document for programs, and lines for people."""
+    """A command's result: a document for programs, and lines for people."""
 
-    document: dict[str, Any]
+    document: Mapping[str, Any]
     lines: Iterable[str]
+
+
+Fix = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter; may be repeated.")
+]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--parameter", metavar="NAME", help="Put a parameter on an axis; may be repeated."
+    ),
+]
+Points = Annotated[
+    int | None, typer.Option(metavar="N", help="The number of configurations, if not the study's.")
+]
 
 
 def guarded(command: Callable[..., Answer]) -> Callable[..., None]:
@@ -55,9 +68,7 @@ def guarded(command: Callable[..., Answer]) -> Callable[..., None]:
             with advice_for_shell(), _shown_warnings() as warned, redirect_stdout(sys.stderr):
                 document, lines = command(**arguments)
             if arguments.get("as_json"):
-                from amf.files import plain
-
-                lines = [json.dumps(plain(document | {"warnings": warned}), allow_nan=False)]
+                lines = [json.dumps(plain({**document, "warnings": warned}), allow_nan=False)]
             print("\n".join(lines), flush=True)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -72,11 +83,12 @@ def _report(error: BaseException) -> int:
         traceback.print_exception(error)
     if isinstance(error, KeyboardInterrupt):
         print(
-            "\nInterrupted. Finished runs are stored; the same command carries on.", file=sys.stderr
+            "\nInterrupted. The finished runs are stored. Give the same command to resume.",
+            file=sys.stderr,
         )
         return 130
-    unforeseen = f"{type(error).__name__}: {error}. Add --debug to see where."
-    print(f"Error: {error if isinstance(error, AmfError) else unforeseen}", file=sys.stderr)
+    unexpected = f"{type(error).__name__}: {error}. Add --debug to see where this happened."
+    print(f"Error: {error if isinstance(error, AmfError) else unexpected}", file=sys.stderr)
     return 2 if isinstance(error, InputError) else 1
 
 
@@ -87,9 +99,8 @@ def _shown_warnings() -> Iterator[list[str]]:
     def show(
         message: Warning | str, category: type[Warning], *place: object, **more: object
     ) -> None:
-        if (issubclass(category, AmfWarning) or "--debug" in sys.argv) and str(
-            message
-        ) not in shown:
+        wanted = issubclass(category, AmfWarning) or "--debug" in sys.argv
+        if wanted and str(message) not in shown:
             shown.append(str(message))
             print(f"Warning: {message}", file=sys.stderr, flush=True)
 
@@ -99,26 +110,19 @@ def _shown_warnings() -> Iterator[list[str]]:
         yield shown
 
 
-@contextmanager
-def working_on(
-    study: Path, out: Path | None, points: int | None = None
-) -> Iterator[tuple["Project", "Progress"]]:
-    from amf.progress import shown_progress
-    from amf.store.project import Project
-    from amf.study.spec import naming
-
-    project = Project.load(study, out).with_points(points)
-    with naming(project.name), shown_progress() as progress:
-        yield project, progress
-
-
 def assignments(given: Sequence[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in given or ():
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
-            raise InputError(f"write {text!r} as name=value, with no spaces around the =.")
+            raise InputError(f"Write {text!r} as name=value, with no spaces around the =.")
         if name in found:
-            raise InputError(f"{name} is given twice.")
+            raise InputError(f"{name} is given twice. Give it once.")
         found[name] = value
     return found
+
+
+def target_assignments(given: Sequence[str] | None) -> dict[str, str]:
+    """A target may also be written as y>5 or y<=5."""
+    bound = re.compile(r"^([^=<>]+)([<>]=?[^=<>]+)$")
+    return assignments([bound.sub(r"\1=\2", text) for text in given or ()])

@@ -1,20 +1,31 @@
 """The pipeline and its stages: run, sample, map, train."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from amf.cli.layout import cell, quoted, table
-from amf.cli.shell import Answer, Json, Out, Scheduler, StudyPath, Workers, working_on
+import amf
+from amf.api.formatting import duration, percent, quoted, regressor_names, show
+from amf.cli.layout import cell, table
+from amf.cli.shell import (
+    Answer,
+    Json,
+    Out,
+    Points,
+    Scheduler,
+    StudyPath,
+    Workers,
+)
 from amf.errors import InputError, counted
-from amf.progress import duration
-from amf.space import percent
 
-Points = Annotated[
-    int | None, typer.Option(metavar="N", help="Configurations, if not the study's.")
-]
+if TYPE_CHECKING:
+    from amf.api.results import CurveQuality, MapResult, RunSummary, SampleResult, TrainResult
+
+_WELL_PREDICTED = 0.5
+"""The suggested inversion is of the first property whose cross-validated R² reaches this."""
+
 Retry = Annotated[bool, typer.Option("--retry-failed", help="Try the failed runs again.")]
 
 
@@ -28,31 +39,38 @@ def run(
     as_json: Json = False,
 ) -> Answer:
     """Sample, map, train, invert and report, doing only what is stale."""
-    from amf.pipeline.stages import run_all
-
-    with working_on(study, out, points) as (project, progress):
-        meta, report = run_all(project, workers, scheduler, retry_failed, progress)
-    centre = meta._forward.space.centre()
-    name, quality = min(meta.quality.items(), key=lambda each: not each[1]["explained"] >= 0.5)
-    where = quoted(study if out is None else out)
-    hints = [
-        "",
-        "Now ask:",
-        f"  amf predict {where} " + " ".join(quoted(f"{n}={cell(v)}") for n, v in centre.items()),
-        f"  amf invert {where} {quoted(name + '=' + cell(sum(quality['range']) / 2, 3))}",
-        f"  amf explore {where}",
-    ]
-    return Answer(report, [*pipeline_lines(report), *hints])
+    loaded = amf.Study.load(study, out)
+    meta = loaded.run(
+        points=points, workers=workers, scheduler=scheduler, retry_failed=retry_failed
+    )
+    lines = [*pipeline_lines(loaded.summary), "", *_next_commands(meta, out or study)]
+    return Answer(loaded.summary, lines)
 
 
-def pipeline_lines(report: dict[str, Any]) -> Iterator[str]:
-    if "sample" in report:
-        yield _sample_line(report["sample"])
-    yield _map_line(report["map"])
-    yield from _train_lines(report["train"])
-    yield f"Results are in {report['results']}."
-    if report["report"]["path"] is not None:
-        yield f"The report is {report['report']['path']}."
+def _next_commands(meta: "amf.MetaModel", study: Path) -> Iterator[str]:
+    name, quality = min(
+        meta.quality.items(), key=lambda each: not each[1]["explained"] >= _WELL_PREDICTED
+    )
+    yield "Next, you can ask:"
+    yield f"  {typed_command('predict', study, meta.space.centre())}"
+    middle = float(f"{sum(quality['range']) / 2:.3g}")
+    yield f"  {typed_command('invert', study, {name: middle})}"
+    yield f"  {typed_command('explore', study, {})}"
+
+
+def typed_command(command: str, study: object, values: Mapping[str, object]) -> str:
+    words = [study, *(f"{name}={show(value, 4)}" for name, value in values.items())]
+    return " ".join(["amf", command, *map(quoted, words)])
+
+
+def pipeline_lines(summary: "RunSummary") -> Iterator[str]:
+    if "sample" in summary:
+        yield _sample_line(summary["sample"])
+    yield _map_line(summary["map"])
+    yield from _train_lines(summary["train"])
+    yield f"The results are in {summary['results']}."
+    if summary["report"]["path"] is not None:
+        yield f"The report is {summary['report']['path']}."
 
 
 def sample(
@@ -68,43 +86,33 @@ def sample(
     as_json: Json = False,
 ) -> Answer:
     """Run the model, and store the runs that are missing."""
-    from amf.execution.sampler import Shard
-    from amf.pipeline.stages import sample_checked
-    from amf.store.merging import shard_results
-
-    part = None if shard is None else Shard.parse(shard)
-    with working_on(study, out, points) as (project, progress):
-        if part is not None and out is None:
-            project = replace(
-                project, results=shard_results(project.results, part.index, part.count)
-            )
-        report = sample_checked(project, workers, scheduler, retry_failed, progress, part)
-    return Answer(report, [_sample_line(report), f"Results are in {report['results']}."])
+    result = amf.Study.load(study, out).sample(
+        points=points, workers=workers, scheduler=scheduler, retry_failed=retry_failed, shard=shard
+    )
+    return Answer(result, [_sample_line(result), f"The results are in {result['results']}."])
 
 
-def _sample_line(report: dict[str, Any]) -> str:
-    runs = report["runs"]
-    made = f"{counted(report['new'], 'new run')} in {duration(report['seconds'])}"
+def _sample_line(result: "SampleResult") -> str:
+    runs = result["runs"]
+    made = f"{counted(result['new'], 'new run')} in {duration(result['seconds'])}"
     failed = f" and {runs['failed']:,} failed (amf status says why)" if runs["failed"] else ""
-    return f"Sample: {made if report['new'] else 'up to date'}; {runs['done']:,} stored{failed}."
+    return f"Sample: {made if result['new'] else 'up to date'}; {runs['done']:,} stored{failed}."
 
 
 def map_(study: StudyPath, out: Out = None, as_json: Json = False) -> Answer:
     """Measure the properties of the stored runs, or of a table, into dataset.csv."""
-    from amf.pipeline.map_stage import map_runs
-    from amf.store.results import DATASET
-
-    with working_on(study, out) as (project, progress):
-        report = map_runs(project, progress)
-    return Answer(report, [_map_line(report), f"The dataset is {project.results / DATASET}."])
+    loaded = amf.Study.load(study, out)
+    loaded.map()
+    result = loaded.summary["map"]
+    return Answer(result, [_map_line(result), f"The dataset is {loaded.out / 'dataset.csv'}."])
 
 
-def _map_line(report: dict[str, Any]) -> str:
-    left_out = f", leaving out {report['left_out']:,} that failed" if report["left_out"] else ""
+def _map_line(result: "MapResult") -> str:
+    left_out = f", leaving out {result['left_out']:,} that failed" if result["left_out"] else ""
     return (
-        f"Map: {'' if report['redone'] else 'up to date; '}"
-        f"{counted(report['configurations'], 'configuration')} from "
-        f"{counted(report['runs'], 'run')}{left_out}."
+        f"Map: {'' if result['redone'] else 'up to date; '}"
+        f"{counted(result['configurations'], 'configuration')} from "
+        f"{counted(result['runs'], 'run')}{left_out}."
     )
 
 
@@ -112,9 +120,7 @@ def train(
     study: StudyPath,
     regressor: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="auto, gp, knn, loess, network, trees, mesh or module:Class."
-        ),
+        typer.Option(metavar="NAME", help=f"{', '.join(regressor_names())} or module:Class."),
     ] = None,
     formula: Annotated[
         str | None, typer.Option(metavar="TEXT", help='Fit a formula, such as "a * density + b".')
@@ -122,35 +128,35 @@ def train(
     out: Out = None,
     as_json: Json = False,
 ) -> Answer:
-    """Learn the forward mapping, and say how good it is."""
-    from amf.pipeline.stages import train_current
-
+    """Learn the surrogate (the forward mapping), and cross-validate it."""
     if regressor and formula:
-        raise InputError("give --regressor or --formula, not both.")
-    with working_on(study, out) as (project, progress):
-        report = train_current(project, {"formula": formula} if formula else regressor, progress)[1]
-    return Answer(report["train"], _train_lines(report["train"]))
+        raise InputError("Give either --regressor or --formula, not both.")
+    loaded = amf.Study.load(study, out)
+    loaded.train({"formula": formula} if formula else regressor)
+    return Answer(loaded.summary["train"], _train_lines(loaded.summary["train"]))
 
 
-def _train_lines(report: dict[str, Any]) -> Iterator[str]:
-    yield f"Train: {'' if report['redone'] else 'up to date; '}errors by cross-validation:"
-    rows: list[list[object]] = [["property", "median error", "of range", "explained", "regressor"]]
-    shown = {}
-    for name, quality in report["properties"].items():
-        if "curve" in quality:
-            whole = f"{name.rpartition('.')[0]}, the whole curve"
-            shown[whole] = quality["curve"] | {"regressor": "from its coefficients"}
-        shown[name] = quality
-    yield from table([*rows, *(_quality_row(*each) for each in shown.items())])
+def _train_lines(result: "TrainResult") -> Iterator[str]:
+    yield f"Train: {'' if result['redone'] else 'up to date; '}errors by cross-validation:"
+    rows: list[list[object]] = [["property", "median error", "of range", "R²", "regressor"]]
+    curves = set()
+    for name, quality in result["properties"].items():
+        if "curve" in quality and (curve := name.rpartition(".")[0]) not in curves:
+            curves.add(curve)
+            label = f"{curve}, the whole curve"
+            rows.append(_quality_row(label, quality["curve"], "from its coefficients"))
+        rows.append(_quality_row(name, quality, quality["regressor"]))
+    yield from table(rows)
 
 
-def _quality_row(name: str, quality: dict[str, Any]) -> list[object]:
-    span = quality["range"][1] - quality["range"][0]
-    share = percent(quality["median_error"] / span) if span > 0 else "-"
-    chosen = quality["regressor"]
-    if not quality["predictable"]:
-        chosen = "CANNOT BE PREDICTED: " + (chosen if quality["configurations"] else "no values")
+def _quality_row(name: str, errors: "CurveQuality", regressor: str) -> list[object]:
+    span = errors["range"][1] - errors["range"][0]
+    relative = percent(errors["median_error"] / span) if span > 0 else "-"
+    if not errors["predictable"]:
+        regressor = "CANNOT BE PREDICTED: " + (
+            regressor if errors["configurations"] else "no values"
+        )
     elif span == 0:
-        chosen = f"always {cell(quality['range'][0])}"
-    explained = percent(max(quality["explained"], 0)) if span > 0 else "-"
-    return [name, cell(quality["median_error"], 3), share, explained, chosen]
+        regressor = f"always {cell(errors['range'][0])}"
+    r_squared = f"{max(errors['explained'], 0):.2f}" if span > 0 else "-"
+    return [name, cell(errors["median_error"], 3), relative, r_squared, regressor]

@@ -1,60 +1,56 @@
 """The first minute: demo, init, doctor."""
 
-import platform
-import sys
-from importlib.util import find_spec
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import amf
-from amf.cli.inverting import add_observed, solution_document, solution_lines
-from amf.cli.layout import quoted, table
-from amf.cli.predicting import prediction_lines, predictions_of
-from amf.cli.shell import Answer, Decimal, Encoding, Json, Workers, working_on
-from amf.cli.stages import Points, pipeline_lines
+from amf.api.formatting import duration, quoted
+from amf.cli.inverting import solution_lines
+from amf.cli.layout import table
+from amf.cli.predicting import prediction_lines
+from amf.cli.shell import (
+    Answer,
+    Decimal,
+    Encoding,
+    Json,
+    Points,
+    Workers,
+)
+from amf.cli.stages import pipeline_lines, typed_command
 
-_VERIFYING_RUNS = 10
-_EXTRAS = {"pyarrow": "Parquet files", "openpyxl": "Excel files", "distributed": "Dask clusters"}
+if TYPE_CHECKING:
+    from amf.api.results import InitResult
 
 
 def demo(
-    name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which one; see --list.")] = "fire",
+    name: Annotated[
+        str, typer.Argument(metavar="[NAME]", help="The study to run; see --list.")
+    ] = "fire",
     listed: Annotated[bool, typer.Option("--list", help="List the bundled studies.")] = False,
     points: Points = None,
     workers: Workers = None,
     as_json: Json = False,
 ) -> Answer:
     """Copy a bundled study into a new folder here, run it, and ask it two questions."""
-    from amf.pipeline.stages import run_all
-    from amf.scaffold.demos import bundled_demos, find_demo
-
     if listed:
-        about = {name: each.about for name, each in bundled_demos().items()}
+        about = amf.demos()
         return Answer({"demos": about}, table(list(about.items())))
-    chosen = find_demo(name)
-    study = chosen.copy_into(Path())
-    print(f"{chosen.about}. The study is {study}.", file=sys.stderr, flush=True)
-    with working_on(study, None, points) as (project, progress):
-        meta, report = run_all(project, workers, None, False, progress)
-    predictions = predictions_of(meta, [meta._forward.space.parse(chosen.predict)])
-    solutions = meta.invert(chosen.invert)
-    answer = solution_document(solutions, solutions.suggest(3))
-    add_observed(answer, study, None, _VERIFYING_RUNS, workers)
-
-    def typed(command: str, values: dict[str, object], more: str = "") -> list[str]:
-        words = " ".join(quoted(f"{name}={value}") for name, value in values.items())
-        return ["", f"> amf {command} {quoted(study)} {words}{more}"]
-
+    result = amf.demo(name, points=points, workers=workers)
+    study, questions, solutions = result["study"], result["questions"], result["solutions"]
+    options = (
+        f"--count {len(solutions['configurations']) or 1} --verify {solutions['verified_runs']}"
+    )
     lines = [
-        *pipeline_lines(report),
-        *typed("predict", chosen.predict),
-        *prediction_lines(predictions),
+        *pipeline_lines(result),
+        *("", f"> {typed_command('predict', study, questions['predict'])}"),
+        *prediction_lines(result["predictions"]),
+        *("", f"> {typed_command('invert', study, questions['invert'])} {options}"),
+        *solution_lines(solutions),
     ]
-    lines += typed("invert", chosen.invert, f" --count 3 --verify {_VERIFYING_RUNS}")
-    document = report | {"study": str(study), "predictions": predictions, "solutions": answer}
-    return Answer(document, [*lines, *solution_lines(answer)])
+    return Answer(result, lines)
 
 
 def init(
@@ -69,7 +65,14 @@ def init(
         Path, typer.Option("--output", "-o", metavar="FILE", help="The study file to write.")
     ] = Path("study.toml"),
     experiment: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Take over this BehaviorSpace experiment.")
+        str | None, typer.Option(metavar="NAME", help="Follow this BehaviorSpace experiment.")
+    ] = None,
+    parameters: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="The columns of a table that are its parameters."),
+    ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The worksheet of an Excel file.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     decimal: Decimal = None,
@@ -77,32 +80,45 @@ def init(
     as_json: Json = False,
 ) -> Answer:
     """Write a study for a model or for a table of results."""
-    from amf.scaffold.drafting import write_draft
-    from amf.tables import TableOptions
+    result = amf.init(
+        source,
+        output,
+        experiment=experiment,
+        parameters=parameters,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+        force=force,
+    )
+    return Answer(result, _draft_lines(result))
 
-    options = TableOptions(decimal=decimal, encoding=encoding)
-    draft = write_draft(source, output, experiment, options, force)
-    names = {key: list(draft.tables[key]) for key in ("parameters", "properties")}
-    lines = [f"Wrote {output}.", *table([[key, ", ".join(each)] for key, each in names.items()])]
-    lines += [f"Note: {note}" for note in draft.notes]
-    lines.append(f"Look it over, then: amf run {quoted(output)}")
-    return Answer({"study": str(output), **names, "notes": draft.notes}, lines)
+
+def _draft_lines(result: "InitResult") -> Iterator[str]:
+    yield f"Wrote {result['study']}."
+    if columns := result["columns"]:
+        rows = [
+            [each["name"], each["role"] + ("" if each["sure"] else " (UNSURE)"), each["reason"]]
+            for each in columns
+        ]
+        yield from (*table([["column", "role", "why"], *rows]), "")
+    yield from table(
+        [
+            ["parameters", ", ".join(result["parameters"])],
+            ["properties", ", ".join(result["properties"])],
+        ]
+    )
+    yield from (f"Note: {note}" for note in result["notes"])
+    if result["runs"] and result["sample_seconds"]:
+        seconds = duration(max(result["sample_seconds"], 1))
+        yield f"The sample has {result['runs']:,} runs, which will take about {seconds} here."
+    yield f"Look it over, then run it with: amf run {quoted(result['study'])}"
 
 
 def doctor(as_json: Json = False) -> Answer:
-    """Show what was found (NetLogo, Java, Mesa), and how to mend what is missing."""
-    from amf.adapter import Finding, installed_adapters
-    from amf.execution.local import core_count
-
-    system = f"Python {platform.python_version()} on {platform.system()}, {core_count()} cores"
-    findings = [Finding("AMF", True, f"{amf.__version__}, {system}")]
-    findings += [each for adapter in installed_adapters().values() for each in adapter.diagnose()]
-    for package, use in _EXTRAS.items():
-        found = find_spec(package) is not None
-        findings.append(Finding(use, found, package, "" if found else f"pip install {package}"))
-    rows = []
-    for finding in findings:
-        absent = "optional" if finding.subject in _EXTRAS.values() else "MISSING"
-        rows.append(["ok" if finding.ok else absent, finding.subject, finding.detail])
-        rows += [["", "", finding.mend]] if finding.mend else []
-    return Answer({"findings": [finding._asdict() for finding in findings]}, table(rows))
+    """Show what was found (NetLogo, Java, Mesa), and how to install what is missing."""
+    result, rows = amf.doctor(), []
+    for finding in result["findings"]:
+        absent = "optional" if finding["optional"] else "MISSING"
+        rows.append(["ok" if finding["ok"] else absent, finding["subject"], finding["detail"]])
+        rows += [["", "", finding["mend"]]] if finding["mend"] else []
+    return Answer(result, table(rows))

@@ -27,28 +27,31 @@ class Measurement(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Schedule:
     window: int
     """The length of the study's runs. The first measurement comes when that has passed."""
     every: int
     steps: int
     changes: Mapping[int, Configuration]
-    """What is changed behind the controller's back, by the step after which that happens."""
+    """Disturbances that the controller is not told of, by the step after which they happen."""
 
     def __post_init__(self) -> None:
         if self.steps < (least := self.window + self.every):
             raise InputError(
-                f"the first measurement takes {self.window:,} steps, like the study's runs, and "
-                f"the next {self.every:,} more. Give at least {least:,} steps; got {self.steps:,}."
+                f"The first measurement takes {self.window:,} steps, like the study's runs, and "
+                f"the next {self.every:,} more. Give at least {least:,} steps, not {self.steps:,}."
             )
         for step in self.changes:
             if not 0 <= step < self.steps:
-                raise InputError(f"a change at step {step} is outside the run, 0 to {self.steps}.")
+                raise InputError(
+                    f"A change at step {step} is outside the run. Give a step from 0 to "
+                    f"{self.steps - 1}."
+                )
 
 
 def drive(
     run: LiveRun,
-    course: Course,
+    schedule: Schedule,
     observe: Mapping[str, Observation],
     measurer: Measurer,
     start: Configuration,
@@ -59,31 +62,31 @@ def drive(
         name: deque() for name in measurer.needed_of(observe)
     }
     configuration = start
-    for step in range(course.steps + 1):
+    for step in range(schedule.steps + 1):
         if step and not run.step():
             return
         for name, readings in recent.items():
             if observe[name].due(step, last=False):
                 readings.append((step, run.read(name)))
-            while readings and readings[0][0] < step - course.window:
+            while readings and readings[0][0] < step - schedule.window:
                 readings.popleft()
-        if step >= course.window and (step - course.window) % course.every == 0:
-            series = {name: _up_to(step, run, name, recent[name], course) for name in recent}
-            values = measurer.measure(configuration, Readings(series, course.window))
+        if step >= schedule.window and (step - schedule.window) % schedule.every == 0:
+            series = {name: _up_to(step, run, name, recent[name], schedule) for name in recent}
+            values = measurer.measure(configuration, Readings(series, schedule.window))
             measured = dict(zip(measurer.properties, values, strict=True))
             yield Measurement(step, configuration, measured)
             before, configuration = configuration, steer(measured)
             for name, value in configuration.items():
                 if value != before[name]:
                     run.change(name, value)
-        for name, value in course.changes.get(step, {}).items():
+        for name, value in schedule.changes.get(step, {}).items():
             run.change(name, value)
 
 
 def _up_to(
-    step: int, run: LiveRun, name: str, recent: deque[tuple[int, float]], course: Course
+    step: int, run: LiveRun, name: str, recent: deque[tuple[int, float]], schedule: Schedule
 ) -> Series:
     """Like any run's series, it ends with a reading at the last step."""
     final = [] if recent and recent[-1][0] == step else [(step, run.read(name))]
     steps, values = np.array([*recent, *final], dtype=float).T
-    return Series(steps - (step - course.window), values)
+    return Series(steps - (step - schedule.window), values)

@@ -1,67 +1,55 @@
-"""Corrects a configuration from measurements, along the forward mapping's slope."""
+"""Corrects a configuration from measurements, along the forward mapping's gradient."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from amf.api.metamodel import MetaModel
-from amf.errors import InputError, warn
+from amf.errors import InputError, option, warn
 from amf.reverse.descent import settle
 from amf.reverse.problem import Problem
+from amf.reverse.solutions import SolutionSet, problem_of
 from amf.reverse.targets import Target
 from amf.space import Configuration, Value, find_name, is_number
 
-_REACH = 0.25
-"""The most that a continuous parameter moves at once, as a share of its range."""
+_MAX_STEP = 0.25
+"""The furthest that a continuous parameter moves at once, as a fraction of its range. The
+mapping's gradient is trusted only nearby."""
 _MARGIN = 0.03
-"""How far inside a range to aim, as a share of the property's range."""
+"""How far inside a range to aim, as a fraction of the property's range, so that noise does not
+push the property out again at once."""
 
 
-class Controller:
-    """Starts from the reverse mapping's suggestion, or the one nearest to `near`.
+class FeedbackController:
+    """Takes a disturbance to shift each property and to leave its gradient much as it was.
 
-    What is hidden is taken to shift each property and leave its slopes much as they were. Each
-    measurement moves the estimate of that shift by the share `gain`, and the configuration goes the
-    shortest way to where the shifted mapping meets the targets. Lower the gain for a noisy or
-    sluggish model.
-
-    >>> import amf, pandas
-    >>> x = [step / 10 for step in range(21)]
-    >>> meta = amf.fit(pandas.DataFrame({"x": x, "y": [2 * v for v in x]}), ["x"], ["y"])
-    >>> controller = Controller(meta, {"y": 2})
-    >>> for _ in range(20):
-    ...     _ = controller.update({"y": 2 * controller.configuration["x"] + 1})
-    >>> round(controller.configuration["x"], 2)
-    0.5
+    Each measurement moves the estimate of that shift by the fraction `gain` of the innovation. The
+    configuration then goes the shortest way to where the shifted mapping meets the targets.
     """
 
     def __init__(
-        self,
-        meta: MetaModel,
-        targets: Mapping[str, object],
-        fixed: Mapping[str, Value] | None = None,
-        *,
-        near: Mapping[str, Value] | None = None,
-        gain: float = 0.4,
+        self, solutions: SolutionSet, near: Mapping[str, Value] | None, gain: float
     ) -> None:
-        if not isinstance(meta, MetaModel):
-            raise InputError(f"give a MetaModel, as from amf.load; got {meta!r:.60}.")
         if not (is_number(gain) and 0 < gain <= 1):
-            raise InputError(f"gain is above 0 and at most 1; got {gain!r}.")
-        solutions = meta.invert(targets, fixed)
-        self._view, self._targets = solutions._problem.view, solutions._problem.targets
+            raise InputError(f"{option('--gain')} must be above 0 and at most 1, not {gain!r}.")
+        self._view, self._targets = problem_of(solutions).view, problem_of(solutions).targets
         if not self._view.ordered.any():
-            raise InputError("every numeric parameter is fixed, so there is nothing to steer by.")
-        for note in solutions.notes if not all(self._trusted()) else ():
+            raise InputError(
+                "Every numeric parameter is fixed, so there is nothing to steer by. Leave one free."
+            )
+        for note in solutions.notes if not all(self._predictable()) else ():
             warn(note)
         if solutions.closest is not None:
             asked = ", ".join(f"{each.name}={each}" for each in self._targets)
-            warn(f"no configuration is predicted to give {asked}; starting from the closest.")
-        start = solutions.closest or solutions.suggest(1, near or None)[0]
+            warn(
+                f"No configuration is predicted to give {asked}, so the controller starts from "
+                "the closest."
+            )
+        anchor = near if near is not None and len(near) else None
+        start = solutions.closest or solutions.suggest(1, anchor)[0]
         self._point = self._view.space.to_unit([start.parameters])
         self._gain, self._shifts = gain, np.zeros(len(self._targets))
         self.within_reach = solutions.feasible
-        """False while the slope leads to no configuration that is expected to meet the targets."""
+        """False while the gradient leads to no configuration that should meet the targets."""
 
     def __repr__(self) -> str:
         return f"<Controller of {', '.join(f'{each.name}={each}' for each in self._targets)}>"
@@ -73,30 +61,45 @@ class Controller:
 
     @property
     def shift(self) -> dict[str, float]:
-        """By how much each property is thought to lie above its prediction."""
+        """By how much each property is estimated to lie above its prediction."""
         return dict(zip((each.name for each in self._targets), self._shifts.tolist(), strict=True))
 
     def update(self, measured: Mapping[str, float]) -> Configuration:
-        """Takes the properties as measured under `configuration`, and gives the next one.
+        """Takes a measurement, and corrects the configuration.
 
-        A property that could not be measured this time is NaN.
+        Parameters
+        ----------
+        measured : dict
+            The properties as they were measured under `configuration`. One that could not be
+            measured this time is NaN.
+
+        Returns
+        -------
+        dict
+            The configuration to run with next.
+
+        Examples
+        --------
+        >>> controller = amf.Controller(meta, {"y": 1.5}, fixed={"b": 0.5}, gain=1)
+        >>> round(controller.update({"y": 1.9})["a"], 1)
+        0.3
         """
         predicted = self._view.raw(self._point, [each.name for each in self._targets])[0]
-        surprise = np.array(self._read(measured)) - predicted - self._shifts
-        self._shifts += self._gain * np.where(np.isfinite(surprise), surprise, 0)
+        innovation = np.array(self._read(measured)) - predicted - self._shifts
+        self._shifts += self._gain * np.where(np.isfinite(innovation), innovation, 0)
         problem = self._shifted(0)
         self.within_reach = bool(problem.solves(self._point)[0])
         if not self.within_reach:
-            aim, values = settle(self._shifted(_MARGIN), self._point, reach=_REACH / 2)
+            aim, values = settle(self._shifted(_MARGIN), self._point, reach=_MAX_STEP / 2)
             self.within_reach = bool(problem.met(values)[0])
             step, continuous = aim - self._point, self._view.continuous
             longest = np.abs(step * continuous).max()
             self._point = self._point + step * np.where(
-                continuous, _REACH / max(longest, _REACH), 1
+                continuous, _MAX_STEP / max(longest, _MAX_STEP), 1
             )
         return self.configuration
 
-    def _trusted(self) -> list[bool]:
+    def _predictable(self) -> list[bool]:
         return [self._view.mapping.outputs[each.name].quality.predictable for each in self._targets]
 
     def _read(self, measured: Mapping[str, float]) -> list[float]:
@@ -104,9 +107,9 @@ class Controller:
         given = {find_name("property", name, known): value for name, value in measured.items()}
         for each in self._targets:
             if each.name not in given:
-                raise InputError(f"give a measurement of {each.name}, or NaN if there is none.")
+                raise InputError(f"Give a measurement of {each.name}, or NaN if there is none.")
             if not (is_number(given[each.name]) or isinstance(given[each.name], bool | np.bool_)):
-                raise InputError(f"{each.name} must be a number; got {given[each.name]!r:.60}.")
+                raise InputError(f"{each.name} must be a number, not {given[each.name]!r:.60}.")
         return [float(given[each.name]) for each in self._targets]
 
     def _shifted(self, margin: float) -> Problem:
@@ -117,3 +120,8 @@ class Controller:
             low = each.low + inset - shift
             targets.append(Target(each.name, low, max(each.high - inset - shift, low)))
         return Problem(self._view, targets)
+
+
+def steering_of(controller: FeedbackController) -> tuple[list[Target], list[str]]:
+    """Its targets and the parameters that it steers, which are not part of the public API."""
+    return controller._targets, controller._view.space.names  # noqa: SLF001

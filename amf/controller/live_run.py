@@ -1,21 +1,17 @@
-"""`control`: a controller at the wheel of a running model."""
+"""One run of a study's model, steered by a controller."""
 
 import contextlib
 import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from amf.api.loading import Source
-from amf.api.metamodel import MetaModel
-from amf.controller.driving import Course, Measurement, Steer, drive
-from amf.controller.feedback import Controller
-from amf.errors import AmfError, InputError, warn
-from amf.optimization.on_model import check_count
+from amf.controller.driving import Measurement, Schedule, Steer, drive
+from amf.controller.feedback import FeedbackController, steering_of
+from amf.errors import AmfError, InputError, check_count, command, for_caller, option, warn
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
 from amf.reverse.targets import Target
@@ -23,10 +19,42 @@ from amf.space import Configuration, Space, Value, find_name
 from amf.store.project import Project
 from amf.workspace import Workspace
 
-if TYPE_CHECKING:
-    from amf.api.study import Study
+_DEFAULT_WINDOWS = 10
+"""The run's length in the study's own run lengths: time to settle before and after a change."""
+_CORRECTIONS_PER_WINDOW = 4
+"""More frequent measurements would overlap so much that they say little that is new."""
 
-_RUNS_LONG, _MEASUREMENTS_A_RUN = 10, 4
+
+class MeasurementRecord(TypedDict):
+    step: int
+    parameters: Configuration
+    measured: dict[str, float]
+
+
+class SteeredRun(TypedDict):
+    measurements: list[MeasurementRecord]
+    remaining_error: dict[str, float]
+    """The mean distance from the target in the last quarter of the measurements."""
+    remaining_from: int
+    """The step at which that quarter starts."""
+
+
+class Disturbance(TypedDict):
+    step: int
+    values: Configuration
+
+
+class ControlResult(TypedDict):
+    """A run that a controller steered."""
+
+    wanted: dict[str, str]
+    controlled: SteeredRun
+    uncontrolled: NotRequired[SteeredRun]
+    changes: list[Disturbance]
+    final: Configuration
+    shift: dict[str, float]
+    """By how much each property was last estimated to lie above its prediction."""
+    within_reach: bool
 
 
 @dataclass(frozen=True)
@@ -41,80 +69,71 @@ class ControlOptions:
         check_count("steps", self.steps)
         check_count("every", self.every)
         if not (isinstance(self.seed, int) and 0 <= self.seed < 2**31):
-            raise InputError(f"a seed is a whole number from 0 to 2**31 - 1; got {self.seed!r}.")
+            raise InputError(f"A seed must be an integer from 0 to {2**31 - 1}, not {self.seed!r}.")
         for step, values in self.changes.items():
             if not (isinstance(step, int) and isinstance(values, Mapping)):
-                raise InputError(f'write changes as {{500: {{"wind": 10}}}}; got {self.changes!r}.')
+                raise InputError(
+                    f'Write changes as {{500: {{"wind": 10}}}}, not as {self.changes!r}.'
+                )
 
 
-def control(
-    study: "MetaModel | Study | str | PathLike[str]",
-    controller: Controller,
-    *,
-    steps: int | None = None,
-    every: int | None = None,
-    changes: Mapping[int, Mapping[str, Value]] | None = None,
-    seed: int = 1,
-    compare: bool = False,
-) -> dict[str, Any]:
-    """Lets a controller steer one run of the study's model, as `amf control --json` does.
-
-    `changes` are made behind its back, as in `{500: {"wind": 10}}`. With `compare`, the same run is
-    also made with the first configuration left alone.
-    """
-    return steer_model(
-        Source(study), controller, ControlOptions(steps, every, changes or {}, seed, compare)
-    )
-
-
-def steer_model(subject: Source, controller: Controller, trip: ControlOptions) -> dict[str, Any]:
-    start, targets = controller.configuration, controller._targets
-    steered = controller._view.space.names
-    with subject.working() as (project, progress):
-        course = _course(project, trip, steered)
-        if list(start) != project.spec.space.names:
-            raise InputError("the mapping has other parameters than the study. Run amf run first.")
-        wheels: dict[str, Steer] = {"controlled": controller.update}
-        if trip.compare:
-            wheels["uncontrolled"] = lambda measured: start
-        document: dict[str, Any] = {"wanted": {each.name: str(each) for each in targets}}
-        with _in_this_process(project) as workspace:
-            for name, steer in wheels.items():
-                journey = _Journey(project, workspace, course, trip.seed, progress)
-                document[name] = _summary(journey.take(name, start, steered, steer), targets)
-    return document | {
-        "changes": [{"step": step, "values": each} for step, each in course.changes.items()],
-        "final": controller.configuration,
-        "shift": controller.shift,
-        "within_reach": controller.within_reach,
-    }
+def control_model(
+    project: Project, controller: FeedbackController, options: ControlOptions, progress: Progress
+) -> ControlResult:
+    start, (targets, steered) = controller.configuration, steering_of(controller)
+    schedule = _schedule(project, options, steered)
+    if list(start) != project.spec.space.names:
+        raise InputError(
+            f"The mapping has other parameters than the study. Use {command('run')} first."
+        )
+    with _in_this_process(project) as workspace:
+        runner = _Runner(project, workspace, schedule, options.seed, progress)
+        measurements = runner.run("controlled", start, steered, controller.update)
+        result: ControlResult = {
+            "wanted": {each.name: str(each) for each in targets},
+            "controlled": _summary(measurements, targets),
+            "changes": [{"step": step, "values": each} for step, each in schedule.changes.items()],
+            "final": controller.configuration,
+            "shift": controller.shift,
+            "within_reach": controller.within_reach,
+        }
+        if options.compare:
+            measurements = runner.run("uncontrolled", start, steered, lambda measured: start)
+            result["uncontrolled"] = _summary(measurements, targets)
+    return result
 
 
-def _course(project: Project, trip: ControlOptions, steered: list[str]) -> Course:
+def _schedule(project: Project, options: ControlOptions, steered: list[str]) -> Schedule:
     spec = project.spec
     for name in steered:
         if name in spec.tables.parameters and spec.tables.parameters[name].role == "scenario":
+            example = for_caller(f"--fix {name}=…", f"fixed={{{name!r}: …}}")
             raise InputError(
                 f"{name} belongs to the scenario, so it cannot be steered. Say where it starts, "
-                f"with --fix {name}=…"
+                f"with {example}."
             )
     if (window := spec.model_table.steps) is None:
-        raise InputError("is needed: so many steps are measured at a time.", "model.steps")
+        raise InputError(
+            "Add this key, since the controller measures so many steps at a time.", "model.steps"
+        )
     changes = {
-        step: dict(_change(spec.space, steered, *each) for each in trip.changes[step].items())
-        for step in sorted(trip.changes)
+        step: dict(_change(spec.space, steered, *each) for each in options.changes[step].items())
+        for step in sorted(options.changes)
     }
-    every = trip.every or max(window // _MEASUREMENTS_A_RUN, 1)
-    return Course(window, every, trip.steps or _RUNS_LONG * window, changes)
+    every = options.every or max(window // _CORRECTIONS_PER_WINDOW, 1)
+    return Schedule(window, every, options.steps or _DEFAULT_WINDOWS * window, changes)
 
 
 def _change(space: Space, steered: list[str], name: str, value: Value) -> tuple[str, Value]:
     try:
         name = find_name("parameter", name, space.names)
-    except InputError:  # the study knows nothing of it, so the model will have to judge it
+    except InputError:  # the study knows nothing of it, so the model will have to check it
         return name, value
     if name in steered:
-        raise InputError(f"{name} is steered by the controller. To change it yourself, --fix it.")
+        raise InputError(
+            f"{name} is steered by the controller. To change it yourself, hold it with "
+            f"{option('--fix')}."
+        )
     return name, space[name].parse(value)
 
 
@@ -134,45 +153,50 @@ def _in_this_process(project: Project) -> Iterator[Workspace]:
 
 
 @dataclass(frozen=True)
-class _Journey:
+class _Runner:
     project: Project
     workspace: Workspace
-    course: Course
+    schedule: Schedule
     seed: int
     progress: Progress
 
-    def take(
+    def run(
         self, title: str, start: Configuration, steered: list[str], steer: Steer
     ) -> list[Measurement]:
-        spec, course = self.project.spec, self.course
+        spec, schedule = self.project.spec, self.schedule
         found: list[Measurement] = []
         with self.workspace.live(start, self.seed) as run:
-            for values in ({name: start[name] for name in steered}, *course.changes.values()):
+            for values in ({name: start[name] for name in steered}, *schedule.changes.values()):
                 for name, value in values.items():
                     run.check(name, value)
-            for each in drive(run, course, spec.observe, Measurer(spec), start, steer):
+            for each in drive(run, schedule, spec.observe, Measurer(spec), start, steer):
                 found.append(each)
-                self.progress(f"Running, {title}", each.step, course.steps)
+                self.progress(f"Running, {title}", each.step, schedule.steps)
         if not found:
             raise AmfError(
-                f"the model stopped before the first measurement, at step {course.window:,}. A "
+                f"The model stopped before the first measurement, at step {schedule.window:,}. A "
                 "controller needs a model that keeps running."
             )
-        if found[-1].step + course.every <= course.steps:
-            warn(f"the {title} run stopped by itself, after step {found[-1].step:,}.")
+        if found[-1].step + schedule.every <= schedule.steps:
+            warn(
+                f"The {title} run stopped by itself after step {found[-1].step:,}, so it is "
+                "shorter than was asked for."
+            )
         return found
 
 
-def _summary(found: list[Measurement], targets: list[Target]) -> dict[str, Any]:
-    """The error that remains is the mean miss in the last quarter of the measurements."""
+def _summary(found: list[Measurement], targets: list[Target]) -> SteeredRun:
     last, remaining = found[-math.ceil(len(found) / 4) :], {}
     for target in targets:
         values = np.array([each.measured[target.name] for each in last])
         values = values[np.isfinite(values)]
-        misses = np.abs(values - np.clip(values, target.low, target.high))
-        remaining[target.name] = float(misses.mean()) if len(misses) else math.nan
+        errors = np.abs(values - np.clip(values, target.low, target.high))
+        remaining[target.name] = float(errors.mean()) if len(errors) else math.nan
     return {
-        "measurements": [each._asdict() for each in found],
+        "measurements": [
+            MeasurementRecord(step=step, parameters=parameters, measured=measured)
+            for step, parameters, measured in found
+        ],
         "remaining_error": remaining,
         "remaining_from": last[0].step,
     }

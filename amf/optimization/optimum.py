@@ -1,164 +1,174 @@
-"""`optimize`: the best configuration for a property."""
+"""The best configuration for a property, by the forward mapping or by a search of the model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from amf.api.loading import Source
-from amf.api.metamodel import MetaModel
+from amf.errors import command, option
 from amf.execution.options import ExecutionOptions
 from amf.execution.verification import observe
-from amf.optimization.goal import Goal, Objective
+from amf.forward.mapping import Interval
+from amf.optimization.goal import Goal, GoalRecord, Objective
 from amf.optimization.on_mapping import best_on_mapping, doubts, goal_on_mapping
-from amf.optimization.on_model import SearchOptions, check_count, goal_on_model, search_model
-from amf.space import Configuration, Space, Value, show
+from amf.optimization.on_model import SearchOptions, SearchRecord, goal_on_model, search_model
+from amf.progress import Progress
+from amf.space import Configuration, Space, show
+from amf.store.project import Project
+from amf.store.surrogate import Surrogate
 
-if TYPE_CHECKING:
-    from amf.api.study import Study
+_DEFAULT_CONFIGURATIONS = 100
+"""The budget of a search, at which benchmarks/optimising.py compares the optimisers."""
+_DEFAULT_VERIFICATION_RUNS = 10
+"""The standard error of their mean is about a third of the spread between runs."""
+_STARTS_FROM_INVERSE = 20
+"""Enough to reach each separate part of a usual solution set."""
+_AT_EDGE = 1e-3
+"""As a fraction of a parameter's range: a few times the last step of the search."""
 
-_USUAL_POINTS = 100
-_FRESH_RUNS = 10
+
+class OptimumSearch(SearchRecord):
+    seen: dict[str, float]
+    """The best configuration's means during the search. Selection biases them upwards."""
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best configuration that was found; if it is not `feasible`, the closest."""
+    """The best configuration that was found or, if it is not `feasible`, the closest.
+
+    Attributes
+    ----------
+    parameters : dict
+        The configuration.
+    feasible : bool
+        Whether it meets the constraints. This is also the optimum's truth value.
+    predicted : dict
+        Its properties by the forward mapping or, after a search of the model, by the fresh runs.
+    observed : dict or None
+        The means of fresh runs, if any were made, and `verified_runs` is their number.
+    notes : list of str
+        What to know before trusting it.
+    goal : dict
+        What was asked for.
+    intervals : dict or None
+        The forward mapping's intervals for each property, as from `MetaModel.intervals`.
+    loosen : dict or None
+        If it is not feasible, as for `SolutionSet.loosen`.
+    search : dict or None
+        After a search of the model: its `optimizer`, and how many `runs` it took.
+
+    Examples
+    --------
+    >>> best = amf.optimize(meta, minimize="y", where={"y": (5, None)})
+    >>> best.feasible, round(best.loosen["y"])
+    (False, 3)
+    """
 
     parameters: Configuration
     feasible: bool
-    """Whether it was found to meet the constraints."""
     predicted: dict[str, float]
-    """By the forward mapping; after a search of the model, by the fresh runs."""
     observed: dict[str, float] | None = None
-    """The means of fresh runs, if any were made."""
     notes: list[str] = field(default_factory=list)
-    """What a reader should know about how far to trust it."""
+    goal: GoalRecord | None = field(default=None, repr=False)
+    intervals: dict[str, Interval] | None = field(default=None, repr=False)
+    loosen: dict[str, float] | None = field(default=None, repr=False)
+    search: OptimumSearch | None = field(default=None, repr=False, compare=False)
+    verified_runs: int | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.feasible
 
 
-def optimize(
-    study: "MetaModel | Study | str | PathLike[str]",
-    *,
-    maximize: str | None = None,
-    minimize: str | None = None,
-    where: Mapping[str, object] | None = None,
-    fixed: Mapping[str, Value] | None = None,
-    on_model: bool = False,
-    optimizer: Any = None,
-    budget: int | None = None,
-    replications: int | None = None,
-    batch: int | None = None,
-    verify: int | None = None,
-    workers: int | None = None,
-    scheduler: Any = None,
-) -> Optimum:
-    """The configuration that makes one property greatest or least, `where` others stay in range.
-
-    It asks the forward mapping, or with `on_model` searches the model for `budget` runs.
-    `optimizer` is "guided", "genetic", "annealing", "hill-climb", "file.py:Class", or a class or
-    object with `ask` and `tell`. The winner is run `verify` more times, with fresh seeds.
-
-    >>> import amf, pandas
-    >>> x = [step / 10 for step in range(21)]
-    >>> meta = amf.fit(pandas.DataFrame({"x": x, "y": [v * (3 - v) for v in x]}), ["x"], ["y"])
-    >>> round(optimize(meta, maximize="y").parameters["x"], 1)
-    1.5
-    """
-    wish = Objective(maximize, minimize, where or {}, fixed or {})
-    effort = SearchOptions(optimizer, budget, replications, batch)
-    return find_optimum(
-        Source(study), wish, on_model, effort, verify, ExecutionOptions(workers, scheduler)
-    )[0]
-
-
-def find_optimum(
-    subject: Source,
-    wish: Objective,
-    on_model: bool,
-    effort: SearchOptions,
-    verify: int | None,
-    where: ExecutionOptions,
-) -> tuple[Optimum, dict[str, Any]]:
-    """With the goal, and whatever else the way of finding it can tell."""
-    check_count("verify", verify)
-    if on_model:
-        goal, optimum, more = _on_model(subject, wish, effort, where)
-        verify = verify or _FRESH_RUNS
-    else:
-        effort.refuse_without_model()
-        goal, optimum, more = _on_mapping(subject.meta, wish)
-    if chosen := [name for name in subject.scenario_names if name not in goal.fixed]:
-        optimum.notes.append(
-            f"the scenario ({', '.join(chosen)}) was chosen too. Hold it with --fix, or let amf "
-            "policy go through many."
-        )
-    if verify:
-        with subject.working() as (project, progress):
-            observed = observe(project, [optimum.parameters], verify, where, progress)[0]
-        notes = optimum.notes + (_surprises(goal, observed) if optimum.feasible else [])
-        predicted = observed if on_model else optimum.predicted
-        optimum = replace(optimum, predicted=predicted, observed=observed, notes=notes)
-        more["verified_runs"] = verify
-    return optimum, {"goal": goal.document()} | more
-
-
-def _on_mapping(meta: MetaModel, wish: Objective) -> tuple[Goal, Optimum, dict[str, Any]]:
-    mapping = meta._forward
-    goal = goal_on_mapping(wish, mapping)
+def optimum_on_mapping(surrogate: Surrogate, objective: Objective) -> tuple[Goal, Optimum]:
+    mapping = surrogate.forward
+    goal = goal_on_mapping(objective, mapping)
     parameters, feasible = best_on_mapping(mapping, goal)
-    notes, more = doubts(mapping, goal.names), {}
+    notes, loosen = doubts(mapping, goal.names), None
     if not feasible and goal.constraints:
-        # The reverse mapping finds a sliver that random starts can miss.
+        # The reverse mapping finds a thin feasible region that random starts can miss.
         wanted = {each.name: (each.low, each.high) for each in goal.constraints}
-        solutions = meta.invert(wanted, goal.fixed)
+        solutions = surrogate.invert(wanted, goal.fixed)
         if solutions.closest is None:
-            hints = [each.parameters for each in solutions.suggest(20)]
+            hints = [each.parameters for each in solutions.suggest(_STARTS_FROM_INVERSE)]
             parameters, feasible = best_on_mapping(mapping, goal, hints=hints)
         else:
-            parameters, more["loosen"] = solutions.closest.parameters, solutions.loosen
+            parameters, loosen = solutions.closest.parameters, solutions.loosen
             notes = list(dict.fromkeys(notes + solutions.notes))
-    intervals = meta.intervals(parameters)
+    unit = mapping.space.to_unit([parameters])
+    mapping.warn_if_outside(unit)
+    intervals = {name: each.row(0) for name, each in mapping.intervals(unit).items()}
     predicted = {name: each["mean"] for name, each in intervals.items()}
-    notes += _edges(goal.free(mapping.space), parameters) if feasible else []
-    return (
-        goal,
-        Optimum(parameters, feasible, predicted, notes=notes),
-        more | {"intervals": intervals},
+    notes += _edge_notes(goal.free(mapping.space), parameters) if feasible else []
+    return goal, Optimum(
+        parameters, feasible, predicted, None, notes, goal.document(), intervals, loosen
     )
 
 
-def _on_model(
-    subject: Source, wish: Objective, effort: SearchOptions, where: ExecutionOptions
-) -> tuple[Goal, Optimum, dict[str, Any]]:
-    with subject.working() as (project, progress):
-        goal = goal_on_model(wish, project)
-        (found,), search = search_model(project, [goal], effort, _USUAL_POINTS, where, progress)
-    notes = _edges(goal.free(project.spec.space), found.parameters) if found.feasible else []
-    optimum = Optimum(found.parameters, found.feasible, {}, notes=notes)
-    return goal, optimum, {"search": search | {"seen": found.seen}}
+def optimum_on_model(
+    project: Project,
+    objective: Objective,
+    options: SearchOptions,
+    execution: ExecutionOptions,
+    progress: Progress,
+) -> tuple[Goal, Optimum]:
+    """Its properties are left for `verified` to measure."""
+    goal = goal_on_model(objective, project)
+    (best,), search = search_model(
+        project, [goal], options, _DEFAULT_CONFIGURATIONS, execution, progress
+    )
+    notes = _edge_notes(goal.free(project.spec.space), best.parameters) if best.feasible else []
+    record: OptimumSearch = {**search, "seen": best.seen}
+    return goal, Optimum(
+        best.parameters, best.feasible, {}, notes=notes, goal=goal.document(), search=record
+    )
 
 
-def _edges(space: Space, best: Configuration) -> list[str]:
+def note_chosen_scenario(optimum: Optimum, goal: Goal, scenario: Sequence[str]) -> None:
+    if chosen := [name for name in scenario if name not in goal.fixed]:
+        optimum.notes.append(
+            f"The scenario ({', '.join(chosen)}) was optimised too. Hold it with "
+            f"{option('--fix')}, or use {command('policy')} to go through many scenarios."
+        )
+
+
+def verified(
+    optimum: Optimum,
+    goal: Goal,
+    runs: int | None,
+    project: Project,
+    execution: ExecutionOptions,
+    progress: Progress,
+) -> Optimum:
+    runs = runs or _DEFAULT_VERIFICATION_RUNS
+    (observed,) = observe(project, [optimum.parameters], runs, execution, progress)
+    return replace(
+        optimum,
+        predicted=optimum.predicted if optimum.search is None else observed,
+        observed=observed,
+        notes=optimum.notes + (_verification_notes(goal, observed) if optimum.feasible else []),
+        verified_runs=runs,
+    )
+
+
+def _edge_notes(space: Space, best: Configuration) -> list[str]:
     names = []
     for parameter, position in zip(space, space.to_unit([best])[0], strict=True):
         ends = parameter.snap(np.array([0.0, 1.0]))
-        if not parameter.categorical and abs(ends - position).min() < 1e-3:
+        if not parameter.categorical and abs(ends - position).min() < _AT_EDGE:
             names.append(parameter.name)
     if not names:
         return []
-    return [f"this is at the end of the range of {', '.join(names)}; a wider one may hold better."]
+    return [
+        f"This is at the end of the range of {', '.join(names)}. A wider range may hold a better "
+        "configuration."
+    ]
 
 
-def _surprises(goal: Goal, observed: dict[str, float]) -> list[str]:
+def _verification_notes(goal: Goal, observed: dict[str, float]) -> list[str]:
     notes = [f"{n} had no value in the fresh runs." for n in goal.names if math.isnan(observed[n])]
     return notes + [
-        f"in the fresh runs {each.name} was {show(observed[each.name], 4)}, which misses "
+        f"In the fresh runs {each.name} was {show(observed[each.name], 4)}, which misses "
         f"{each.name}={each}. Ask for a narrower range to leave a margin."
         for each in goal.broken_by(observed)
         if not (each.exact or math.isnan(observed[each.name]))

@@ -13,7 +13,7 @@ from amf.files import fingerprint, hash_file
 from amf.progress import Progress
 from amf.properties import dataset as dataset_format
 from amf.properties.dataset import Dataset
-from amf.properties.from_table import dataset_of_study, table_configurations, table_options
+from amf.properties.from_table import dataset_of_study
 from amf.properties.measurer import Measurer
 from amf.space import Configuration
 from amf.store.project import FROM_PYTHON, Project, storable
@@ -24,9 +24,9 @@ from amf.tables.writing import write_table
 from amf.usercode import source_file
 from amf.workspace import Readings
 
-__all__ = ["MapResult", "map_runs", "table_configurations", "table_options"]
-
 DATASET_FORMAT = 1
+_TABLE_READING = 2
+"""Raise it when a fault in reading tables is fixed, so that stored datasets are made again."""
 
 _Source = tuple[str | None, int, Callable[[], Dataset]]
 """The fingerprint of the runs and the properties, how many runs failed, and the work itself."""
@@ -89,7 +89,7 @@ def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
     table = project.live if spec.live is not None else spec.folder / spec.tables.data.path
     if isinstance(table, Path) and not table.is_file():
         raise InputError(f"There is no file {table}. Correct the path.", "data.path")
-    inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)
+    inputs = _inputs(spec, [_TABLE_READING, hash_file(table)] if isinstance(table, Path) else None)
     yield inputs, 0, lambda: dataset_of_study(spec, table, progress)
 
 

@@ -1,13 +1,13 @@
-"""The stages in their order, each making sure of those before it."""
+"""The stages in their order. Each makes sure of those before it, and does only what is stale."""
 
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
-from amf.api.metamodel import MetaModel, open_metamodel
-from amf.errors import InputError, warn
+from amf.errors import InputError
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Shard
-from amf.pipeline.map_stage import map_runs
-from amf.pipeline.sample_stage import sample
+from amf.forward.mapping import PropertyQuality
+from amf.pipeline.map_stage import MapResult, map_runs
+from amf.pipeline.sample_stage import SampleResult, sample
 from amf.pipeline.train_stage import choose_regressors, train_mapping
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
@@ -15,79 +15,100 @@ from amf.properties.measurer import Measurer
 from amf.reverse.knots import check_fits
 from amf.store.project import Project
 from amf.store.results import DATASET, MEASUREMENTS
+from amf.store.surrogate import Surrogate
 from amf.study.schema import TrainTable
 
 
-def sample_checked(
-    project: Project,
-    workers: int | None,
-    scheduler: Any,
-    retry_failed: bool,
-    progress: Progress,
-    shard: Shard | None = None,
-) -> dict[str, Any]:
-    """A slip in a later stage's settings is caught now, not after days of sampling."""
-    spec = project.spec
-    spec.model_table  # noqa: B018 - refuses a study that has only a table
-    properties = Measurer(spec).properties
-    choose_regressors(spec.tables.train, spec.space, properties, spec.folder)
-    if spec.tables.invert.granularity is not None:
-        check_fits(spec.space, spec.tables.invert.granularity, len(properties))
-    return sample(
-        project, ExecutionOptions(workers, scheduler), shard or Shard(), retry_failed, progress
-    )
+class TrainResult(TypedDict):
+    """What the train stage did."""
+
+    redone: bool
+    """False if the stored mapping was up to date."""
+    properties: dict[str, PropertyQuality]
 
 
-def map_if_possible(project: Project, progress: Progress) -> dict[str, Any]:
-    """A results folder may have come without the table or the functions that made its dataset."""
-    try:
-        return map_runs(project, progress)
-    except InputError:
-        if not (project.recalled and project.results.entry(DATASET)):
+class InvertStageResult(TypedDict):
+    granularity: int | None
+    """The number of cells along each axis of the reverse mapping's grid, if it has one."""
+
+
+class ReportResult(TypedDict):
+    """Where the report is."""
+
+    path: str | None
+    """None if it could not be written."""
+    redone: bool
+    error: NotRequired[str]
+
+
+class RunSummary(TypedDict):
+    """What each stage did. A stage that was not called for is left out."""
+
+    results: str
+    """The results folder."""
+    sample: NotRequired[SampleResult]
+    map: NotRequired[MapResult]
+    train: NotRequired[TrainResult]
+    invert: NotRequired[InvertStageResult]
+    report: NotRequired[ReportResult]
+
+
+class Pipeline:
+    """Runs stages of one study, and notes in `summary` what they did."""
+
+    def __init__(self, project: Project, progress: Progress) -> None:
+        self.project, self.progress = project, progress
+        self.summary: RunSummary = {"results": str(project.results.folder)}
+
+    def sample(
+        self, execution: ExecutionOptions, retry_failed: bool, shard: Shard | None = None
+    ) -> SampleResult:
+        """A mistake in a later stage's settings is caught now, not after days of sampling."""
+        spec = self.project.spec
+        spec.model_table  # noqa: B018 - refuses a study that has only a table
+        properties = Measurer(spec).properties
+        choose_regressors(spec.tables.train, spec.space, properties, spec.folder)
+        if spec.tables.invert.granularity is not None:
+            check_fits(spec.space, spec.tables.invert.granularity, len(properties))
+        result = sample(self.project, execution, shard or Shard(), retry_failed, self.progress)
+        self.summary["sample"] = result
+        return result
+
+    def map(self) -> None:
+        """A results folder may have come without the table or the functions behind its dataset."""
+        project = self.project
+        try:
+            self.summary["map"] = map_runs(project, self.progress)
+        except InputError:
+            if not (project.recalled and project.results.entry(DATASET)):
+                raise
+            self.summary["map"] = project.results.entry(DATASET)["summary"] | {"redone": False}
+
+    def dataset(self) -> Dataset:
+        self.map()
+        return Dataset.load(self.project.results / MEASUREMENTS)
+
+    def train(self, regressor: Any = None) -> Surrogate:
+        self.map()
+        project = self.project
+        table = project.spec.tables.train if regressor is None else TrainTable(regressor=regressor)
+        try:
+            redone = train_mapping(project, table, self.progress)
+        except InputError as error:
+            if regressor is not None and error.key == "train.regressor":
+                error.key = None  # it did not come from the study file
             raise
-    return {**project.results.entry(DATASET)["summary"], "redone": False}
+        surrogate = Surrogate.open(project.results)
+        self.summary["train"] = {"redone": redone, "properties": surrogate.forward.quality()}
+        return surrogate
+
+    def run(self, execution: ExecutionOptions, retry_failed: bool) -> Surrogate:
+        if self.project.spec.tables.model is not None:
+            self.sample(execution, retry_failed)
+        surrogate = self.train()
+        self.summary["invert"] = {"granularity": surrogate.reverse().granularity}
+        return surrogate
 
 
 def current_dataset(project: Project, progress: Progress) -> Dataset:
-    map_if_possible(project, progress)
-    return Dataset.load(project.results / MEASUREMENTS)
-
-
-def train_current(
-    project: Project, regressor: Any, progress: Progress
-) -> tuple[MetaModel, dict[str, Any]]:
-    mapped = map_if_possible(project, progress)
-    table = project.spec.tables.train if regressor is None else TrainTable(regressor=regressor)
-    try:
-        redone = train_mapping(project, table, progress)
-    except InputError as error:
-        if regressor is not None and error.key == "train.regressor":
-            error.key = None  # it did not come from the study file
-        raise
-    meta = open_metamodel(project.results)
-    return meta, {"map": mapped, "train": {"redone": redone, "properties": meta.quality}}
-
-
-def run_all(
-    project: Project, workers: int | None, scheduler: Any, retry_failed: bool, progress: Progress
-) -> tuple[MetaModel, dict[str, Any]]:
-    report: dict[str, Any] = {"results": str(project.results.folder)}
-    if project.spec.tables.model is not None:
-        report["sample"] = sample_checked(project, workers, scheduler, retry_failed, progress)
-    meta, trained = train_current(project, None, progress)
-    reverse = meta._surrogate.reverse()
-    report |= trained | {"invert": {"granularity": reverse.granularity}}
-    return meta, report | {"report": _report_if_possible(project, meta)}
-
-
-def _report_if_possible(project: Project, meta: MetaModel) -> dict[str, Any]:
-    """Whatever is wrong with the page, the mappings are good and the user should have them."""
-    try:
-        from amf.views.gathering import subject_of
-        from amf.views.report_file import write_report
-
-        return write_report(subject_of(meta, project))
-    except Exception as error:
-        cause = str(error).rstrip(".")
-        warn(f"all is done but the report: {cause}. amf report tries it again.")
-        return {"path": None, "redone": False, "error": cause}
+    return Pipeline(project, progress).dataset()

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from amf.errors import InputError, counted, unknown, warn
-from amf.files import fingerprint, relative_path, stamp
+from amf.files import fingerprint
 from amf.forward import storage
 from amf.forward.choices import Choice, read_choice
 from amf.forward.mapping import ForwardMapping, Output
 from amf.forward.training import train
+from amf.pipeline.staleness import training_provenance
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
 from amf.space import Space, show
-from amf.store.project import FROM_PYTHON, Project, storable, study_digest
+from amf.store.project import FROM_PYTHON, Project, storable
 from amf.store.results import FORWARD, MEASUREMENTS
 from amf.study.schema import TrainTable
 
@@ -91,13 +92,6 @@ def _why_unpredictable(output: Output, parameters: int) -> str:
     )
 
 
-def _sources(project: Project) -> dict[str, Any]:
-    spec = project.spec
-    files = [spec.folder / spec.tables.data.path] if spec.tables.data else project.identity.files
-    paths = [*([project.file] if project.file else []), *files]
-    return {relative_path(path, project.results.folder): stamp(path) for path in paths}
-
-
 def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bool:
     """Whether there was anything to do."""
     results = project.results
@@ -108,7 +102,7 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     inputs = None if None in identities else fingerprint(content, identities)
     entry = results.entry(FORWARD) | {"behind": False}
     if not project.recalled:
-        entry |= {"study": study_digest(project), "sources": _sources(project)}
+        entry |= training_provenance(project)
     if results.is_current(FORWARD, inputs):
         results.record({FORWARD: entry})
         project.record_study()

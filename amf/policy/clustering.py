@@ -12,10 +12,12 @@ from amf.space import Configuration, Floats, Space
 from amf.store.records import point_key
 
 Measure = Callable[[list[Configuration]], list[dict[str, float]]]
-"""The properties of whole configurations: by the forward mapping, or by runs of the model."""
+"""The properties of complete configurations: by the forward mapping, or by runs of the model."""
 
 _CANDIDATES, _CANDIDATES_BY_RUNS = 100, 3
-_MOST_BY_RUNS = 30
+"""Representatives to try for a cluster. Predictions cost nothing, but runs of the model do."""
+_MAX_CLUSTERS_BY_RUNS = 30
+"""Each number of clusters that is tried costs new runs in every scenario."""
 
 
 @dataclass(frozen=True)
@@ -43,27 +45,27 @@ class LossEvaluator:
         self.goal, self.scenarios, self.optima, self._measure = goal, scenarios, optima, measure
         self._known: dict[str, dict[str, float]] = {}
 
-    def own(self) -> list[dict[str, float]]:
+    def at_own_optima(self) -> list[dict[str, float]]:
         """Each scenario's properties under its own optimum."""
         return self._values(list(enumerate(self.optima)))
 
     def _values(self, trials: Sequence[tuple[int, Configuration]]) -> list[dict[str, float]]:
         """For pairs of a scenario's index and a configuration."""
-        whole = [self.scenarios[index] | parameters for index, parameters in trials]
-        keys = list(map(point_key, whole))
-        if new := {k: each for k, each in zip(keys, whole, strict=True) if k not in self._known}:
+        complete = [self.scenarios[index] | parameters for index, parameters in trials]
+        keys = list(map(point_key, complete))
+        if new := {k: each for k, each in zip(keys, complete, strict=True) if k not in self._known}:
             self._known.update(zip(new, self._measure(list(new.values())), strict=True))
         return [self._known[key] for key in keys]
 
     def check(
-        self, offers: Sequence[tuple[Configuration, Configuration, NDArray[np.intp]]]
+        self, candidates: Sequence[tuple[Configuration, Configuration, NDArray[np.intp]]]
     ) -> list[Cluster]:
-        """For each centre, configuration and members. All is measured in one go."""
-        trials = [(index, each) for _, each, members in offers for index in members.tolist()]
+        """For each centre, configuration and members. All are measured in one batch."""
+        trials = [(index, each) for _, each, members in candidates for index in members.tolist()]
         values = self._values([*enumerate(self.optima), *trials])
         rest = iter(values[len(self.optima) :])
         goal, checked = self.goal, []
-        for centre, parameters, members in offers:
+        for centre, parameters, members in candidates:
             pairs = [(values[index], next(rest)) for index in members]
             own, found = np.array([[each[goal.name] for each in pair] for pair in pairs]).T
             losses = np.where(np.isfinite(found), goal.sign * (found - own), np.inf)
@@ -94,7 +96,7 @@ class Clustering:
         excess = max(self.loss(each) for each in clusters) - admitted
         return sum(each.broken for each in clusters), max(excess, 0.0)
 
-    def least(self, admitted: float) -> list[Cluster]:
+    def fewest(self, admitted: float) -> list[Cluster]:
         """The fewest clusters that are good enough, or else those that come nearest."""
         tried = []
         for count in self._counts():
@@ -104,11 +106,14 @@ class Clustering:
         return min(tried, key=lambda clusters: self.shortfall(clusters, admitted))
 
     def _counts(self) -> Iterator[int]:
-        count, most = 1, min(self.distinct, _MOST_BY_RUNS) if self._by_runs else self.distinct
-        while count < most:
+        count, limit = (
+            1,
+            min(self.distinct, _MAX_CLUSTERS_BY_RUNS) if self._by_runs else self.distinct,
+        )
+        while count < limit:
             yield count
             count += max(1, count // 20)
-        yield most
+        yield limit
 
     def into(self, count: int, admitted: float = np.inf) -> list[Cluster]:
         """A scenario belongs to the nearest centre, as it will at run time: that is what must be
@@ -119,8 +124,8 @@ class Clustering:
         features = self._scenario.features
         served = nearest(features(self._scenario.to_unit(centres)), features(self._places))
         groups = [(centres[n], np.flatnonzero(served == n)) for n in np.unique(served)]
-        offers = [(at, each, own) for at, own in groups for each in self._candidates(own)]
-        checked = self._evaluator.check(offers)
+        candidates = [(at, each, own) for at, own in groups for each in self._candidates(own)]
+        checked = self._evaluator.check(candidates)
         return [
             min(
                 (each for each in checked if each.members is members),

@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from amf.errors import InputError, unknown
+from amf.errors import InputError, command, unknown
 from amf.files import check_format, plain, replacing
+from amf.policy.records import ClusterRecord, PolicyRecord, ScenarioOptimum
 from amf.space import Configuration, Floats, Space, Value, is_number
 from amf.text import read_text
 
@@ -23,64 +24,101 @@ def nearest(places: Floats, points: Floats) -> Any:
 
 
 class Policy:
-    """Gives the configuration for the scenario at hand. Get one from `make_policy` or `load`.
+    """Gives the configuration for the scenario at hand.
 
-    It remembers its last choice, so each run of a model should load its own.
+    Get one from `amf.make_policy` or `Policy.load`. It remembers its last choice, so each run of a
+    model should load its own.
+
+    Attributes
+    ----------
+    changes : int
+        How often `choose` has given another configuration than the time before.
+
+    Examples
+    --------
+    >>> policy
+    <Policy of 2 cluster(s) over b>
     """
 
     def __init__(self, document: Mapping[str, Any]) -> None:
-        self._document = plain(dict(document))
+        self._document: PolicyRecord = plain(dict(document))
         self._space = Space.from_json(document["scenario_parameters"])
         controls = Space.from_json(document["control_parameters"])
         self._tables: dict[str, tuple[Floats, list[Configuration]]] = {}
         for by, rows in (("cluster", self.clusters), ("scenario", self.optima)):
             if not rows:
-                raise InputError("it lists no configuration.")
+                raise InputError("It lists no configuration.")
             scenarios = [self._space.parse(row["scenario"]) for row in rows]
             configurations = [controls.parse(row["parameters"]) for row in rows]
             self._tables[by] = self._space.features(self._space.to_unit(scenarios)), configurations
         self._chosen: Configuration | None = None
         self._calls = 0
         self.changes = 0
-        """How often `choose` has given another configuration than the time before."""
 
     def __repr__(self) -> str:
         return f"<Policy of {len(self.clusters)} cluster(s) over {', '.join(self._space.names)}>"
 
     @property
-    def clusters(self) -> list[dict[str, Any]]:
+    def summary(self) -> PolicyRecord:
+        """All that is known about it: its goal, clusters, optima and losses."""
+        return self._document.copy()
+
+    @property
+    def clusters(self) -> list[ClusterRecord]:
         """Each cluster's central `scenario`, its `parameters`, and what they lose."""
         return list(self._document["clusters"])
 
     @property
-    def optima(self) -> list[dict[str, Any]]:
+    def optima(self) -> list[ScenarioOptimum]:
         """Each `scenario` that was optimised, its best `parameters`, and its `cluster`."""
         return list(self._document["optima"])
 
     def choose(
         self, scenario: Mapping[str, Value], by: str = "cluster", every: int = 1, margin: float = 0
     ) -> Configuration:
-        """The configuration of the nearest "cluster", or of the nearest "scenario".
+        """Gives the configuration for a scenario. Call it at each step of a model.
 
-        Call it at each step. With `every`, it looks only at every so many calls, and repeats its
-        last answer in between. With `margin`, it keeps its last answer until another is nearer by
-        more than that, so that a noisy scenario at a border does not make it flicker. Each
-        parameter's range counts as 1 in a distance.
+        Parameters
+        ----------
+        scenario : dict
+            A value for each scenario parameter.
+        by : str
+            "cluster" for the nearest cluster, or "scenario" for the nearest optimised scenario.
+            Each parameter's range counts as 1 in a distance.
+        every : int
+            It looks only at every so many calls, and repeats its last answer in between.
+        margin : float
+            It keeps its last answer until another is nearer by more than this (hysteresis), so
+            that a noisy scenario at a border does not make it switch back and forth.
+
+        Returns
+        -------
+        dict
+            A value for each of the other parameters.
+
+        Examples
+        --------
+        >>> list(policy.choose({"b": 0.3}, margin=0.1))
+        ['a']
         """
         if by not in self._tables:
             raise InputError(unknown("rule", str(by), self._tables))
         if not (is_number(every) and every >= 1 and every % 1 == 0):
-            raise InputError(f"every is a whole number of calls, at least 1; got {every!r}.")
+            raise InputError(f"every must be an integer of at least 1, not {every!r}.")
         if not (is_number(margin) and margin >= 0):
-            raise InputError(f"margin is a share of the ranges, such as 0.1; got {margin!r}.")
+            raise InputError(
+                f"margin must be a fraction of the ranges, such as 0.1, not {margin!r}."
+            )
         if self._chosen is None or self._calls % every == 0:
-            chosen = self._look(scenario, by, margin)
+            chosen = self._nearest_configuration(scenario, by, margin)
             self.changes += self._chosen is not None and chosen != self._chosen
             self._chosen = chosen
         self._calls += 1
         return dict(self._chosen)
 
-    def _look(self, scenario: Mapping[str, Value], by: str, margin: float) -> Configuration:
+    def _nearest_configuration(
+        self, scenario: Mapping[str, Value], by: str, margin: float
+    ) -> Configuration:
         places, configurations = self._tables[by]
         here = self._space.features(self._space.to_unit([self._space.parse(scenario)]))
         distances = np.linalg.norm(places - here, axis=1)
@@ -90,16 +128,46 @@ class Policy:
         return configurations[int(distances.argmin())]
 
     def save(self, path: str | PathLike[str]) -> None:
-        text = json.dumps({"format": FORMAT} | self._document, indent=1, ensure_ascii=False)
+        """Writes the policy as JSON.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+
+        Examples
+        --------
+        >>> policy.save("lights.json")
+        """
+        stored = {key: value for key, value in self._document.items() if key != "file"}
+        text = json.dumps({"format": FORMAT} | stored, indent=1, ensure_ascii=False)
         with replacing(Path(path)) as stream:
             stream.write(text.encode() + b"\n")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """From a policy.json, or from the results folder that holds one."""
+        """Opens a stored policy.
+
+        Parameters
+        ----------
+        path : path
+            A `policy.json`, or the results folder that holds one.
+
+        Returns
+        -------
+        Policy
+
+        Examples
+        --------
+        >>> policy.save("lights.json")
+        >>> amf.Policy.load("lights.json").clusters == policy.clusters
+        True
+        """
         file = Path(path) / POLICY if Path(path).is_dir() else Path(path)
         if not file.exists():
-            raise InputError("there is no such file. amf policy writes it.", file=str(file))
+            raise InputError(
+                f"There is no such file. Use {command('policy')} to write it.", file=str(file)
+            )
         text = read_text(file)
         try:
             document = json.loads(text)
@@ -110,5 +178,7 @@ class Policy:
                 raise
             why = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
             raise InputError(
-                f"is damaged, or is no policy ({why}). amf policy writes it again.", file=str(file)
+                f"This file is damaged or is not a policy ({why}). "
+                f"Use {command('policy')} to write it again.",
+                file=str(file),
             ) from error

@@ -98,10 +98,6 @@ class SolutionSet:
         """
         return {target.name: (target.low, target.high) for target in self._problem.targets}
 
-    @property
-    def _chance_of(self) -> list[str]:
-        return testable_by_one_run(self._problem)
-
     def __bool__(self) -> bool:
         return self.feasible
 
@@ -128,7 +124,8 @@ class SolutionSet:
 
     def __contains__(self, configuration: Mapping[str, Value]) -> bool:
         view = self._problem.view
-        given = view.mapping.space.parse({**view.fixed, **configuration})
+        given = view.mapping.space.parse(configuration, partial=True)
+        given = view.mapping.space.parse(view.fixed | given)
         if not view.mapping.space.admits(given) or given != given | view.fixed:
             return False
         return bool(self._problem.solves(view.mapping.space.to_unit([given])[:, view.free])[0])

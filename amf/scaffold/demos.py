@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import amf
 from amf.errors import AmfError, InputError
 from amf.space import find_name
 
@@ -28,19 +27,25 @@ class Demo:
         if study.exists():
             return study
         if target.is_file() or (target.is_dir() and any(target.iterdir())):
-            raise InputError("is in the way. Try the demo in another folder.", file=str(target))
+            raise InputError(
+                "The demo needs a new folder of this name, but the name is taken. Start the demo "
+                "in another folder.",
+                file=str(target),
+            )
         try:
             target.mkdir(exist_ok=True)
             for file in self.folder.iterdir():
                 if file.is_file() and file.name != "demo.toml":
                     shutil.copyfile(file, target / file.name)
         except OSError as error:
-            raise AmfError(f"{target} cannot be written: {error.strerror}.") from error
+            raise AmfError(
+                f"{target} cannot be written ({error.strerror}). Start the demo in another folder."
+            ) from error
         return study
 
 
 def bundled_demos() -> dict[str, Demo]:
-    package = Path(amf.__file__).parent
+    package = Path(__file__).parents[1]
     # A wheel has them inside the package; a source checkout, beside it.
     root = package / "bundled" if (package / "bundled").is_dir() else package.parent
     demos = {}

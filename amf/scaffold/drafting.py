@@ -1,11 +1,13 @@
-"""`amf init`: a first study for a model, a table or a SampTool file."""
+"""A first study for a model, a table or a SampTool file."""
 
 import re
 import tomllib
 from pathlib import Path
+from typing import TypedDict
 
 from amf.adapter import Draft, find_adapter
-from amf.errors import InputError
+from amf.errors import InputError, for_caller, option
+from amf.execution.local import core_count
 from amf.files import relative_path, replacing
 from amf.scaffold.samptool import draft_samptool, is_samptool_file
 from amf.study.spec import StudySpec
@@ -14,30 +16,91 @@ from amf.tables import TABLE_SUFFIXES, TableOptions, draft_study
 from amf.workspace import ModelSpec
 
 
+class ColumnRecord(TypedDict):
+    name: str
+    role: str
+    reason: str
+    sure: bool
+
+
+class InitResult(TypedDict):
+    """A study file that was drafted."""
+
+    study: str
+    parameters: list[str]
+    properties: list[str]
+    notes: list[str]
+    """What was guessed or left out."""
+    columns: list[ColumnRecord]
+    """Every column of a table, with the role that it got and why."""
+    runs: int | None
+    """The number of runs that the drafted sample has."""
+    sample_seconds: float | None
+    """About how long they will take on this machine, if the model was run to make the draft."""
+
+
 def write_draft(
-    source: str, output: Path, experiment: str | None, options: TableOptions, force: bool
-) -> Draft:
+    source: str,
+    output: Path,
+    experiment: str | None,
+    parameters: list[str] | None,
+    options: TableOptions,
+    force: bool,
+) -> InitResult:
     if output.exists() and not force:
-        raise InputError("exists already. Name another with -o, or add --force.", file=str(output))
+        raise InputError(
+            f"This file exists already. Name another with {option('--output')}, or add "
+            f"{option('--force', True)} to replace it.",
+            file=str(output),
+        )
     folder = output.absolute().parent
     if not folder.is_dir():
-        raise InputError("there is no such folder.", file=str(output.parent))
+        raise InputError("There is no such folder. Create it first.", file=str(output.parent))
     try:
-        if is_samptool_file(Path(source)):
-            draft = draft_samptool(Path(source), folder)
-        elif Path(source).suffix.lower() in TABLE_SUFFIXES:
-            draft = draft_study(Path(source), folder, options)
-        else:
-            draft = _draft_model(source, folder, experiment)
+        draft = _draft(source, folder, experiment, parameters, options)
     except InputError as error:
         if error.key == "model.path":  # there is no study yet whose key that could be
             error.key = None
         raise
     text = study_text(draft)
-    StudySpec.check(tomllib.loads(text), folder)
+    tables = StudySpec.check(tomllib.loads(text), folder).tables
     with replacing(output) as stream:
         stream.write(text.encode())
-    return draft
+    runs = tables.sample.points * tables.sample.replications if tables.model else None
+    seconds = draft.run_seconds * runs / core_count() if draft.run_seconds and runs else None
+    return {
+        "study": str(output),
+        "parameters": list(tables.parameters),
+        "properties": list(tables.properties),
+        "notes": draft.notes,
+        "columns": [
+            ColumnRecord(name=name, role=role, reason=reason, sure=sure)
+            for name, role, reason, sure in draft.columns
+        ],
+        "runs": runs,
+        "sample_seconds": seconds,
+    }
+
+
+def _draft(
+    source: str,
+    folder: Path,
+    experiment: str | None,
+    parameters: list[str] | None,
+    options: TableOptions,
+) -> Draft:
+    samptool = is_samptool_file(Path(source))
+    if not samptool and Path(source).suffix.lower() in TABLE_SUFFIXES:
+        return draft_study(Path(source), folder, options, parameters)
+    for flag, value in (("--parameters", parameters), ("--sheet", options.sheet)):
+        if value is not None:
+            raise InputError(
+                f"{option(flag)} goes only with a table of results. Leave it out, and choose the "
+                "parameters by editing the study file afterwards."
+            )
+    if samptool:
+        return draft_samptool(Path(source), folder)
+    return _draft_model(source, folder, experiment)
 
 
 def _draft_model(source: str, folder: Path, experiment: str | None) -> Draft:
@@ -49,13 +112,14 @@ def _draft_model(source: str, folder: Path, experiment: str | None) -> Draft:
     except InputError:
         if Path(source).is_file():
             raise InputError(
-                "is no NetLogo model, Python model or table. For a program, write its study by "
-                'hand, starting from: [model] command = ["./sim", "--rate", "{rate}", "--seed", '
-                '"{seed}"]',
+                "This is not a NetLogo model, a Python model or a table. For a program, write the "
+                'study by hand, with command = ["./sim", "{rate}", "{seed}"] under [model].',
                 file=source,
             ) from None
         if re.fullmatch(r"[\w -]+", source):
-            mend = f'For a model of NetLogo\'s library, write: amf init "library:{source}"'
-            raise InputError(f"there is no such file. {mend}", file=source) from None
+            call = for_caller(f'amf init "library:{source}"', f'amf.init("library:{source}")')
+            raise InputError(
+                f"There is no such file. For a model of NetLogo's library, use {call}.", file=source
+            ) from None
         raise
     return adapter.draft(model, experiment)

@@ -5,12 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from amf.errors import InputError, warn
+from amf.errors import InputError, option, warn
 from amf.files import fingerprint, hash_file, relative_path
-from amf.store.identity import ModelIdentity, Setup
+from amf.store.identity import ModelIdentity
 from amf.store.results import FORWARD, MANIFEST, RUNS, Results
 from amf.store.runs import FORMAT as RUNS_FORMAT
 from amf.store.runs import Run, RunStore
+from amf.store.setups import Setup
 from amf.study.reading import read_toml
 from amf.study.spec import StudySpec, naming
 
@@ -35,7 +36,11 @@ class Project:
                 return cls(StudySpec.check(read_toml(path), path.parent), results, path)
         manifest = results.manifest()
         if "study" not in manifest:
-            raise InputError("holds only a mapping, and no study.", file=str(path))
+            raise InputError(
+                "This folder holds only a saved mapping. Give a study file, or the results folder "
+                "of a study.",
+                file=str(path),
+            )
         live = FROM_PYTHON if manifest.get("live") else None
         with naming(str(results / MANIFEST)):
             spec = StudySpec.check(manifest["study"], results.study_folder, live)
@@ -46,7 +51,7 @@ class Project:
         if points is None:
             return replace(self)
         if points < 1:
-            raise InputError(f"points must be at least 1; got {points}.")
+            raise InputError(f"{option('--points')} must be at least 1, not {points}.")
         sample = self.spec.tables.sample.model_copy(update={"points": points})
         tables = self.spec.tables.model_copy(update={"sample": sample})
         return replace(self, spec=replace(self.spec, tables=tables))
@@ -60,13 +65,16 @@ class Project:
     @property
     def live(self) -> Any:
         if self.spec.live is FROM_PYTHON:
-            raise InputError("this study was made in Python; carry on with it from there.")
+            raise InputError(
+                "This study's model or table was an object in Python, so it is not stored here. "
+                "Use the amf.Study that made these results."
+            )
         return self.spec.live
 
     @cached_property
     def identity(self) -> ModelIdentity:
         self.live  # noqa: B018 - refuses a model that exists only in another process
-        return ModelIdentity(self.spec.model)
+        return ModelIdentity(self.spec.model, self.results / RUNS)
 
     @property
     def current_setup(self) -> Setup:
@@ -78,7 +86,7 @@ class Project:
         return Setup(**stored) if stored else None
 
     def open_store(self) -> RunStore:
-        """For reading. A results folder is judged by the model that made it."""
+        """For reading. A results folder has the runs of the model that made it."""
         self.spec.model_table  # noqa: B018 - refuses a study that has only a table
         setup = (self.recalled and self.stored_setup) or self._setup_for_reading
         return RunStore(self.results / RUNS, setup)
@@ -94,7 +102,7 @@ class Project:
             stored = self.stored_setup
             if not (same and stored and stored.seed == self.spec.tables.sample.seed):
                 raise
-            warn(f"using the stored runs without their model: {error.message}")
+            warn(f"The stored runs are used without their model. {error.message}")
             return stored
 
     def _storable_tables(self) -> Any:
@@ -112,7 +120,7 @@ class Project:
         return found
 
     def note_new_runs(self) -> None:
-        """So that a query can say that the mapping is behind, without opening the store."""
+        """So that a query can warn of runs that the mapping lacks, without opening the store."""
         if entry := self.results.entry(FORWARD):
             self.results.record({FORWARD: entry | {"behind": True}})
 

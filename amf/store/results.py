@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from amf.errors import AmfError, InputError
+from amf.errors import AmfError, InputError, option
 from amf.files import check_format, hash_file, replacing
 from amf.text import read_bytes
 
@@ -24,12 +24,12 @@ MANIFEST = "manifest.json"
 
 def _likely_study(given: Path) -> str:
     if (renamed := given.with_name(f"{given.name}.txt")).exists():
-        return f" There is {renamed}; take the .txt off its name."
+        return f" There is a file {renamed}, so take the .txt off its name."
     studies = sorted(path.name for path in given.parent.glob("*.toml"))
     if "=" in given.name:
-        return f" The study comes first, as in: {(studies or ['study.toml'])[0]} {given}"
+        return f" The study comes first, as in '{(studies or ['study.toml'])[0]} {given}'."
     near = difflib.get_close_matches(given.name, studies, n=1, cutoff=0.5)
-    return f" Did you mean {given.with_name(near[0])}?" if near else ""
+    return f" Did you mean {given.with_name(near[0])}?" if near else " Check the path."
 
 
 class Results:
@@ -40,18 +40,20 @@ class Results:
     def of(cls, study: Path, out: Path | None = None) -> "Results":
         """The results that belong to a study file, or the results folder itself."""
         if not study.exists():
-            missing = f"there is no such study file or results folder.{_likely_study(study)}"
+            missing = f"There is no such study file or results folder.{_likely_study(study)}"
             raise InputError(missing, file=str(study))
         if not study.is_dir():
             return cls(out or study.with_suffix(".amf"))
         if not (study / MANIFEST).exists():
             inside = study / "study.toml"
-            hint = f" Did you mean {inside}?" if inside.exists() else ""
+            hint = f"Did you mean {inside}?" if inside.exists() else "Give a study file instead."
             raise InputError(
-                f"is not a results folder: it has no {MANIFEST}.{hint}", file=str(study)
+                f"This is not a results folder, since it has no {MANIFEST}. {hint}", file=str(study)
             )
         if out is not None and out.resolve() != study.resolve():
-            raise InputError("--out goes with a study file, not with a results folder.")
+            raise InputError(
+                f"{option('--out')} goes with a study file, not with a results folder. Remove it."
+            )
         return cls(study)
 
     def __truediv__(self, name: str) -> Path:
@@ -61,7 +63,10 @@ class Results:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise AmfError(f"{self.folder} cannot be created: {error.strerror}.") from error
+            raise AmfError(
+                f"{self.folder} cannot be created ({error.strerror}). "
+                f"Choose another results folder with {option('--out')}."
+            ) from error
 
     def manifest(self) -> dict[str, Any]:
         path = self / MANIFEST
@@ -75,7 +80,8 @@ class Results:
             raise
         except (ValueError, AttributeError, KeyError, TypeError):
             raise InputError(
-                "is damaged. Delete it and run the study file again; no stored run is repeated.",
+                "This file is damaged. Delete it and run the study file again. No stored run will "
+                "be repeated.",
                 file=str(path),
             ) from None
         return manifest
@@ -94,7 +100,7 @@ class Results:
         return written is not None and written != hash_file(self / name)
 
     def write(self, name: str, save: Callable[[Path], None], **entry: Any) -> None:
-        """If this is cut short, the manifest does not vouch for the file."""
+        """If this is cut short, the manifest does not list the file as up to date."""
         check_format(self / name, self.entry(name).get("format", 1), entry["format"])
         self.create()
         self.record({name: {}})

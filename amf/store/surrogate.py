@@ -60,7 +60,8 @@ class Surrogate:
         method: str = "auto",
         granularity: int | None = None,
     ) -> "SolutionSet":
-        return self.reverse(granularity).invert(targets, fixed or {}, method)
+        held = {} if fixed is None else self.forward.space.parse(fixed, partial=True)
+        return self.reverse(granularity).invert(targets, held, method)
 
     def reverse(self, granularity: int | None = None) -> "ReverseMapping":
         """Only the knots of the study's own granularity are stored."""

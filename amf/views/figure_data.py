@@ -12,7 +12,6 @@ from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.properties.dataset import Curve, Dataset
 from amf.space import Configuration, Floats, Parameter, Space, find_name, show
-from amf.store.results import CELLS as CELLS
 from amf.store.results import FORWARD, MEASUREMENTS
 from amf.store.status import StatusResult
 from amf.store.surrogate import Surrogate

@@ -1,55 +1,45 @@
 """Gathering what pages and figures show: the meta-model, and the runs where they are at hand."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
-from amf.api.metamodel import MetaModel
-from amf.errors import AmfError, InputError, noting_warnings
+from amf.errors import AmfError, InputError, command
 from amf.expression import identifier, parse
-from amf.pipeline.map_stage import table_configurations, table_options
-from amf.pipeline.staleness import open_checked
 from amf.properties.dataset import Curve
+from amf.properties.from_table import table_configurations, table_options
 from amf.properties.language import RunView, read_names
 from amf.properties.measurer import Measurer
 from amf.space import Configuration, Space
 from amf.store.project import Project
 from amf.store.results import RUNS
-from amf.store.status import status
+from amf.store.status import StatusResult, status
+from amf.store.surrogate import Surrogate
 from amf.study.spec import StudySpec
 from amf.tables import read_runs
-from amf.views.figure_data import FigureData
+from amf.views.figure_data import FigureData, NoStatus
 from amf.workspace import Readings, Series
 
-_LARGEST_TABLE_READ_AGAIN = 30e6
+_MAX_TABLE_BYTES = 30e6
+"""A larger table would take many seconds to read again, only to draw a few runs from it."""
 
 
-def open_subject(study: Path, out: Path | None = None) -> FigureData:
-    with noting_warnings() as warnings:
-        meta = open_checked(study, out)
-    subject = subject_of(meta)
-    subject.warnings = warnings
-    return subject
-
-
-def subject_of(meta: MetaModel, project: Project | None = None) -> FigureData:
-    """Without a project, the study is the one that the results folder recalls, if any."""
-    if (
-        project is None
-        and meta._surrogate.results is not None
-        and "study" in meta._surrogate.results.manifest()
-    ):
-        project = Project.load(meta._surrogate.results.folder)
+def gather_figure_data(
+    surrogate: Surrogate, project: Project | None = None, warnings: Sequence[str] = ()
+) -> FigureData:
+    """Without a project, the study is the one that the results folder was made from, if any."""
+    results = surrogate.results
+    if project is None and results is not None and "study" in results.manifest():
+        project = Project.load(results.folder)
     if project is None:
-        return FigureData(meta._surrogate)
-    runs_of = partial(_fitted_runs, project, meta._forward.space)
-    return FigureData(meta._surrogate, cache(partial(_status, project)), runs_of)
+        return FigureData(surrogate, warnings=list(warnings))
+    runs_of = partial(_fitted_runs, project, surrogate.forward.space)
+    return FigureData(surrogate, cache(partial(_status, project)), runs_of, list(warnings))
 
 
-def _status(project: Project) -> dict[str, Any]:
+def _status(project: Project) -> StatusResult | NoStatus:
     stored = project.spec.tables.model is not None and (project.results / RUNS).exists()
     return status(project) if stored else {}
 
@@ -79,7 +69,7 @@ def _readings(
         return
     source = project.live if spec.live is not None else spec.folder / spec.tables.data.path
     if isinstance(source, Path) and not (
-        source.is_file() and source.stat().st_size < _LARGEST_TABLE_READ_AGAIN
+        source.is_file() and source.stat().st_size < _MAX_TABLE_BYTES
     ):
         return
     observe = {name: observation.value for name, observation in spec.observe.items()}
@@ -96,7 +86,9 @@ def fitted_series(
     """The part of a run that a `fit(…)` property is fitted to; None if its `given` fails."""
     entry = spec.tables.properties.get(curve)
     if entry is None or not isinstance(call := parse(entry.value or "0"), ast.Call):
-        raise InputError(f"the study no longer has a fitted curve {curve!r}.")
+        raise InputError(
+            f"The study no longer has a fitted curve {curve!r}. Use {command('run')} first."
+        )
     given = parse(entry.given or "1")
     fixed = spec.tables.model.fixed if spec.tables.model else {}
     constants = {identifier(name): value for name, value in (fixed | configuration).items()}

@@ -33,3 +33,8 @@ def render(template: str, **values: Any) -> str:
     environment.filters["duration"] = duration
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template(template).render(values)
+
+
+def page_sources() -> list[Path]:
+    """The templates, scripts and styles. A stored page is out of date when one of them changes."""
+    return sorted([*STATIC.iterdir(), *STATIC.with_name("templates").iterdir()])

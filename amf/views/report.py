@@ -18,8 +18,7 @@ from amf.views.pages import STATIC, plotly_script, render
 from amf.views.plotly_backend import chart_json
 from amf.views.summary import accuracies_of, range_of, source_of
 
-FORMAT = 2
-"""Increase it whenever the page changes, so that stored reports are written again."""
+FORMAT = 1
 
 # These limits keep the report within the time and size that benchmarks/views.py allows it.
 _MAX_PROPERTIES = 16

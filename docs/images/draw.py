@@ -16,12 +16,12 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
+import amf
+from amf.api.loading import loader_for
 from amf.views.chart import Chart
 from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView
-from amf.views.gathering import open_subject
 from amf.views.matplotlib_backend import draw
-from amf.views.report_file import write_report
 
 HERE = Path(__file__).parent
 WANTED = {"sheep_mean": (140, 180), "wolves_mean": (90, 110)}
@@ -34,7 +34,7 @@ def keep(name: str, png: bytes) -> None:
 
 
 def overview(study: Path) -> None:
-    data = open_subject(study)
+    data = loader_for(study).figure_data()
     surrogate, centre = data.surrogate, data.space.centre()
     axes = data.focus(["wolves_mean"], ["grass_regrowth_time", "sheep_reproduce"], {})
     held = {name: value for name, value in centre.items() if name not in axes.parameters}
@@ -58,7 +58,7 @@ def overview(study: Path) -> None:
 
 
 def pages(study: Path) -> None:
-    report = Path(write_report(open_subject(study))["path"]).resolve()
+    report = Path(amf.report(study)["path"]).resolve()
     command = [sys.executable, "-m", "amf", "explore", study, "--json", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as server, sync_playwright() as driver:
         try:

@@ -81,7 +81,7 @@ def test_predict_a_table_as_a_spreadsheet_saved_it(study, tmp_path):
 def test_an_empty_cell_of_a_table_is_named(study, tmp_path):
     table = write(tmp_path / "asked.csv", "rate,size,mode\n0.25,20,slow\n0.5,20,\n")
     refused = run_amf("predict", study, "--table", table, status=2)
-    assert "in data row 2, mode is empty" in refused.stderr
+    assert "Data row 2 cannot be used. mode is empty" in refused.stderr
 
 
 def test_invert_and_verify(study):
@@ -99,7 +99,7 @@ def test_invert_and_verify(study):
 def test_invert_near_and_fixed(study):
     printed = run_amf("invert", study, "early>15", "--fix", "mode=slow", "--near", "size=12").stdout
     assert printed.startswith("early=15..: the solutions fill")
-    assert "chance for one run" in printed
+    assert "probability that one run is on target" in printed
 
 
 def test_no_solution_is_an_answer(study):
@@ -138,15 +138,12 @@ def test_replay(study):
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "parquet", "xlsx"])
 def test_export(study, tmp_path, suffix):
-    from amf.store.export import export
-    from amf.store.project import Project
-
     read = {"parquet": pd.read_parquet, "xlsx": pd.read_excel, "tsv": pd.read_table}.get(
         suffix, pd.read_csv
     )
     for what, rows in {"dataset": 48, "runs": 96, "series": 96 * 60}.items():
         path = tmp_path / f"{what}.{suffix}"
-        assert export(Project.load(study), what, path) == len(read(path)) == rows
+        assert amf.Study.load(study).export(path, what)["rows"] == len(read(path)) == rows
     assert set(read(path)["mode"]) == {"slow", "'=fast" if suffix in ("csv", "tsv") else "=fast"}
     if suffix == "xlsx":
         cells = openpyxl.load_workbook(tmp_path / "runs.xlsx").active.iter_rows()
@@ -166,7 +163,7 @@ def test_exported_series_make_the_same_dataset(study, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["predict", "rate=1"], "give a value for size (10 to 30"),
+        (["predict", "rate=1"], "Give a value for size (10 to 30"),
         (["predict", "rate", "=", "1"], "as name=value"),
         (["invert", "erly=1"], "Did you mean 'early'"),
         (["train", "--regressor", "knnn"], "Did you mean 'knn'"),
@@ -203,7 +200,7 @@ def test_debug_shows_the_traceback(study):
         ("study.toml", "model.py:run", "modle.py:run", "model.path: "),
         ("study.toml", '"gp"', '"gpp"', "train.regressor: .*Did you mean 'gp'"),
         ("study.toml", "[train]", "[invert]\ngranularity = 9999999\n[train]", "invert.granularity"),
-        ("study.toml", "[model]", '[model]\ngo = "step"', "model.go: has no meaning"),
+        ("study.toml", "[model]", '[model]\ngo = "step"', "model.go: This key has no meaning"),
         ("model.py", "import helper", "import helpr", "model.path: .*helpr"),
     ],
 )

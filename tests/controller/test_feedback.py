@@ -71,12 +71,12 @@ def test_a_missing_measurement_changes_nothing_and_a_wild_one_little(meta):
 
 
 def test_an_impossible_target_is_warned_of(meta):
-    with pytest.warns(amf.AmfWarning, match="no configuration is predicted to give y=9"):
+    with pytest.warns(amf.AmfWarning, match="No configuration is predicted to give y=9"):
         assert not Controller(meta, {"y": 9}).within_reach
 
 
 def test_wrong_input_is_refused(meta):
-    with pytest.raises(amf.InputError, match="gain is above 0"):
+    with pytest.raises(amf.InputError, match="gain must be above 0"):
         Controller(meta, {"y": 1}, gain=0)
     with pytest.raises(amf.InputError, match="nothing to steer by"):
         Controller(meta, {"y": 1}, {"a": 0, "b": 0, "n": 1})

@@ -82,7 +82,7 @@ def test_the_latest_steps_are_measured_as_a_whole_run(room):
 
 
 def test_a_model_that_stops_or_fails_is_reported(room):
-    with pytest.warns(amf.AmfWarning, match="stopped by itself, after step 50"):
+    with pytest.warns(amf.AmfWarning, match="stopped by itself after step 50"):
         steer(room, changes={52: {"draught": -1}})
     with pytest.raises(amf.AmfError, match="stopped before the first measurement"):
         steer(room, changes={5: {"draught": -1}})

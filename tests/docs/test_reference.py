@@ -1,6 +1,5 @@
 """The manual names only what exists, and leaves out nothing public."""
 
-import doctest
 import re
 import tomllib
 
@@ -43,11 +42,3 @@ def test_every_command_key_and_name_is_described():
     assert [key for key in keys if not re.search(rf"[`.]{key}[`\] ]", MANUAL)] == []
     assert [name for name in COMMANDS if f"`amf {name}" not in MANUAL] == []
     assert [name for name in amf.__all__ if not re.search(rf"`(amf\.)?{name}\b", MANUAL)] == []
-
-
-@pytest.mark.parametrize("name", ["fit", "optimize", "Controller"])
-def test_the_examples_in_docstrings(name):
-    (example,) = (
-        each for each in doctest.DocTestFinder().find(getattr(amf, name)) if each.examples
-    )
-    assert doctest.DocTestRunner().run(example).failed == 0

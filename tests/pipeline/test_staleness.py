@@ -29,11 +29,9 @@ def edit(study, before, after):
 
 
 def redone(study, points=None):
-    from amf.pipeline.stages import run_all
-    from amf.progress import silent
-    from amf.store.project import Project
-
-    report = run_all(Project.load(study).with_points(points), 1, None, False, silent)[1]
+    loaded = amf.Study.load(study)
+    loaded.run(points=points, workers=1)
+    report = loaded.summary
     return report["sample"]["new"], report["map"]["redone"], report["train"]["redone"]
 
 
@@ -75,7 +73,7 @@ def test_what_only_looks_like_a_comment_counts(tmp_path, one, other):
 
 def test_a_query_says_when_the_mapping_has_not_seen_the_latest_runs(study):
     amf.Study.load(study).sample(points=20, workers=1)
-    assert "runs were added" in amf_json("predict", study, "a=0.5", "b=0.5")["warnings"][0]
+    assert "Runs were added" in amf_json("predict", study, "a=0.5", "b=0.5")["warnings"][0]
     redone(study)
     assert amf_json("predict", study, "a=0.5", "b=0.5")["warnings"] == []
 
@@ -96,10 +94,8 @@ def test_verifying_a_configuration_twice_makes_other_runs(study):
 
 def test_a_changed_property_costs_no_run(study):
     edit(study, "mean(level)", "max(level)")
-    with pytest.warns(amf.AmfWarning, match="the study has changed"):
-        from amf.pipeline.staleness import open_checked
-
-        open_checked(study)
+    with pytest.warns(amf.AmfWarning, match="The study has changed"):
+        amf.load(study)
     assert redone(study) == (0, True, True)
 
 

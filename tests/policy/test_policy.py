@@ -25,7 +25,8 @@ STUDY = """
 def trained(folder, text=STUDY):
     """The best effort equals the load, so k even clusters lose 1 / (2k)² at worst."""
     load, effort = np.mgrid[0:1:8j, 0:1:8j].reshape(2, -1)
-    columns = {"load": load, "effort": effort, "miss": (load - effort) ** 2, "spent": load + effort}
+    miss = 0.1 + (load - effort) ** 2  # predictions that are cut off at 0 would tie
+    columns = {"load": load, "effort": effort, "miss": miss, "spent": load + effort}
     pd.DataFrame(columns).to_csv(folder / "runs.csv", index=False)
     amf.Study.load(study := write(folder / "study.toml", text), progress=False).train()
     return study
@@ -86,15 +87,15 @@ def test_constraints_that_nothing_meets_leave_the_policy_alone(study, stored):
 def test_a_study_without_a_scenario_parameter_is_told_how_to_mark_one(tmp_path):
     study = write(tmp_path / "study.toml", STUDY.replace(', role = "scenario"', ""))
     error = run_amf("policy", study, "--minimize", "miss", status=2).stderr
-    assert "study.toml: parameters: none is a scenario parameter" in error
+    assert "study.toml: parameters: There is no scenario parameter" in error
 
 
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
         ({"clusters": 9, "scenarios": 4}, "4 scenarios cannot fill 9 clusters"),
-        ({"loss": -1}, "loss is 0 or more"),
-        ({"fixed": {"load": 0.5}}, "every scenario parameter is fixed"),
+        ({"loss": -1}, "loss must be 0 or more"),
+        ({"fixed": {"load": 0.5}}, "Every scenario parameter is fixed"),
         ({"fixed": {"effort": 0.5}}, "nothing left to choose"),
         ({"where": {"spent": 1}}, "cannot hit one value"),
         ({"on_model": True}, "needs a model"),
@@ -158,11 +159,11 @@ def test_a_margin_stops_the_flicker_at_a_border(policy):
     ("arguments", "message"),
     [
         (({"lode": 1},), "Did you mean 'load'"),
-        (({},), "give a value for load"),
-        (({"load": np.nan},), "load must be a number"),
+        (({},), "Give a value for load"),
+        (({"load": np.nan},), "load is empty"),
         (({"load": 1}, "clusters"), "Did you mean 'cluster'"),
-        (({"load": 1}, "cluster", 0), "every is a whole number"),
-        (({"load": 1}, "cluster", 1, -0.1), "margin is a share"),
+        (({"load": 1}, "cluster", 0), "every must be an integer"),
+        (({"load": 1}, "cluster", 1, -0.1), "margin must be a fraction"),
     ],
 )
 def test_a_wrong_scenario_or_rule_is_refused(policy, arguments, message):

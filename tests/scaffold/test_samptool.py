@@ -4,9 +4,7 @@ import tomllib
 
 import pytest
 
-from amf import InputError
-from amf.scaffold.drafting import write_draft
-from amf.tables import TableOptions
+from amf import InputError, init
 
 FILE = """\
 DEF 7 "Village" 1 1
@@ -24,8 +22,8 @@ OUT "CC" float "share of co-operation"
 
 def drafted(tmp_path, text, name="village.txt", encoding="utf-8"):
     (tmp_path / name).write_bytes(text.encode(encoding))
-    draft = write_draft(str(tmp_path / name), tmp_path / "study.toml", None, TableOptions(), True)
-    return tomllib.loads((tmp_path / "study.toml").read_text("utf-8")), draft.notes
+    draft = init(tmp_path / name, tmp_path / "study.toml")
+    return tomllib.loads((tmp_path / "study.toml").read_text("utf-8")), draft["notes"]
 
 
 @pytest.mark.parametrize(
@@ -57,19 +55,19 @@ def test_every_kind_of_line_is_carried_over(tmp_path, text, name, encoding):
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
-        ("lin 0.1", "lin 0,1", "line 7: '0,1' is not a number"),
-        ("var 4 8", "var 8 4", "line 6: min .8. is above max"),
-        ("var 4 8", "var 4.5 8", "line 6: 4.5 is not whole"),
-        ("var 4 8 lin 1 0", "var 4 8", "line 6: write it as INP"),
-        ("lin 0.1 0", "lin 0", "line 7: 'prob. of a game' is not a number"),
-        ("1e-4", "0", "line 8: .* needs a min above 0"),
-        ("int fix", "int fixed", "line 5: 'fixed' is an unknown treatment"),
-        ('INP "W"', 'IMP "W"', "line 9: unknown kind of line"),
-        ('"W"', '"B"', "line 9: B stands twice"),
-        ("OUT", "# OUT", "no OUT line"),
+        ("lin 0.1", "lin 0,1", "Line 7 .* '0,1' is not a number"),
+        ("var 4 8", "var 8 4", "Line 6 .* min .8. is above max"),
+        ("var 4 8", "var 4.5 8", "Line 6 .* 4.5 is not an integer"),
+        ("var 4 8 lin 1 0", "var 4 8", "Line 6 .* Write it as INP"),
+        ("lin 0.1 0", "lin 0", "Line 7 .* 'prob. of a game' is not a number"),
+        ("1e-4", "0", "Line 8 .* needs a min above 0"),
+        ("int fix", "int fixed", "Line 5 .* 'fixed' is an unknown treatment"),
+        ('INP "W"', 'IMP "W"', "Line 9 .* 'IMP' is an unknown kind"),
+        ('"W"', '"B"', "Line 9 .* B is listed twice"),
+        ("OUT", "# OUT", "Add an OUT line"),
     ],
 )
-def test_a_slip_is_named_with_its_line(tmp_path, right, wrong, message):
+def test_a_mistake_is_named_with_its_line(tmp_path, right, wrong, message):
     with pytest.raises(InputError, match=message):
         drafted(tmp_path, FILE.replace(right, wrong))
     assert not (tmp_path / "study.toml").exists()

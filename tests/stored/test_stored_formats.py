@@ -8,10 +8,8 @@ import pandas as pd
 import pytest
 
 import amf
-from amf.store.export import export
-from amf.store.project import Project
 
-pytestmark = pytest.mark.filterwarnings("ignore:left out 2 failed runs")
+pytestmark = pytest.mark.filterwarnings("ignore:AMF left out 2 failed runs")
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format_*")), ids=lambda path: path.name)
@@ -36,7 +34,7 @@ def test_its_runs_are_whole_and_are_not_made_again(stored):
     study = amf.Study.load(stored / "study.toml", out=stored / "results", progress=False)
     assert study.status()["runs"] == {"done": 78, "failed": 2, "pending": 0}
     assert study.sample()["new"] == 0
-    assert export(Project.load(stored / "results"), "series", stored / "series.csv") == 78 * 12
+    assert amf.Study.load(stored / "results").export(stored / "s.csv", "series")["rows"] == 78 * 12
     dataset = pd.read_csv(stored / "results/dataset.csv")
     (stored / "results/measurements.npz").unlink()
     pd.testing.assert_frame_equal(study.map()[list(dataset)[:20]], dataset.iloc[:, :20])

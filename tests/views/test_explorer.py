@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+from amf.api.loading import loader_for
 from amf.errors import InputError
 from amf.execution.options import ExecutionOptions
 from amf.views.explorer.answers import Explorer
@@ -16,7 +17,6 @@ from amf.views.explorer.messages import Invert, Predict, Run
 from amf.views.explorer.model_trials import ModelTrials
 from amf.views.explorer.server import listen
 from amf.views.explorer.snippets import netlogo_commands, python_arguments
-from amf.views.gathering import open_subject
 from amf_adapters.netlogo.language import literals, tokens
 from views.pond import FAILURE, HARVEST, SEASON, SEASONS, STOCK, stock
 
@@ -71,7 +71,7 @@ def test_it_serves_only_its_own_files(explorer):
 @pytest.mark.parametrize(
     ("path", "question", "cause"),
     [
-        ("/predict", {"parameters": {"rate": 1}}, "give a value for"),
+        ("/predict", {"parameters": {"rate": 1}}, "Give a value for"),
         ("/predict", {"parameters": HERE, "shown": "surpls"}, "Did you mean 'surplus'"),
         ("/run", {"parameters": HERE | {"rate": 11}}, "it is 0.1 to 10"),
         ("/run", {"parameters": HERE | {SEASON: "other"}}, "unknown value of season"),
@@ -109,8 +109,9 @@ def test_runs_have_new_seeds_and_failures_are_reported(explorer):
 
 
 def opened(path):
-    subject = open_subject(path)
-    return Explorer(subject, ModelTrials(subject, path, None, ExecutionOptions(1)))
+    loader = loader_for(path)
+    data = loader.figure_data()
+    return Explorer(data, ModelTrials(data, lambda: loader.project, ExecutionOptions(1)))
 
 
 def test_a_folder_without_its_model_answers_all_but_runs(study, tmp_path):

@@ -13,8 +13,6 @@ import pytest
 import amf
 from amf.store.results import Results
 from amf.views import report_file as report_stage
-from amf.views.gathering import open_subject
-from amf.views.report_file import write_report
 from support import amf_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::amf.AmfWarning")
@@ -59,7 +57,7 @@ def test_a_report_that_cannot_be_written_does_not_cost_the_run(copied):
     path.unlink()
     path.mkdir()
     Results(path.parent).record({"report.html": {}})
-    with pytest.warns(amf.AmfWarning, match=r"all is done but the report.*cannot be written"):
+    with pytest.warns(amf.AmfWarning, match=r"report could not be written.*cannot be written"):
         meta = amf.Study.load(copied, progress=False).run(workers=1)
     assert meta.properties
 
@@ -85,13 +83,13 @@ def test_a_folder_without_its_model_and_runs_still_has_its_curves(study, tmp_pat
     sent = shutil.copytree(study.with_suffix(".amf"), tmp_path / "sent.amf")
     assert "a run" in labels(charts_in(sent / "report.html")["curves"])
     (sent / "runs.sqlite").unlink()
-    assert write_report(open_subject(sent))["redone"]
+    assert amf.report(sent)["redone"]
     assert labels(charts_in(sent / "report.html")["curves"]) == ["fitted to a run", "predicted"]
 
 
 def test_a_mapping_alone_has_a_report(bowl, tmp_path):
     bowl.save(tmp_path / "bowl.amf")
-    write_report(open_subject(tmp_path / "bowl.amf"), tmp_path / "bowl.html")
+    amf.report(tmp_path / "bowl.amf", tmp_path / "bowl.html")
     shown = ["accuracy", "response", "map", "sensitivity", "sample"]
     assert list(charts_in(tmp_path / "bowl.html")) == shown
 

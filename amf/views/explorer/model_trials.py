@@ -1,10 +1,10 @@
 """Runs that the explorer asks for. The model stays open between them: NetLogo starts slowly."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-from amf.errors import AmfError, InputError
+from amf.errors import AmfError, InputError, command
 from amf.execution.executor import Executor
 from amf.execution.options import ExecutionOptions
 from amf.properties.measurer import Measurer
@@ -20,24 +20,26 @@ from amf.workspace import Readings
 
 class ModelTrials(Trials):
     def __init__(
-        self, subject: FigureData, study: Path, out: Path | None, where: ExecutionOptions
+        self, data: FigureData, open_project: Callable[[], Project], execution: ExecutionOptions
     ) -> None:
-        self._curves = [curve.name for curve in subject.forward.curves]
-        self._where, self._made = where, 0
+        self._curves = [curve.name for curve in data.forward.curves]
+        self._execution, self._made = execution, 0
         self._executor: Executor | None = None
         self._closing = threading.Event()
         # One thread for all runs: an executor serves one caller, and outlives any request.
         self._thread = ThreadPoolExecutor(1)
         try:
-            self._project = Project.load(study, out)
+            self._project = open_project()
             self._measurer = Measurer(self._project.spec)
-            if self._project.spec.space != subject.space:
-                raise InputError("the study's parameters have changed; amf run catches up.")
+            if self._project.spec.space != data.space:
+                raise InputError(
+                    f"The study's parameters have changed. Use {command('run')} first."
+                )
             self._project.current_setup  # noqa: B018 - reads the model's files
         except AmfError as error:
-            self.obstacle = f"The model cannot be run from here: {error}"
-        if "model" not in subject.study:
-            origin = "was learnt from a table" if subject.study else "comes without its study"
+            self.obstacle = f"The model cannot be run from here. {error}"
+        if "model" not in data.study:
+            origin = "was learnt from a table" if data.study else "comes without its study"
             self.obstacle = f"This meta-model {origin}, so there is no model to run."
 
     def run(self, configuration: Configuration, count: int) -> list[Trial]:
@@ -49,17 +51,17 @@ class ModelTrials(Trials):
         numbers = range(self._made, self._made + count)
         self._made += count
         tasks = [Task(configuration, run_seed(seed, point, -1 - n), point, n) for n in numbers]
-        self._executor = self._executor or self._where.executor(self._project)
+        self._executor = self._executor or self._execution.executor(self._project)
         outcomes: list[Outcome] = []
         for finished in self._executor.run(tasks):
             if self._closing.is_set():
-                raise AmfError("the explorer was stopped.")
+                raise AmfError("The explorer was stopped.")
             outcomes += [outcome for _, outcome in finished]
         return [self._trial(configuration, outcome) for outcome in outcomes]
 
     def _trial(self, configuration: Configuration, outcome: Outcome) -> Trial:
         if outcome.series is None:
-            return Trial({}, {}, outcome.error or "no reason was given")
+            return Trial({}, {}, outcome.error or "The run failed without an error message.")
         readings = Readings(decode_series(outcome.series), outcome.steps or 0.0)
         values = self._measurer.measure(configuration, readings)
         spec = self._project.spec

@@ -1,0 +1,150 @@
+"""`invert`: a solution set in summary, with suggestions that may be verified and drawn."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
+
+from amf.api.loading import Location, Source, loader_for
+from amf.errors import InputError, option
+from amf.reverse.display import chance_in_words as chance_in_words
+from amf.reverse.display import loosening_in_words as loosening_in_words
+from amf.reverse.display import shape_in_words as shape_in_words
+from amf.reverse.solutions import Suggestion, problem_of, single_run_targets
+from amf.space import Configuration, Value
+
+
+class SuggestedConfiguration(TypedDict):
+    parameters: Configuration
+    predicted: dict[str, float]
+    chance: float | None
+    """The probability that one run lands in the ranges asked for."""
+    observed: NotRequired[dict[str, float]]
+    """The means of the verification runs."""
+
+
+class InvertResult(TypedDict):
+    """A solution set in summary. `SolutionSet` describes the keys that it shares."""
+
+    feasible: bool
+    dimension: int | None
+    components: int
+    bounds: dict[str, list[Value]]
+    share: float
+    configurations: list[SuggestedConfiguration]
+    wanted: dict[str, str]
+    chance_of: list[str]
+    """The properties that each suggestion's `chance` is about."""
+    method: str
+    complete: bool
+    notes: list[str]
+    closest: NotRequired[SuggestedConfiguration]
+    loosen: NotRequired[dict[str, float]]
+    plot: NotRequired[str]
+    verified_runs: NotRequired[int]
+
+
+def invert(
+    study: Source,
+    targets: Mapping[str, object],
+    fixed: Mapping[str, Value] | None = None,
+    *,
+    count: int = 5,
+    near: Mapping[str, Value] | None = None,
+    method: str = "auto",
+    granularity: int | None = None,
+    verify: int | None = None,
+    plot: Location | None = None,
+    parameters: Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: Location | None = None,
+) -> InvertResult:
+    """Sums up the configurations that give a wanted behaviour, and suggests some of them.
+
+    This is what `amf invert` does. For the set itself, use `MetaModel.invert`.
+
+    Parameters
+    ----------
+    study : Study, MetaModel or path
+        A study, its meta-model, its file or its results folder.
+    targets, fixed, method, granularity
+        As for `MetaModel.invert`.
+    count, near
+        As for `SolutionSet.suggest`.
+    verify : int, optional
+        The number of fresh runs of the model to make for each suggestion.
+    plot : path, optional
+        A .png, .svg or .pdf file to draw the set in.
+    parameters : list of str, optional
+        The parameters to put on the axes of that figure.
+    workers : int, optional
+        The number of runs at a time. The default is the number of cores.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster to make the runs on.
+    out : path, optional
+        The results folder of a study file, if it is not the usual one.
+
+    Returns
+    -------
+    InvertResult
+        A dict with the set's shape and bounds, and the suggested `configurations`.
+
+    Examples
+    --------
+    >>> answer = amf.invert(meta, {"y": (1, 2)}, count=3)
+    >>> answer["feasible"], len(answer["configurations"])
+    (True, 3)
+    """
+    if plot is not None:
+        from amf.api.viewing import check_figure_file
+
+        check_figure_file(Path(plot))
+    elif parameters:
+        raise InputError(
+            f"{option('--parameter')} chooses the axes of {option('--plot')}. To hold a parameter "
+            f"at a value, use {option('--fix')}."
+        )
+    loader = loader_for(study, out)
+    solutions = loader.surrogate.invert(targets, fixed, method, granularity)
+    result: InvertResult = {
+        "feasible": solutions.feasible,
+        "dimension": solutions.dimension,
+        "components": solutions.components,
+        "bounds": solutions.bounds,
+        "share": solutions.share,
+        "configurations": list(map(_record, solutions.suggest(count, near))),
+        "wanted": {target.name: str(target) for target in problem_of(solutions).targets},
+        "chance_of": single_run_targets(solutions),
+        "method": solutions.method,
+        "complete": solutions.complete,
+        "notes": solutions.notes,
+    }
+    if solutions.closest is not None:
+        result["closest"], result["loosen"] = _record(solutions.closest), solutions.loosen
+    if plot is not None:
+        from amf.api import viewing
+        from amf.api.metamodel import MetaModel
+
+        viewing.plot(MetaModel(loader.surrogate), solutions, parameters=parameters, path=plot)
+        result["plot"] = str(plot)
+    if verify is not None:
+        from amf.execution.options import ExecutionOptions
+        from amf.execution.verification import observe
+
+        shown = result["configurations"] or [result["closest"]]
+        configurations = [each["parameters"] for each in shown]
+        with loader.working() as (project, progress):
+            execution = ExecutionOptions(workers, scheduler)
+            observed = observe(project, configurations, verify, execution, progress)
+        for each, means in zip(shown, observed, strict=True):
+            each["observed"] = means
+        result["verified_runs"] = verify
+    return result
+
+
+def _record(suggestion: Suggestion) -> SuggestedConfiguration:
+    return {
+        "parameters": suggestion.parameters,
+        "predicted": suggestion.predicted,
+        "chance": suggestion.chance,
+    }
