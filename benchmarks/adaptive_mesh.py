@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from adaptive_support import Simulate, bundled, drive, in_units, read_map, spread
 
-from amf.forward.multilinear import corner_weights
+from amf.forward.regressors.multilinear import corner_weights
 from amf.space import Floats, mesh
 from models.population.model import Worlds
 

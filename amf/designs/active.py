@@ -16,10 +16,10 @@ from amf.designs.adaptive import AdaptiveDesign, FirstPoints, Indicators, Key, S
 from amf.designs.design import Design, DesignSummary
 from amf.designs.variance_reduction import VarianceReduction
 from amf.errors import InputError, counted
-from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.neighbours import nearest
 from amf.forward.posterior import JITTER, Posterior
 from amf.forward.regressor import subsample
+from amf.forward.regressors.gaussian_process import GaussianProcess
 from amf.reverse.targets import Target, read_target
 from amf.space import Configuration, Floats
 from amf.study.table import Fraction, Positive

@@ -15,7 +15,7 @@ from pydantic import Field
 from amf.designs.adaptive import AdaptiveDesign, mean_of_known
 from amf.designs.grid import even_positions
 from amf.errors import InputError
-from amf.forward.multilinear import corner_weights
+from amf.forward.regressors.multilinear import corner_weights
 from amf.space import Floats, Value, mesh
 
 LeastSize = Annotated[float, Field(ge=1e-6, le=1)]

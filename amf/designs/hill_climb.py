@@ -45,7 +45,7 @@ class HillClimb(AdaptiveDesign):
         options = self.options
         if (options.maximize is None) == (options.minimize is None):
             raise InputError(
-                'hill-climb needs exactly one property to climb. Give either maximize = "NAME" or '
+                'Hill climbing needs exactly one property. Give either maximize = "NAME" or '
                 'minimize = "NAME".',
                 "sample.method",
             )

@@ -42,7 +42,7 @@ class Refutation(AdaptiveDesign):
     def prepare(self) -> None:
         if self.options.condition is None:
             raise InputError(
-                "refutation needs a behaviour to explain. Add a line such as "
+                "Refutation needs a behaviour to explain. Add a line such as "
                 'condition = "NAME > 0.5".',
                 "sample.method",
             )

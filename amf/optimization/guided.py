@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 from threadpoolctl import ThreadpoolController
 
-from amf.forward.gaussian_process import GaussianProcess
 from amf.forward.posterior import Posterior, Prediction
 from amf.forward.regressor import subsample
+from amf.forward.regressors.gaussian_process import GaussianProcess
 from amf.optimization.goal import Goal
 from amf.optimization.moves import latin_hypercube, perturb
 from amf.optimization.optimizer import Indices, Optimizer

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 from amf.designs import MAX_RUNS
-from amf.errors import InputError, command, counted, option, warn
+from amf.errors import InputError, check_count, command, counted, option, warn
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Sampler, Shard
 from amf.optimization.goal import Goal, Objective
@@ -44,12 +44,6 @@ class SearchOptions:
                     f"{option(f'--{name}')} only applies to a search of the model itself. Add "
                     f"{option('--on-model', True)}, or leave it out."
                 )
-
-
-def check_count(name: str, value: object) -> None:
-    integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if value is not None and not (integer and value >= 1):  # type: ignore[operator]
-        raise InputError(f"{name} must be an integer of at least 1, but it is {value!r}.")
 
 
 class Found(NamedTuple):

@@ -7,13 +7,12 @@ from amf.designs.cells import CellDesign
 from amf.designs.design import Design
 from amf.files import fingerprint, replacing
 from amf.store.project import Project, storable
-from amf.store.results import RUNS
+from amf.store.results import CELLS, RUNS
 from amf.study.methods import design_if_usable
 from amf.study.reading import read_options
 from amf.study.schema import NOTES
 from amf.text import read_bytes
 
-CELLS = "cells.json"
 FORMAT = 1
 
 # The fingerprint of format 1 covers these values, whichever design is used. Changing them would

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from amf.errors import InputError, for_caller
+from amf.quoting import quoted
 from amf.study.faults import explain, unknown_key
 from amf.study.methods import BUILT_IN, design_if_usable, methods_with
 from amf.study.sample_table import SampleTable
@@ -37,7 +38,7 @@ _COMMON_MISTAKES = (
 
 def read_toml(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".nlogo", ".nlogox", ".nlogo3d", ".py", ".csv", ".tsv", ".xlsx"):
-        call = for_caller(f'amf init "{path}"', f"amf.init({str(path)!r})")
+        call = for_caller(f"amf init {quoted(path)}", f"amf.init({str(path)!r})")
         message = f"This is not a study file. Use {call} to write a study for it."
         raise InputError(message, file=str(path))
     text = decode(read_bytes(path), str(path), keep_unknown=True)

@@ -7,8 +7,8 @@ import pytest
 
 import amf
 from amf.forward.choices import read_choice
-from amf.forward.multilinear import Multilinear
 from amf.forward.regressor import make_folds
+from amf.forward.regressors.multilinear import Multilinear
 from amf.forward.training import train
 from amf.pipeline.cells import _inputs, remove_stale_cells
 from amf.properties.dataset import gather

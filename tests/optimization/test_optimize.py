@@ -1,15 +1,14 @@
 """`optimize`, on a forward mapping and on a model."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import amf
-from amf.api.loading import Source
+from amf import optimize
 from amf.optimization.choices import OPTIMIZERS
-from amf.optimization.goal import Objective
-from amf.optimization.on_model import SearchOptions
-from amf.optimization.optimum import find_optimum, optimize
 from designs.test_every_design import Here, Pool, noisy_model
 from support import amf_json, run_amf, write
 
@@ -92,18 +91,19 @@ def study_in(folder):
 
 
 def search(folder, name, pool, where=None):
-    objective, options = Objective("y", None, where or {}, {}), SearchOptions(name, 30)
-    return find_optimum(Source(study_in(folder)), objective, True, options, 4, Here(scheduler=pool))
+    asked = {"maximize": "y", "where": where, "optimizer": name, "budget": 30, "verify": 4}
+    with patch("amf.api.optimizing.ExecutionOptions", Here):
+        return optimize(study_in(folder), on_model=True, scheduler=pool, **asked)
 
 
 @pytest.mark.filterwarnings("ignore:.* failed")
 @pytest.mark.parametrize("name", OPTIMIZERS)
 def test_a_search_resumes_and_is_the_same_for_any_number_of_workers(name, tmp_path):
     whole, first, rest = Pool(1, np.inf), Pool(3, 22), Pool(2, np.inf)
-    best = search(tmp_path / "whole", name, whole)[0]
+    best = search(tmp_path / "whole", name, whole)
     with pytest.raises(KeyboardInterrupt):
         search(tmp_path / "parts", name, first)
-    assert search(tmp_path / "parts", name, rest)[0].parameters == best.parameters
+    assert search(tmp_path / "parts", name, rest).parameters == best.parameters
     assert sorted(first.made + rest.made) == sorted(whole.made)
     assert sum(study_in(tmp_path / "parts").status()["runs"].values()) == 30
 
@@ -111,17 +111,17 @@ def test_a_search_resumes_and_is_the_same_for_any_number_of_workers(name, tmp_pa
 @pytest.mark.filterwarnings("ignore:.* failed")
 def test_the_winner_is_reported_by_fresh_runs(tmp_path):
     pool = Pool(1, np.inf)
-    best, more = search(tmp_path, "hill-climb", pool, {"z": (None, 1.2)})
+    best = search(tmp_path, "hill-climb", pool, {"z": (None, 1.2)})
     searched, fresh = ({seed for _, seed in runs} for runs in (pool.made[:30], pool.made[30:]))
     assert len(fresh - searched) == 4
     expected = np.mean([noisy_model(**best.parameters, seed=seed)["out"] for seed in fresh])
     assert best.observed["y"] == best.predicted["y"] == pytest.approx(expected)
-    assert best.observed["y"] < more["search"]["seen"]["y"]
+    assert best.observed["y"] < best.search["seen"]["y"]
 
 
 @pytest.mark.filterwarnings("ignore:.* failed")
 def test_a_search_says_when_nothing_met_the_constraints(tmp_path):
-    assert not search(tmp_path, "guided", Pool(1, np.inf), {"z": (None, -1)})[0].feasible
+    assert not search(tmp_path, "guided", Pool(1, np.inf), {"z": (None, -1)}).feasible
     with pytest.raises(amf.InputError, match="seldom hit one value"):
         search(tmp_path, "guided", Pool(1, np.inf), {"z": 1})
 
