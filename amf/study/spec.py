@@ -159,7 +159,7 @@ def _check_data(tables: StudyTables, data: DataTable) -> None:
     for name, entry in tables.parameters.items():
         if entry.set:
             raise InputError(
-                "set has no meaning for a table of existing runs. Remove it.",
+                "The key set has no meaning for a table of existing runs. Remove it.",
                 f"parameters.{name}.set",
             )
 

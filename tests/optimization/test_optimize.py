@@ -72,7 +72,7 @@ def test_constraints_that_nothing_meets_give_the_closest(meta, tmp_path):
         ({"maximize": "y", "fixed": {"a": 0, "b": 0, "n": 1, "kind": "p"}}, "nothing left"),
         ({"maximize": "y", "budget": 50}, "Add on_model=True"),
         ({"maximize": "y", "verify": 0}, "verify must be an integer"),
-        ({"maximize": "y", "on_model": True}, "fitted to a table"),
+        ({"maximize": "y", "on_model": True}, "fitted straight to a table"),
     ],
 )
 def test_a_wrong_question_is_refused(meta, asked, message):

@@ -62,9 +62,9 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_ambiguous_in_a_value(tm
         ("min = 0, max = 1", "min = 2, max = 1", r"parameters.rate: min \(2\) is above max \(1\)"),
         ("min = 0, max = 1", "min = 0", "Give min and max"),
         ("min = 0, max = 1", 'min = 0, max = 1, scale = "log"', "needs a min above 0"),
-        ("min = 1, max = 9", "min = 1.5, max = 9", "are whole"),
+        ("min = 1, max = 9", "min = 1.5, max = 9", "must be integers"),
         ("{ min = 0, max = 1 }", "0.5", r"goes under \[model.fixed\]"),
-        ('["a", "b"]', '["a", "a"]', "stands twice"),
+        ('["a", "b"]', '["a", "a"]', "listed twice"),
         ("size = 3", "rate = 3", r"model.fixed.rate: rate is also under \[parameters\]"),
         ("points = 8", 'points = "8"', "must be an integer"),
         ("points = 8", 'method = "mesh"\ndleta = 0.1', "Did you mean 'delta'"),
@@ -113,7 +113,7 @@ def test_parameters_of_any_kind_can_be_set_after_setup(tmp_path):
     assert load(tmp_path, late).space == load(tmp_path, STUDY).space
     assert "set" not in load(tmp_path, STUDY).tables.model_dump()["parameters"]["rate"]
     on_table = '[data]\npath = "runs.csv"\n' + late[late.index("[parameters]") :]
-    with pytest.raises(amf.InputError, match=r"parameters\.rate\.set: set has no meaning"):
+    with pytest.raises(amf.InputError, match=r"parameters\.rate\.set: The key set has no meaning"):
         load(tmp_path, on_table)
 
 
