@@ -6,13 +6,14 @@ from amf.adapter import Adapter, Draft, Finding
 from amf.errors import InputError
 from amf.workspace import ModelSpec, Workspace
 from amf_adapters.netlogo.installs import GET_NETLOGO, find_install
+from amf_adapters.netlogo.java import check_bridge
 from amf_adapters.netlogo.library import in_library, locate
 from amf_adapters.netlogo.modelfile import SUFFIXES, read_model
 from amf_adapters.netlogo.parts import model_digests, model_files
 
 
 class NetLogoAdapter(Adapter):
-    keys = frozenset({"stop", "setup", "go", "options"})
+    keys = frozenset({"stop", "setup", "go", "options", "after_setup"})
     threaded = True
 
     def accepts(self, model: ModelSpec) -> bool:
@@ -35,6 +36,7 @@ class NetLogoAdapter(Adapter):
                 + GET_NETLOGO.replace("6.2", "7"),
                 "model.path",
             )
+        check_bridge()
         from amf_adapters.netlogo.workspace import NetLogoWorkspace
 
         return NetLogoWorkspace(install, file, model)

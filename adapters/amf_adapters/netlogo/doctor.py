@@ -8,7 +8,7 @@ from amf.adapter import Finding
 from amf.errors import AmfError, InputError, counted
 from amf.workspace import ModelSpec, Observation
 from amf_adapters.netlogo.installs import find_install, installs_in, usual_places
-from amf_adapters.netlogo.java import find_java
+from amf_adapters.netlogo.java import check_bridge, find_java
 from amf_adapters.netlogo.library import library_models
 from amf_adapters.netlogo.modelfile import read_model
 
@@ -33,6 +33,7 @@ def diagnose() -> list[Finding]:
     advice = "" if count else "Only library:NAME needs it. Reinstall NetLogo to get it."
     findings.append(Finding("Models Library", count > 0, where, advice))
     try:
+        check_bridge()
         java = find_java(install)
     except InputError as error:
         return [*findings, _failure("Java", error.message)]

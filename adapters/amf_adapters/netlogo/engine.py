@@ -11,6 +11,8 @@ import jpype
 from amf.errors import InputError
 from amf.text import marked_encoding, read_bytes, read_text
 from amf_adapters.netlogo import jvm
+from amf_adapters.netlogo.conversion import Converter, location
+from amf_adapters.netlogo.file_manager import FileManager
 from amf_adapters.netlogo.installs import Install
 from amf_adapters.netlogo.modelfile import ModelFile
 
@@ -36,15 +38,21 @@ class Routine:
 
 class Engine:
     def __init__(self, install: Install, model: ModelFile, plots: bool) -> None:
+        self._converter: Converter | None = None
         with jvm.opening:
             self._link, self.workspace = jvm.new_link(install, model.three_d)
+            self.file_manager = FileManager(self.workspace)
             try:
                 self._open(model, plots)
             except jpype.JException as error:
                 self.close()
-                raise InputError(_opening_error(error, install, model), "model.path") from None
+                message = _opening_error(error, install, model, self._converter)
+                raise InputError(message, "model.path") from None
+            except InputError:
+                self.close()
+                raise
         self.world = self.workspace.world()
-        self.version = str(jvm.scala_object("org.nlogo.api.Version").version()).split()[-1]
+        self.version = _running_version()
         jobs = self.workspace.jobManager  # a field in NetLogo 6, a method in 7
         self._jobs = jobs() if callable(jobs) else jobs
         self.alive = True
@@ -56,13 +64,29 @@ class Engine:
             if not plots:
                 ignore = jvm.scala_object("org.nlogo.api.PlotCompilationErrorAction$Ignore")
                 workspace.setPlotCompilationErrorAction(ignore)
-        if marked_encoding(read_bytes(model.path)) != "utf-8":
-            # NetLogo would take an editor's byte-order mark for code.
+        # NetLogo would take an editor's byte-order mark for code.
+        if model.needs_conversion or marked_encoding(read_bytes(model.path)) != "utf-8":
             workspace.setModelPath(str(model.path))
             workspace.fileManager().handleModelChange()
-            workspace.openFromSource(read_text(model.path), model.path.suffix[1:].lower())
+            text = read_text(model.path)
+            if model.needs_conversion:
+                version = f"NetLogo {'3D ' if model.three_d else ''}{_running_version()}"
+                self._converter = Converter(workspace, model, text, version)
+                text = self._converter.model_text()
+            workspace.openFromSource(text, model.path.suffix[1:].lower())
         if not workspace.modelOpened():
             workspace.open(str(model.path), False)
+
+    def in_current_syntax(self, code: str, reports: bool) -> str:
+        """The study of a NetLogo 5 model may use either that version's syntax or today's."""
+        if self._converter is None:
+            return code
+        try:
+            (self.reporter if reports else self.commands)(code, "model")
+        except InputError:
+            with jvm.opening:
+                return self._converter.snippet(code, reports)
+        return code
 
     def commands(self, code: str, key: str) -> Routine:
         with _compiling(key):
@@ -91,7 +115,7 @@ class Engine:
                 "NetLogo's engine crashed. Check that the model's extensions suit this version."
             )
         if isinstance(job.result, jpype.JException):
-            raise NetLogoError(_runtime_message(job.result))
+            raise self._error(job.result)
 
     def report(self, reporter: Any) -> Any:
         """The reporter's value. It draws from a copy of the model's random numbers."""
@@ -99,10 +123,13 @@ class Engine:
             owner = self._owner(self.world.mainRNG().clone())
             value = self.workspace.runCompiledReporter(owner, reporter)
         if isinstance(value, jpype.JException):
-            raise NetLogoError(_runtime_message(value))
+            raise self._error(value)
         if value is None:
             raise NetLogoError("The reporter returned no value.")
         return jvm.to_python(value)
+
+    def _error(self, error: Any) -> NetLogoError:
+        return NetLogoError(self.file_manager.files.with_original_paths(_runtime_message(error)))
 
     def _owner(self, random: Any) -> Any:
         kind = self.world.observers().kind()
@@ -113,7 +140,7 @@ class Engine:
         try:
             yield
         except jpype.JException as error:
-            raise NetLogoError(_runtime_message(error)) from None
+            raise self._error(error) from None
         finally:
             self.workspace.clearLastLogoException()
 
@@ -125,7 +152,12 @@ class Engine:
     def close(self) -> None:
         link, self._link = self._link, None
         if link is not None:
+            self.file_manager.close()
             link.kill_workspace()
+
+
+def _running_version() -> str:
+    return str(jvm.scala_object("org.nlogo.api.Version").version()).split()[-1]
 
 
 @contextmanager
@@ -153,7 +185,9 @@ def _runtime_message(error: Any) -> str:
     return f"NetLogo says: {_message(error)}{where}"
 
 
-def _opening_error(error: Any, install: Install, model: ModelFile) -> str:
+def _opening_error(
+    error: Any, install: Install, model: ModelFile, converter: Converter | None
+) -> str:
     message, name = _message(error), model.path.name
     if "unknown NetLogo version" in message:
         return (
@@ -166,6 +200,12 @@ def _opening_error(error: Any, install: Install, model: ModelFile) -> str:
         return (
             f"{name} does not compile. NetLogo says: {message} Install it with Tools > Extensions "
             "in NetLogo, or put its folder beside the model."
+        )
+    if converter is not None:
+        return (
+            f"{name} was saved by {model.version}, and does not compile after conversion"
+            f"{location(error, converter.code)}. NetLogo says: {message} Open the model in "
+            f"{install}, correct the code there and save it under a new name."
         )
     return f"{name} does not compile{_error_location(error, model)}. NetLogo says: {message}"
 

@@ -10,6 +10,7 @@ from typing import Any
 import jpype
 
 from amf.errors import InputError
+from amf_adapters.netlogo.allocation import Allocation, current_allocation
 from amf_adapters.netlogo.installs import Install
 from amf_adapters.netlogo.java import find_java
 
@@ -19,7 +20,6 @@ _OPTIONS = (
     "-Dfile.encoding=UTF-8",
     "-Xrs",  # Ctrl-C stays Python's
     "-Xss8m",  # Java cuts Python's own stack to this, and OpenBLAS crashes in the usual 1 MB
-    "-XX:MaxRAMPercentage=50",  # NetLogo's own limit
     "-XX:+ExitOnOutOfMemoryError",  # otherwise other threads' runs fail too, or hang
     "-XX:+DisplayVMOutputToStderr",
     "-XX:-UsePerfData",  # a killed JVM would leave a file behind
@@ -27,6 +27,9 @@ _OPTIONS = (
     "--add-exports=java.desktop/sun.awt=ALL-UNNAMED",
     "--add-exports=java.desktop/sun.java2d=ALL-UNNAMED",
 )
+_YOUNG_MB_PER_CORE, _MAX_YOUNG_MB, _INITIAL_OLD_MB = 96, 1024, 128
+"""Nearly all objects of a run are short-lived. By default the garbage collector's young generation
+would grow to gigabytes and be no faster; benchmarks/netlogo_speed.py shows time and memory."""
 _MAX_SHOWN_LENGTH = 60
 """Enough of a value to recognise it, on one line of a message."""
 
@@ -35,14 +38,22 @@ opening = threading.Lock()
 _running: Install | None = None
 
 
-def _memory_options() -> list[str]:
-    """Nearly all objects of a run are short-lived. By default the garbage collector's young
-    generation would grow to gigabytes and be no faster."""
+def resource_options(allocation: Allocation) -> list[str]:
+    """Sizes the JVM's heap and its helper threads, except where the user has done so."""
     given = os.environ.get("JAVA_TOOL_OPTIONS", "") + os.environ.get("_JAVA_OPTIONS", "")
-    if "GC" in given or "-Xm" in given:
-        return []
-    young = min(96 * (os.cpu_count() or 1), 1024)
-    return ["-XX:+UseParallelGC", f"-Xmn{young}m", f"-Xms{young + 128}m"]
+    heap = allocation.memory // 2**20 // 2  # half, as NetLogo's own launcher allows
+    options = []
+    if "ActiveProcessorCount" not in given:
+        options.append(f"-XX:ActiveProcessorCount={allocation.cores}")
+    if not any(each in given for each in ("-Xmx", "-Xms", "MaxRAM", "HeapSize")):
+        options.append(f"-Xmx{heap}m")
+        if "GC" not in given and "-Xm" not in given:
+            young = min(_YOUNG_MB_PER_CORE * allocation.cores, _MAX_YOUNG_MB, heap // 3)
+            initial = min(young + _INITIAL_OLD_MB, heap)
+            options += ["-XX:+UseParallelGC", f"-Xmn{young}m", f"-Xms{initial}m"]
+    elif "MaxRAM" not in given:
+        options.append("-XX:MaxRAMPercentage=50")
+    return options
 
 
 def _start(install: Install) -> None:
@@ -64,7 +75,7 @@ def _start(install: Install) -> None:
     try:
         jpype.startJVM(
             *_OPTIONS,
-            *_memory_options(),
+            *resource_options(current_allocation()),
             f"-Dnetlogo.extensions.dir={install.folder('extensions')}",
             f"-Dnetlogo.models.dir={install.folder('models')}",
             jvmpath=str(java.library),

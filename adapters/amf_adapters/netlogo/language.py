@@ -35,6 +35,12 @@ def unescape(text: str) -> str:
     return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), text)
 
 
+def quoted(text: str) -> str:
+    for character, escaped in {"\\": "\\", '"': '"', "\n": "n", "\r": "r", "\t": "t"}.items():
+        text = text.replace(character, "\\" + escaped)
+    return f'"{text}"'
+
+
 def number(text: str) -> float | int | None:
     """Parses a number, as an int where it has no fraction. Returns None for any other text."""
     if not _NUMBER.fullmatch(text.strip()) or not math.isfinite(value := float(text)):

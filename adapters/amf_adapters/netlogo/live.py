@@ -21,7 +21,7 @@ class LiveModel(LiveRun):
         read: Callable[[str], float],
     ) -> None:
         self._engine, self._state, self._read = engine, state, read
-        go = "go" if spec.go is None else spec.go
+        go = spec.go or ""
         self._used = set(outline.reachable(go))
         self._one_step = engine.commands(loop.step_code(go, spec.stop), "model.go")
         self._step = 0

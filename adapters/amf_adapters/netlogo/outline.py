@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 from amf_adapters.netlogo.language import block_end, is_string, number, tokens, unescape
 
@@ -21,6 +22,12 @@ class Procedure:
     body: list[str]
 
 
+class Breed(NamedTuple):
+    keyword: str
+    plural: str
+    singular: str = ""
+
+
 class Outline:
     """Names are in lower case. Code that does not compile still gets an outline."""
 
@@ -28,7 +35,7 @@ class Outline:
         self.procedures: dict[str, Procedure] = {}
         self.declared: dict[str, list[str]] = defaultdict(list)
         """The names in the brackets after `globals`, `extensions`, `turtles-own` and so on."""
-        self.breeds: list[str] = []
+        self.breed_declarations: list[Breed] = []
         for source in sources:
             self._read(tokens(source))
 
@@ -41,8 +48,8 @@ class Outline:
             elif words[index + 1] == "[":
                 end = block_end(words, index + 1)
                 self.declared[word] += words[index + 2 : end]
-                if word.endswith("breed"):
-                    self.breeds += words[index + 2 : end][:1]
+                if word.endswith("breed") and end > index + 2:
+                    self.breed_declarations.append(Breed(word, *words[index + 2 : end][:2]))
                 index = end
             index += 1
 
@@ -57,6 +64,10 @@ class Outline:
             words[start] == "to-report", body[:after_inputs][1:-1], body[after_inputs:]
         )
         return end
+
+    @property
+    def breeds(self) -> list[str]:
+        return [breed.plural for breed in self.breed_declarations]
 
     @property
     def includes(self) -> list[str]:
@@ -115,5 +126,20 @@ def _is_literal(words: list[str]) -> bool:
     return is_string(words[0]) or words[0] in ("true", "false") or number(words[0]) is not None
 
 
+def read_names(words: list[str]) -> set[str]:
+    """The words of some code, except where they are only the target of `set`."""
+    return {name for verb, name in pairwise(["", *words]) if verb != "set"}
+
+
 def assigned(words: list[str]) -> set[str]:
     return {name for verb, name in pairwise(words) if verb == "set"}
+
+
+def uses_run_number_as_index(words: list[str]) -> bool:
+    """Whether `behaviorspace-run-number` does more than seed the model or go into a name."""
+    return any(
+        word == "behaviorspace-run-number"
+        and words[index - 1] != "random-seed"
+        and not any(map(is_string, words[max(index - 1, 0) : index + 2]))
+        for index, word in enumerate(words)
+    )

@@ -1,6 +1,6 @@
 """Resetting a model to its saved state, and setting the values of a run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jpype
@@ -13,7 +13,10 @@ from amf_adapters.netlogo.modelfile import ModelFile
 
 
 class State:
-    def __init__(self, engine: Engine, model: ModelFile, setup: str) -> None:
+    def __init__(
+        self, engine: Engine, model: ModelFile, setup: str, after_setup: Collection[str]
+    ) -> None:
+        self._after_setup = set(after_setup)
         self._engine, self._world = engine, engine.world
         self._controls = {control.name.lower(): control for control in model.controls}
         self._globals = model.outline.declared["globals"]
@@ -29,17 +32,21 @@ class State:
     def check(self, name: str, values: list[Any], key: str) -> None:
         """Raises `InputError` unless the model accepts each of these values."""
         try:
-            self._check_name(name)
+            if name in self._after_setup:
+                self._check_after_setup(name)
+            else:
+                self._check_name(name, key)
             for value in values:
                 self._check_value(name, value)
         except InputError as error:
             raise InputError(error.message, key) from None
 
     def check_varied(self, name: str, key: str) -> None:
-        if name.lower() in self._constants:
+        if name.lower() in self._constants and name not in self._after_setup:
             raise InputError(
                 f"The setup commands set {name} to {self._constants[name.lower()]} before anything "
-                "reads it, so varying it would have no effect. Remove that line from the model.",
+                "reads it, so varying it would have no effect. Remove that line from the model, "
+                'or add set = "after-setup" to this parameter.',
                 key,
             )
 
@@ -62,7 +69,16 @@ class State:
     def change(self, name: str, value: Any) -> None:
         self._set(name, jvm.to_java(value))
 
-    def _check_name(self, name: str) -> None:
+    def _check_after_setup(self, name: str) -> None:
+        if self._world.isDimensionVariable(name):
+            raise InputError(
+                f"{name} cannot be set after setup, because resizing clears the world. "
+                'Remove set = "after-setup".'
+            )
+        if name.lower() not in self._globals:
+            self._check_name(name)
+
+    def _check_name(self, name: str, key: str = "") -> None:
         if name.lower() in self._controls or self._world.isDimensionVariable(name):
             return
         if name.lower() == "random-seed":
@@ -70,9 +86,14 @@ class State:
         if name.lower() not in self._globals:
             raise InputError(unknown("variable", name, [*self.names, *self._globals]))
         if self._cleared:
+            advice = (
+                'Add set = "after-setup" to this parameter'
+                if key.startswith("parameters.")
+                else f'Set it in the setup commands, as in setup = "setup set {name} 1"'
+            )
             raise InputError(
                 f"{name} is a global variable, so the clear-all in setup would erase its value. "
-                "Make it a slider, a switch, a chooser or an input."
+                f"{advice}, or make it a slider, a switch, a chooser or an input."
             )
 
     def _check_value(self, name: str, value: Any) -> None:
@@ -109,7 +130,7 @@ class State:
             "patch 0 0, and a world that is centred there must have an odd width and height."
         )
 
-    def reset(self, values: Mapping[str, Any], seed: int) -> None:
+    def reset(self, values: Mapping[str, Any], seed: int, run_number: int) -> None:
         """Undo all that an earlier run can have changed, even in a model that never clears."""
         workspace, world = self._engine.workspace, self._world
         sizes = {name: value for name, value in values.items() if world.isDimensionVariable(name)}
@@ -123,15 +144,13 @@ class State:
             workspace.changeTopology(*self._wrapping)
         world.turtleBreedShapes().setUpBreedShapes(True, world.program().breeds())
         world.linkBreedShapes().setUpBreedShapes(True, world.program().linkBreeds())
-        workspace.fileManager().handleModelChange()  # closes files; back to the model's folder
         for name, java_value in self._saved.items():
             self._set(name, java_value)
         for name, value in values.items():
             if name not in sizes:
                 self.change(name, value)
         workspace.seedRNGs(seed)
-        # Models use this number to name their files and to seed themselves.
-        workspace.behaviorSpaceRunNumber(seed)
+        workspace.behaviorSpaceRunNumber(run_number)
 
     def overwritten(self, values: Mapping[str, Any]) -> list[str]:
         """The variables that no longer hold the values they were given."""

@@ -3,19 +3,24 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import jpype
 import numpy as np
 
-from amf.errors import InputError, RunError, unknown, warn
+from amf.errors import InputError, RunError, warn
 from amf.space import Parameter, Space, Value, show
 from amf.workspace import Description, LiveRun, ModelSpec, Readings, Series, Workspace
 from amf_adapters.netlogo import jvm, loop
 from amf_adapters.netlogo.engine import Engine, NetLogoError
 from amf_adapters.netlogo.installs import Install
+from amf_adapters.netlogo.library import in_library
 from amf_adapters.netlogo.live import LiveModel
 from amf_adapters.netlogo.modelfile import ModelFile
+from amf_adapters.netlogo.options import read_options
+from amf_adapters.netlogo.outline import read_names, uses_run_number_as_index
 from amf_adapters.netlogo.state import State
 
 _MISSING_VALUES = {"", "-", "n/a", "na", "nan"}
@@ -31,13 +36,15 @@ class NetLogoWorkspace(Workspace):
                 'Give at least one reporter, such as sheep = "count sheep".', "observe"
             )
         self._install, self._model, self._spec = install, model, spec
-        self._plots = _wants_plots(spec.options)
+        self._options = read_options(spec.options)
+        self._files_read: set[Path] = set()
+        self._cautions: list[str] = []
         self._limit = loop.step_limit(spec.steps, list(spec.observe.values()))
         self._warned: set[str] = set()
         self._load()
 
     def _load(self) -> None:
-        self._engine = Engine(self._install, self._model, self._plots)
+        self._engine = Engine(self._install, self._model, self._options.plots)
         try:
             self._compile()
         except BaseException:
@@ -46,8 +53,15 @@ class NetLogoWorkspace(Workspace):
 
     def _compile(self) -> None:
         engine, spec = self._engine, self._spec
-        setup = "setup" if spec.setup is None else spec.setup
-        go = "go" if spec.go is None else spec.go
+        current = engine.in_current_syntax
+        setup = current("setup" if spec.setup is None else spec.setup, False)
+        go = current("go" if spec.go is None else spec.go, False)
+        observe = {
+            name: replace(each, value=current(each.value, True))
+            for name, each in spec.observe.items()
+        }
+        stop = spec.stop and current(spec.stop, True)
+        self._spec = spec = replace(spec, setup=setup, go=go, stop=stop, observe=observe)
         self._setup = engine.commands(setup, "model.setup")
         engine.commands(go, "model.go")
         if spec.stop:
@@ -58,17 +72,25 @@ class NetLogoWorkspace(Workspace):
         }
         code = loop.loop_code(go, spec.stop, self._limit, list(spec.observe.values()))
         self._loop = engine.commands(code, "model.go")
-        self._state = State(engine, self._model, setup)
+        self._state = State(engine, self._model, setup, spec.after_setup)
+        if seed_variable := self._options.seed_variable:
+            self._state.check(seed_variable, [1], "model.options.seed_variable")
         for name, value in spec.fixed.items():
             self._state.check(name, [value], f"model.fixed.{name}")
 
     def describe(self) -> Description:
         java = str(jpype.JClass("java.lang.System").getProperty("java.version"))
-        return Description(self._state.names, None, {"netlogo": self._engine.version, "java": java})
+        versions = {"netlogo": self._engine.version, "java": java}
+        return Description(self._state.names, None, versions, self._cautions)
+
+    def files_read(self) -> set[Path]:
+        return self._files_read
 
     def check(self, space: Space) -> None:
         seen: dict[str, str] = {}
         keys = [(name, f"model.fixed.{name}") for name in self._spec.fixed]
+        if self._options.seed_variable:
+            keys.append((self._options.seed_variable, "model.options.seed_variable"))
         for name, key in [*keys, *((name, f"parameters.{name}") for name in space.names)]:
             if seen.setdefault(name.lower(), key) != key:
                 raise InputError(
@@ -78,34 +100,84 @@ class NetLogoWorkspace(Workspace):
             key = f"parameters.{parameter.name}"
             self._state.check(parameter.name, _examples(parameter), key)
             self._state.check_varied(parameter.name, key)
+        self._cautions = list(filter(None, map(self._after_setup_caution, self._spec.after_setup)))
+
+    def _after_setup_caution(self, name: str) -> str | None:
+        spec, outline = self._spec, self._model.outline
+        later = [spec.go or "", spec.stop or "", *(each.value for each in spec.observe.values())]
+        if name.lower() in read_names(outline.reachable(spec.setup or "")):
+            return (
+                f"The setup commands read {name} before it is given its value, so whatever they "
+                "derive from it does not vary. To vary that too, make it a slider and remove the "
+                "line that sets it."
+            )
+        if name.lower() not in read_names(outline.reachable("\n".join(later))):
+            return f"Nothing seems to read {name} after setup, so varying it may have no effect."
+        return None
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
-        self._set_up(parameters, seed)
-        try:
-            self._engine.run(self._loop)
-        except NetLogoError as error:
-            raise RunError(f"The model failed {self._moment()}. {error}") from None
-        return self._readings()
+        with self._started(parameters, seed):
+            try:
+                self._engine.run(self._loop)
+            except NetLogoError as error:
+                raise self._failure(self._moment(), error) from None
+            return self._readings()
 
     @contextmanager
     def live(self, parameters: Mapping[str, Value], seed: int) -> Iterator[LiveRun]:
-        self._set_up(parameters, seed)
-        yield LiveModel(self._engine, self._state, self._model.outline, self._spec, self._read_now)
+        with self._started(parameters, seed):
+            outline = self._model.outline
+            yield LiveModel(self._engine, self._state, outline, self._spec, self._read_now)
 
-    def _set_up(self, parameters: Mapping[str, Value], seed: int) -> None:
+    @contextmanager
+    def _started(self, parameters: Mapping[str, Value], seed: int) -> Iterator[None]:
         if not self._engine.alive:
             self.close()
             self._load()
-        values = {**self._spec.fixed, **parameters}
         try:
-            self._state.reset(values, seed)
+            self._set_up(parameters, seed)
+            yield
+        finally:
+            self._finish_files()
+
+    def _finish_files(self) -> None:
+        manager = self._engine.file_manager
+        manager.finish_run()
+        new, manager.files.inputs = manager.files.inputs - self._files_read, set()
+        if new:
+            # The Models Library's data belongs to NetLogo, but a user may keep a model there too.
+            library = in_library(self._spec) and self._install.folder("models").resolve()
+            self._files_read |= {p for p in new if not (library and p.is_relative_to(library))}
+
+    def _set_up(self, parameters: Mapping[str, Value], seed: int) -> None:
+        values, options = {**self._spec.fixed, **parameters}, self._options
+        later = {name: values.pop(name) for name in self._spec.after_setup if name in values}
+        if options.seed_variable:
+            values[options.seed_variable] = seed
+        # Models use the run number to name their files and to seed themselves.
+        run_number = seed if options.run_number is None else options.run_number
+        try:
+            self._state.reset(values, seed, run_number)
             self._engine.run(self._setup)
         except NetLogoError as error:
-            raise RunError(f"The model failed in setup. {error}") from None
+            raise self._failure("in setup", error) from None
+        for name, value in later.items():
+            self._state.change(name, value)
         for name in self._state.overwritten(values):
             self._warn_once(
                 name, f"The setup commands change {name}, so runs may not use the value given."
             )
+
+    def _failure(self, moment: str, error: NetLogoError) -> RunError:
+        message = f"The model failed {moment}. {error}"
+        words = self._model.outline.reachable(f"{self._spec.setup}\n{self._spec.go}")
+        if self._options.run_number is None and uses_run_number_as_index(words):
+            message += (
+                " Note that behaviorspace-run-number reports the run's seed here. To "
+                "have it report 0, as in NetLogo's window, set run_number = 0 under "
+                "[model.options]."
+            )
+        return RunError(message)
 
     def _moment(self) -> str:
         ticks = self._engine.ticks
@@ -178,16 +250,6 @@ class NetLogoWorkspace(Workspace):
 
     def close(self) -> None:
         self._engine.close()
-
-
-def _wants_plots(options: Mapping[str, Any]) -> bool:
-    for name in options:
-        if name != "plots":
-            raise InputError(unknown("option", name, ["plots"]), f"model.options.{name}")
-    plots = options.get("plots", False)
-    if not isinstance(plots, bool):
-        raise InputError(f"This must be true or false, not {plots!r}.", "model.options.plots")
-    return plots
 
 
 def _examples(parameter: Parameter) -> list[Value]:

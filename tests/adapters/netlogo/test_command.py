@@ -1,6 +1,7 @@
 """NetLogo models through the `amf` command."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -58,9 +59,12 @@ def test_a_compile_error_stops_before_sampling(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process a Ctrl-C")
 def test_ctrl_c_ends_an_endless_loop_and_its_jvm(tmp_path):
     study = initialise(tmp_path, '"a" "endless"')
-    sampler = psutil.Popen([AMF, "sample", study], stderr=subprocess.DEVNULL)
+    temporary = tmp_path / "temporary"
+    temporary.mkdir()
+    environment = os.environ | {"TMPDIR": str(temporary)}
+    sampler = psutil.Popen([AMF, "sample", study], stderr=subprocess.DEVNULL, env=environment)
     try:
-        while not (tmp_path / "looping").exists():
+        while not any(temporary.rglob("looping")):
             assert sampler.poll() is None
             time.sleep(0.05)
         workers = sampler.children(recursive=True)
@@ -71,3 +75,4 @@ def test_ctrl_c_ends_an_endless_loop_and_its_jvm(tmp_path):
             sampler.kill()
     assert workers
     assert not psutil.wait_procs(workers, timeout=30)[1]
+    assert not any(tmp_path.rglob("looping"))

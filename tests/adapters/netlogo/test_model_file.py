@@ -113,6 +113,7 @@ def test_a_3d_world(tmp_path):
         ("m.nlogo", TEXTS[".nlogo"].replace("0.25", "0,25"), "line 46 .*'0,25' is not a number"),
         ("m.nlogo", model_text(SETUP, chooser("c", "1 2", 2)), "no choice number 2"),
         ("m.nlogo", model_text(SETUP, "SLIDER\n1\n2"), "too few lines"),
+        ("m.nlogo", model_text(SETUP, version="4.1.3"), r"4\.1\.3.*Open it in NetLogo 5"),
         ("m.nlogo", model_text('__includes [ "gone.nls" ]'), "includes 'gone.nls'"),
     ],
     ids=lambda value: value[:20],

@@ -60,6 +60,18 @@ def test_a_run_that_exhausts_memory_ends_its_process(tmp_path):
     assert "OutOfMemoryError" in done.stderr
 
 
+def test_the_jvm_keeps_to_the_jobs_allocation(tmp_path):
+    code = """
+import jpype
+runtime = jpype.JClass("java.lang.Runtime").getRuntime()
+print(runtime.availableProcessors(), runtime.maxMemory() / 2**20)
+"""
+    done = python(tmp_path, code, SLURM_CPUS_PER_TASK="1", SLURM_MEM_PER_NODE="400")
+    cores, megabytes = map(float, done.stdout.split())
+    assert cores == 1
+    assert 150 < megabytes <= 200
+
+
 def test_threads_do_not_disturb_each_other(tmp_path):
     model = write(tmp_path, f"extensions [ table ] {SETUP} to go crt random 9 tick end")
     model = replace(model, steps=300, observe=observing(x="count turtles"))

@@ -193,6 +193,9 @@ def test_a_setup_that_overwrites_a_parameter_is_pointed_out(tmp_path):
         ({"fixed": {"random-seed": 1}}, "model.fixed.random-seed", r"\[sample\]"),
         ({"fixed": {"world-width": 4}}, "model.fixed.world-width", "odd width"),
         ({"options": {"plot": True}}, "model.options.plot", "plots"),
+        ({"options": {"plots": 1}}, "model.options.plots", "true or false"),
+        ({"options": {"run_number": -1}}, "model.options.run_number", "integer"),
+        ({"options": {"seed_variable": "rat"}}, "model.options.seed_variable", "'rate'"),
     ],
 )
 def test_a_wrong_study_is_bad_input(tmp_path, capfd, changes, key, message):
@@ -227,7 +230,7 @@ def test_every_value_of_a_parameter_is_checked(tmp_path, parameter, message):
         (f"{SETUP}\nto go\n  froward 1\nend", "6.2.0", r"line 4 of its code.*named FROWARD"),
         ('__includes [ "part.nls" ]', "6.2.0", r"line 2 of part\.nls.*named TOCK"),
         ("extensions [ absent ]", "6.2.0", "find extension: absent.*Tools > Extensions"),
-        (SETUP, "5.3.1", r"saved by NetLogo 5\.3\.1"),
+        (SETUP, "99.0", r"saved by NetLogo 99\.0"),
     ],
 )
 def test_a_model_that_does_not_open(tmp_path, code, version, message):
@@ -281,3 +284,59 @@ def test_plots_are_updated_only_on_request(tmp_path, netlogo):
     assert values(model, "n", options={"plots": True}) == [1, 2, 3, 4]
     if netlogo.version >= (6, 4):
         assert len(set(values(model, "n"))) == 1
+
+
+GROWTH = """globals [ x growth start spare ]
+to setup clear-all set growth 0.3 set start 1 set x start set rate 5 reset-ticks end
+to go set x x + growth * rate tick end"""
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "warning"),
+    [
+        ("Growth", [1, 11], ""),
+        ("rate", [1, 1.6], ""),
+        ("start", [1, 2.5], "The setup commands read start before"),
+        ("spare", [1, 2.5], "Nothing seems to read spare"),
+    ],
+)
+def test_a_variable_that_setup_assigns_is_set_after_it(tmp_path, name, expected, warning):
+    model = replace(write(tmp_path, GROWTH, slider("rate")), steps=1, observe=observing(x="x"))
+    space = Space((Parameter(name),))
+    with ADAPTER.open(model) as workspace, pytest.raises(InputError, match='set = "after-setup"'):
+        workspace.check(space)
+    with ADAPTER.open(replace(model, after_setup=(name,))) as workspace:
+        workspace.check(space)
+        assert [each[: len(warning)] for each in workspace.describe().warnings] == (
+            [warning] if warning else []
+        )
+        assert workspace.run({name: 2}, 1).series["x"].values.tolist() == expected
+        with workspace.live({name: 2}, 1) as live:
+            live.step()
+            assert live.read("x") == expected[-1]
+
+
+@pytest.mark.parametrize(("name", "message"), [("max-pxcor", "resizing"), ("grwth", "'growth'")])
+def test_what_cannot_be_set_after_setup(tmp_path, name, message):
+    model = replace(write(tmp_path, GROWTH, slider("rate")), observe=observing(x="x"))
+    with (
+        ADAPTER.open(replace(model, after_setup=(name,))) as workspace,
+        pytest.raises(InputError, match=message),
+    ):
+        workspace.check(Space((Parameter(name),)))
+
+
+def test_a_model_that_indexes_by_its_run_number(tmp_path):
+    code = "globals [ x ] to setup set x item behaviorspace-run-number [ 10 20 ] end to go end"
+    model = write(tmp_path, code)
+    with pytest.raises(RunError, match=r"run-number reports the run's seed.*run_number = 0"):
+        values(model, "x", seed=99)
+    assert values(model, "x", seed=99, options={"run_number": 1})[0] == 20
+
+
+def test_a_model_that_seeds_itself_is_given_the_runs_seed(tmp_path):
+    code = "globals [ x ] to setup random-seed own-seed set x random 1000000 end to go end"
+    model = write(tmp_path, code, input_box("own-seed", "1", "Number"))
+    assert values(model, "x", seed=2) == values(model, "x", seed=3)
+    seeded = [values(model, "x", seed=n, options={"seed_variable": "own-seed"}) for n in (2, 3, 2)]
+    assert seeded[0] == seeded[2] != seeded[1]

@@ -1,6 +1,7 @@
 """What a model file holds, whichever its format."""
 
 import math
+import re
 import typing
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -89,6 +90,10 @@ class ModelFile:
     def three_d(self) -> bool:
         return "3D" in self.version
 
+    @property
+    def needs_conversion(self) -> bool:
+        return major_version(self.version) == 5
+
     @cached_property
     def outline(self) -> Outline:
         return Outline([self.code, *self.included.values()])
@@ -105,6 +110,12 @@ class ModelFile:
     @property
     def patch_count(self) -> int:
         return math.prod(self.extents)
+
+
+def major_version(version: str) -> int | None:
+    """For example 5 for "NetLogo 3D 5.3.1". The 3-D previews were part of NetLogo 4 and older."""
+    match = re.match(r"NetLogo (?:3D )?(\d+|Preview)", version)
+    return None if match is None else 4 if match[1] == "Preview" else int(match[1])
 
 
 def numeric(text: str) -> float | int:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from amf.errors import InputError
-from amf_adapters.netlogo.language import literals, unescape
+from amf_adapters.netlogo.language import literals, quoted, unescape
 from amf_adapters.netlogo.modelfile.contents import (
     Button,
     Control,
@@ -12,6 +12,7 @@ from amf_adapters.netlogo.modelfile.contents import (
     Readout,
     chooser,
     input_box,
+    major_version,
     numeric,
 )
 
@@ -19,11 +20,14 @@ DIVIDER = "@#$#@#$#@"
 _CODE, _WIDGETS, _SHAPES, _VERSION, _DYNAMICS, _EXPERIMENTS, _LINK_SHAPES = 0, 1, 3, 4, 6, 7, 9
 _BOUNDS = [f"{end}-p{axis}cor" for axis in "xyz" for end in ("min", "max")]
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
+_MIN_MAJOR_VERSION = 5
+"""NetLogo's converter knows no older syntax."""
+_WIDGET = re.compile(r"(?:^.+\n?)+", re.MULTILINE)
 _IGNORED_WIDGETS = {"OUTPUT", "TEXTBOX", "CC-WINDOW"}
 
 
 def read_sections(path: Path, text: str) -> ModelFile:
-    parts = re.split(rf"^{re.escape(DIVIDER)}[ \t]*$", text, flags=re.MULTILINE)
+    parts = _sections(text)
     if len(parts) <= _EXPERIMENTS or not parts[_VERSION].strip().startswith("NetLogo"):
         raise InputError(
             f"The file is not a complete NetLogo model. A model has twelve sections divided by "
@@ -32,11 +36,17 @@ def read_sections(path: Path, text: str) -> ModelFile:
             file=str(path),
         )
     model = ModelFile(path, parts[_CODE], parts[_VERSION].strip())
+    if (major_version(model.version) or _MIN_MAJOR_VERSION) < _MIN_MAJOR_VERSION:
+        raise InputError(
+            f"The model was saved by {model.version}, which today's NetLogo cannot convert. "
+            "Open it in NetLogo 5.3.1, check that it runs, and save it under a new name.",
+            file=str(path),
+        )
     model.system_dynamics = " ".join(map(unescape, _QUOTED.findall(parts[_DYNAMICS])))
     model.experiments_xml = parts[_EXPERIMENTS].strip()
     kept = (_SHAPES, _DYNAMICS, _LINK_SHAPES)
     model.other_settings += [part.strip() for index, part in enumerate(parts) if index in kept]
-    for block in re.finditer(r"(?:^.+\n?)+", parts[_WIDGETS], flags=re.MULTILINE):
+    for block in _WIDGET.finditer(parts[_WIDGETS]):
         kind, *lines = block[0].rstrip("\n").split("\n")
         try:
             _add_widget(model, kind, lines[4:])
@@ -49,6 +59,31 @@ def read_sections(path: Path, text: str) -> ModelFile:
                 file=str(path),
             ) from None
     return model
+
+
+def _sections(text: str) -> list[str]:
+    return re.split(rf"^{re.escape(DIVIDER)}[ \t]*$", text, flags=re.MULTILINE)
+
+
+def rewritten(text: str, code: str, version: str, plots: dict[str, str] | None) -> str:
+    """A model's text with another code and version, and without its experiments.
+
+    `plots` gives new code for plots by their old code. With None, plots are left out.
+    """
+
+    def new_plot_code(match: re.Match[str]) -> str:
+        new = (plots or {}).get(unescape(match[1]))
+        return match[0] if new is None else quoted(new)
+
+    parts, widgets = _sections(text), []
+    for widget in _WIDGET.findall(parts[_WIDGETS]):
+        if not widget.startswith("PLOT"):
+            widgets.append(widget)
+        elif plots is not None:
+            widgets.append(_QUOTED.sub(new_plot_code, widget))
+    parts[_CODE], parts[_VERSION], parts[_EXPERIMENTS] = code, f"\n{version}\n", "\n"
+    parts[_WIDGETS] = "\n" + "\n".join(widgets) + "\n"
+    return DIVIDER.join(parts)
 
 
 def _add_widget(model: ModelFile, kind: str, lines: list[str]) -> None:
