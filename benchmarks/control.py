@@ -42,12 +42,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         study = settled_study(folder, options.points)
         meta = study.run(workers=options.workers)
-        print(f"Mean miss of spread={SPREAD} over {options.seeds} seeds (least to most)\n")
+        print(f"Mean error of spread={SPREAD} over {options.seeds} seeds (least to most)\n")
         print("| wind | fixed, before the wind | fixed | controlled | ratio | out of reach |")
         for wind in options.winds:
             rows = []
             for seed in range(1, options.seeds + 1):
-                trip = control(
+                result = control(
                     study,
                     Controller(meta, {"spread": SPREAD}),
                     steps=options.steps,
@@ -56,13 +56,14 @@ def main() -> None:
                     compare=True,
                 )
                 calm = [
-                    each for each in trip["uncontrolled"]["measurements"] if each["step"] <= rises
+                    each for each in result["uncontrolled"]["measurements"] if each["step"] <= rises
                 ]
                 before = np.mean([abs(each["measured"]["spread"] - SPREAD) for each in calm])
                 fixed, steered = (
-                    trip[run]["remaining_error"]["spread"] for run in ("uncontrolled", "controlled")
+                    result[run]["remaining_error"]["spread"]
+                    for run in ("uncontrolled", "controlled")
                 )
-                rows.append([before, fixed, steered, steered / fixed, not trip["within_reach"]])
+                rows.append([before, fixed, steered, steered / fixed, not result["within_reach"]])
             *errors, stuck = np.transpose(rows)
             cells = [f"{e.mean():.3f} ({e.min():.3f} to {e.max():.3f})" for e in errors]
             print(f"| {wind:g} |", " | ".join(cells), f"| {stuck.sum():.0f} |", flush=True)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from amf.errors import InputError, option, warn
-from amf.reverse.descent import settle
+from amf.reverse.descent import descend_and_snap
 from amf.reverse.problem import Problem
 from amf.reverse.solutions import SolutionSet, problem_of
 from amf.reverse.targets import Target
@@ -90,7 +90,7 @@ class FeedbackController:
         problem = self._shifted(0)
         self.within_reach = bool(problem.solves(self._point)[0])
         if not self.within_reach:
-            aim, values = settle(self._shifted(_MARGIN), self._point, reach=_MAX_STEP / 2)
+            aim, values = descend_and_snap(self._shifted(_MARGIN), self._point, reach=_MAX_STEP / 2)
             self.within_reach = bool(problem.met(values)[0])
             step, continuous = aim - self._point, self._view.continuous
             longest = np.abs(step * continuous).max()

@@ -8,7 +8,7 @@ from pydantic import Field
 from amf.designs.adaptive import AdaptiveDesign, FirstPoints, Steps
 from amf.designs.condition import Condition
 from amf.designs.design import Design, DesignSummary
-from amf.designs.tree import Box, Leaf, Truths, grow_leaves
+from amf.designs.tree import Booleans, Box, Leaf, grow_leaves
 from amf.errors import InputError, command, counted
 from amf.forward.neighbours import nearest
 from amf.space import Floats
@@ -78,11 +78,13 @@ class Refutation(AdaptiveDesign):
     def _stable(self) -> bool:
         return self._stable_rounds >= self.options.stable_rounds
 
-    def _evidence(self) -> tuple[Floats, Truths]:
+    def _evidence(self) -> tuple[Floats, Booleans]:
         unit, values = self.observations()
         return unit, self._condition.holds(dict(zip(self.watched, values.T, strict=True))) == 1
 
-    def _experiments(self, leaves: list[Leaf], unit: Floats, matches: Truths, count: int) -> Floats:
+    def _experiments(
+        self, leaves: list[Leaf], unit: Floats, matches: Booleans, count: int
+    ) -> Floats:
         """Places each experiment in the leaf that may misclassify the largest volume."""
         x = self.space.features(unit)
         insides = [leaf.box.holds(x) for leaf in leaves]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from amf.space import Floats, Parameter, Space
 
-Truths = NDArray[np.bool_]
+Booleans = NDArray[np.bool_]
 
 
 class Box(NamedTuple):
@@ -16,11 +16,11 @@ class Box(NamedTuple):
     low: Floats
     high: Floats
 
-    def within(self, x: Floats) -> Truths:
+    def within(self, x: Floats) -> Booleans:
         """Whether each value of each point is within its bounds."""
         return (x > self.low) & (x <= self.high)
 
-    def holds(self, x: Floats) -> Truths:
+    def holds(self, x: Floats) -> Booleans:
         return np.asarray(self.within(x).all(axis=1))
 
     def bounded(self, column: int, low: float, high: float) -> "Box":
@@ -42,7 +42,7 @@ class Leaf(NamedTuple):
     matches: bool
 
 
-def grow_leaves(x: Floats, matches: Truths, pruning: float, weight: float = 1.0) -> list[Leaf]:
+def grow_leaves(x: Floats, matches: Booleans, pruning: float, weight: float = 1.0) -> list[Leaf]:
     """Grows a tree and returns its leaves. A match counts `weight` times.
 
     With `pruning` at 1, a split must gain as many bits as it takes to name it.

@@ -7,7 +7,7 @@ as that classifies more points correctly, as C4.5 does when it turns a tree into
 
 import numpy as np
 
-from amf.designs.tree import Box, Truths, grow_leaves
+from amf.designs.tree import Booleans, Box, grow_leaves
 from amf.space import Floats
 
 MAX_REGIONS = 8
@@ -21,14 +21,14 @@ _MAX_PASSES = 8
 """Passes over a box's faces. The refinement stops sooner if a pass changes nothing."""
 
 
-def tree_boxes(x: Floats, matches: Truths) -> list[Box]:
+def tree_boxes(x: Floats, matches: Booleans) -> list[Box]:
     """Boxes in which most points match or, if there are none, in which matches are enriched."""
     rarity = float((~matches).sum() / matches.sum())
     boxes = _cover(x, matches, 1.0)
     return boxes if boxes or rarity < 3 else _cover(x, matches, rarity / 2)
 
 
-def _cover(x: Floats, matches: Truths, weight: float) -> list[Box]:
+def _cover(x: Floats, matches: Booleans, weight: float) -> list[Box]:
     starts = [leaf.box for leaf in grow_leaves(x, matches, _PRUNING, weight) if leaf.matches]
     scores = np.where(matches, weight, -1.0)
     # A penalty for each face, since a box can always be fitted to a few random matches.
@@ -49,11 +49,11 @@ def _cover(x: Floats, matches: Truths, weight: float) -> list[Box]:
     return boxes
 
 
-def _is_significant(box: Box, x: Floats, matches: Truths) -> bool:
+def _is_significant(box: Box, x: Floats, matches: Booleans) -> bool:
     """Minimum description length: whether the information gain exceeds the cost of the faces."""
     from scipy.special import xlogy
 
-    def information(labels: Truths) -> float:
+    def information(labels: Booleans) -> float:
         counts = np.bincount(labels, minlength=2)
         return float(xlogy(len(labels), len(labels)) - xlogy(counts, counts).sum())
 

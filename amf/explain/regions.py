@@ -9,7 +9,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from amf.designs.condition import Condition
-from amf.designs.tree import Box, Truths
+from amf.designs.tree import Booleans, Box
 from amf.errors import InputError, counted, option, unknown, warn
 from amf.explain.boxes import tree_boxes
 from amf.explain.clusters import box_around, cluster
@@ -154,7 +154,7 @@ def _extent(values: Floats) -> list[float] | None:
     return [float(known.min()), float(known.max())] if len(known) else None
 
 
-def _hold_out(matches: Truths) -> Truths:
+def _hold_out(matches: Booleans) -> Booleans:
     """A stratified split: the same fraction of the matching configurations as of the others."""
     held_out, generator = np.zeros_like(matches), np.random.default_rng(0)
     for kind in (matches, ~matches):
@@ -164,7 +164,7 @@ def _hold_out(matches: Truths) -> Truths:
 
 
 def _search(
-    dataset: Dataset, matches: Truths, training: Truths, method: str, clusters: int | None
+    dataset: Dataset, matches: Booleans, training: Booleans, method: str, clusters: int | None
 ) -> list[_Candidate]:
     space, x = dataset.space, dataset.space.features(dataset.unit)
     if matches.sum() < _MIN_MATCHES:
@@ -218,7 +218,7 @@ def _bounds(parameter: Parameter, ends: Floats) -> list[Value]:
     return [max(low, float(parameter.low)), min(high, float(parameter.high))]
 
 
-def _meets(dataset: Dataset, rule: Rule) -> Truths:
+def _meets(dataset: Dataset, rule: Rule) -> Booleans:
     """Applies the rule exactly as it is printed, so that a reader can check the scores."""
     inside = np.ones(len(dataset.configurations), dtype=bool)
     for name, allowed in rule.items():
@@ -233,7 +233,7 @@ def _meets(dataset: Dataset, rule: Rule) -> Truths:
     return inside
 
 
-def _score(inside: Truths, matches: Truths, held_out: Truths) -> RegionScore:
+def _score(inside: Booleans, matches: Booleans, held_out: Booleans) -> RegionScore:
     hits, tested = int((inside & matches & held_out).sum()), int((inside & held_out).sum())
     return {
         "precision": hits / tested if tested else None,

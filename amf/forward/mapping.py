@@ -137,10 +137,6 @@ class Output:
     """The property has a value where the output `defined_by` is at least this."""
 
     @property
-    def blend(self) -> Ensemble:
-        return self.ensemble
-
-    @property
     def span(self) -> float:
         """The size that relative errors and tolerances are fractions of."""
         if self.probability or not self.highest > self.lowest:

@@ -52,7 +52,7 @@ class Goal:
             values = means[target.name]
             known = np.isfinite(values)
             excess = np.abs(values[known] - np.clip(values[known], target.low, target.high))
-            total[known] += excess / spread(values[known])
+            total[known] += excess / value_range(values[known])
             total[~known] = np.inf
         return total
 
@@ -62,7 +62,7 @@ class Goal:
         met, known = violations == 0, np.isfinite(violations)
         worst = costs[met].max() if met.any() else 0.0
         capped = np.where(known, violations, violations[known].max(initial=0) + 1)
-        return np.where(met, costs, worst + spread(costs[known]) * (0.01 + capped))
+        return np.where(met, costs, worst + value_range(costs[known]) * (0.01 + capped))
 
     def broken_by(self, values: Mapping[str, float]) -> list[Target]:
         return [each for each in self.constraints if not each.low <= values[each.name] <= each.high]
@@ -76,7 +76,7 @@ class Goal:
         }
 
 
-def spread(values: Floats) -> float:
+def value_range(values: Floats) -> float:
     return float(np.ptp(values)) or 1.0 if len(values) else 1.0
 
 

@@ -45,7 +45,7 @@ def goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
     return goal
 
 
-def doubts(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
+def reliability_notes(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
     return [
         f"{name} cannot be predicted from these runs, so do not rely on this answer. Sample "
         "more points or replications."
@@ -84,7 +84,7 @@ def best_on_mapping(
 
 def _ranking(problem: Problem, goal: Goal, values: Floats) -> NDArray[np.intp]:
     """Sorts along the last axis but one, the best first. Feasible points precede the others."""
-    violation = np.abs(problem.miss(values))
+    violation = np.abs(problem.residuals(values))
     violation[problem.exact & (violation <= problem.allowed / 5)] = 0
     undefined = values[..., 0] >= UNDEFINED
     order = np.lexsort((goal.sign * values[..., 0], violation.sum(axis=-1), undefined))

@@ -46,7 +46,7 @@ class SearchOptions:
                 )
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """A search's winner, or what came closest to the constraints."""
 
     parameters: Configuration
@@ -92,7 +92,7 @@ def search_model(
     default_points: int,
     where: ExecutionOptions,
     progress: Progress,
-) -> tuple[list[Found], SearchRecord]:
+) -> tuple[list[SearchResult], SearchRecord]:
     """Runs a search for each goal, all at once and each with the whole budget."""
     from amf.optimization.choices import choose_optimizer
     from amf.optimization.combined import CombinedSearch
@@ -127,7 +127,7 @@ def search_model(
         best = search.winner()
         seen = {name: float(values[best]) for name, values in search.means.items()}
         feasible = search.goal.violations(search.means)[best] == 0
-        found.append(Found(search.tried[best], seen, bool(feasible)))
+        found.append(SearchResult(search.tried[best], seen, bool(feasible)))
     return found, {
         "optimizer": getattr(searches[0], "name", given),
         "runs": total,

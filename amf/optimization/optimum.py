@@ -11,7 +11,7 @@ from amf.execution.options import ExecutionOptions
 from amf.execution.verification import observe
 from amf.forward.mapping import Interval
 from amf.optimization.goal import Goal, GoalRecord, Objective
-from amf.optimization.on_mapping import best_on_mapping, doubts, goal_on_mapping
+from amf.optimization.on_mapping import best_on_mapping, goal_on_mapping, reliability_notes
 from amf.optimization.on_model import SearchOptions, SearchRecord, goal_on_model, search_model
 from amf.progress import Progress
 from amf.space import Configuration, Space, show
@@ -84,7 +84,7 @@ def optimum_on_mapping(surrogate: Surrogate, objective: Objective) -> tuple[Goal
     mapping = surrogate.forward
     goal = goal_on_mapping(objective, mapping)
     parameters, feasible = best_on_mapping(mapping, goal)
-    notes, loosen = doubts(mapping, goal.names), None
+    notes, loosen = reliability_notes(mapping, goal.names), None
     if not feasible and goal.constraints:
         # The reverse mapping finds a thin feasible region that random starts can miss.
         wanted = {each.name: (each.low, each.high) for each in goal.constraints}

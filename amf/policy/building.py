@@ -11,8 +11,8 @@ from amf.execution.options import ExecutionOptions
 from amf.execution.verification import observe
 from amf.files import fingerprint
 from amf.forward.mapping import ForwardMapping
-from amf.optimization.goal import Goal, Objective, spread
-from amf.optimization.on_mapping import best_on_mapping, doubts, goal_on_mapping
+from amf.optimization.goal import Goal, Objective, value_range
+from amf.optimization.on_mapping import best_on_mapping, goal_on_mapping, reliability_notes
 from amf.optimization.on_model import (
     SearchOptions,
     goal_on_model,
@@ -135,7 +135,7 @@ def build_policy(
 def _goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
     goal = goal_on_mapping(objective, mapping)
     refuse_exact(goal, "one configuration cannot hit one value in many scenarios")
-    for note in doubts(mapping, goal.names):
+    for note in reliability_notes(mapping, goal.names):
         warn(note)
     return goal
 
@@ -237,7 +237,9 @@ def _cluster(
         if admitted is None:
             values = np.array([each[evaluator.goal.name] for each in evaluator.at_own_optima()])
             default = _DEFAULT_LOSS_FRACTION * clustering.loss(single)
-            floor = max(mapping_error, _MIN_LOSS_FRACTION * spread(values[np.isfinite(values)]))
+            floor = max(
+                mapping_error, _MIN_LOSS_FRACTION * value_range(values[np.isfinite(values)])
+            )
             admitted = float(f"{max(default if default < math.inf else 0, floor):.2g}")
         clusters = clustering.fewest(admitted)
     broken, excess = clustering.shortfall(clusters, _or_infinite(admitted))

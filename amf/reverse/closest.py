@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amf.reverse.descent import settle
+from amf.reverse.descent import descend_and_snap
 from amf.reverse.problem import Problem
 from amf.space import Floats
 
@@ -33,7 +33,7 @@ class Relaxation(NamedTuple):
 
 
 def starts_among(problem: Problem, points: Floats, values: Floats) -> StartFinder:
-    residuals = problem.miss(values)
+    residuals = problem.residuals(values)
     return lambda weights, count: points[
         np.argsort(np.sum((residuals * weights) ** 2, axis=1))[:count]
     ]
@@ -46,8 +46,10 @@ def _weights(problem: Problem) -> Floats:
 def closest_points(problem: Problem, find_starts: StartFinder) -> Floats:
     """Local minima of the weighted squared residuals, with the best first."""
     weights = _weights(problem)
-    points, values = settle(problem, find_starts(weights, _STARTS), weights=weights, rounds=60)
-    return points[np.argsort(np.sum((problem.miss(values) * weights) ** 2, axis=1))]
+    points, values = descend_and_snap(
+        problem, find_starts(weights, _STARTS), weights=weights, rounds=60
+    )
+    return points[np.argsort(np.sum((problem.residuals(values) * weights) ** 2, axis=1))]
 
 
 def relaxations(problem: Problem, find_starts: StartFinder) -> list[Relaxation]:
@@ -56,10 +58,10 @@ def relaxations(problem: Problem, find_starts: StartFinder) -> list[Relaxation]:
     for index, target in enumerate(problem.targets):
         weights = _weights(problem)
         weights[index] = _RELAXED_WEIGHT
-        points, _ = settle(problem, find_starts(weights, _STARTS), weights=weights)
+        points, _ = descend_and_snap(problem, find_starts(weights, _STARTS), weights=weights)
         weights[index] = 0
-        points, values = settle(problem, points, weights=weights)
-        residuals = np.abs(problem.miss(values))
+        points, values = descend_and_snap(problem, points, weights=weights)
+        residuals = np.abs(problem.residuals(values))
         others_met = (residuals * (weights > 0) <= problem.allowed).all(axis=1)
         if others_met.any():
             best = np.flatnonzero(others_met)[residuals[others_met, index].argmin()]
@@ -75,6 +77,6 @@ def jump_at(problem: Problem, points: Floats) -> float | None:
     offsets = np.random.default_rng(0).uniform(-0.03, 0.03, (256, points.shape[1]))
     around = problem.values(np.clip(points[0] + offsets * problem.view.continuous, 0, 1))
     crossed = ((around.min(axis=0) <= problem.high) & (around.max(axis=0) >= problem.low)).all()
-    residuals = np.abs(problem.miss(problem.values(points))).max(axis=1)
+    residuals = np.abs(problem.residuals(problem.values(points))).max(axis=1)
     residuals = residuals[residuals < _MAX_JUMP]
     return float(np.median(residuals)) if crossed and len(residuals) else None

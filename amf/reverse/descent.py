@@ -106,7 +106,7 @@ def descend(
     enforced = np.tile(problem.exact, (count, 1))
     running = np.arange(count)
     for _ in range(rounds):
-        off = np.abs(problem.miss(values[running])) > _CONVERGED * problem.exact
+        off = np.abs(problem.residuals(values[running])) > _CONVERGED * problem.exact
         running = running[(off & (np.asarray(weights) > 0)).any(axis=1)]
         if not len(running):
             break
@@ -143,7 +143,7 @@ def descend(
     return points, values
 
 
-def settle(
+def descend_and_snap(
     problem: Problem,
     points: Floats,
     jacobian: Floats | None = None,
@@ -165,7 +165,7 @@ def settle(
 
 
 def solutions_from(problem: Problem, starts: Floats, jacobian: Floats | None = None) -> Floats:
-    points, values = settle(problem, starts, jacobian)
+    points, values = descend_and_snap(problem, starts, jacobian)
     return points[problem.met(values)]
 
 
@@ -187,7 +187,7 @@ def minimise_on_set(
         running = np.flatnonzero((step_size > 5e-4) & (np.abs(tried - points).max(axis=1) > 0))
         if not len(running):
             break
-        tried[running], values = settle(problem, tried[running], rounds=8)
+        tried[running], values = descend_and_snap(problem, tried[running], rounds=8)
         gain = (cost(points) - cost(tried))[running]
         better = problem.met(values) & (gain > 0)
         points[running[better]] = tried[running[better]]

@@ -175,7 +175,9 @@ def binding_targets(problem: Problem, points: Floats) -> tuple[Mask, Mask]:
     for index in np.flatnonzero(problem.exact):
         sides = points + _PLATEAU_WIDTH * np.stack([directions[:, index], -directions[:, index]])
         inside = ((sides >= 0) & (sides <= 1)).all(axis=2)
-        residuals = problem.miss(problem.values(np.clip(sides, 0, 1).reshape(-1, points.shape[1])))
+        residuals = problem.residuals(
+            problem.values(np.clip(sides, 0, 1).reshape(-1, points.shape[1]))
+        )
         level = np.abs(residuals[:, index]).reshape(2, -1) <= problem.allowed[index]
         flat[index] = (level & inside).any(axis=0).mean() >= 0.5
         if not flat[index]:
@@ -197,7 +199,7 @@ def dimension_of(problem: Problem, points: Floats, binding: Mask) -> int:
 
 def distinct_points(problem: Problem, points: Floats) -> Floats:
     """One point for each isolated solution. Two are the same if their midpoint is a solution."""
-    points = points[np.argsort(np.abs(problem.miss(problem.values(points))).sum(axis=1))]
+    points = points[np.argsort(np.abs(problem.residuals(problem.values(points))).sum(axis=1))]
     kept = []
     while len(points):
         kept.append(points[0])

@@ -112,12 +112,14 @@ class Problem:
         # A fitted formula can be undefined in places.
         return np.where(np.isfinite(values), values, UNDEFINED)
 
-    def miss(self, values: Floats) -> Floats:
+    def residuals(self, values: Floats) -> Floats:
         """The signed distance of each value from its target interval, which is 0 inside it."""
         return np.asarray(values - np.minimum(np.maximum(values, self.low), self.high))
 
     def met(self, values: Floats) -> Mask:
-        return np.asarray((np.abs(self.miss(values)) <= _SAFETY_FACTOR * self.allowed).all(axis=1))
+        return np.asarray(
+            (np.abs(self.residuals(values)) <= _SAFETY_FACTOR * self.allowed).all(axis=1)
+        )
 
     def solves(self, points: Floats) -> Mask:
         return self.met(self.values(points))

@@ -8,7 +8,7 @@ import numpy as np
 
 from amf.errors import AmfError, InputError, counted
 from amf.reverse.closest import Relaxation
-from amf.reverse.descent import minimise_on_set, settle
+from amf.reverse.descent import descend_and_snap, minimise_on_set
 from amf.reverse.display import SolutionSummary, solution_html
 from amf.reverse.geometry import POOL, Geometry, Piece, best_of
 from amf.reverse.problem import Problem
@@ -356,7 +356,7 @@ class SolutionSet:
             return best_of(shape.points, distance, len(shape.points))
         starts = shape.starts(_CANDIDATE_STARTS, np.random.default_rng(0))
         direct = np.where(counts, np.clip(anchor, 0, 1), shape.points[: 2 * _LOCAL_SEARCHES])
-        direct, values = settle(problem, direct)
+        direct, values = descend_and_snap(problem, direct)
         found = [
             shape.points,
             direct[problem.met(values)],

@@ -18,7 +18,7 @@ _MAX_EXACT = 1500
 _INDUCING_POINTS = 1000
 _SMALL_SAMPLE = 80
 """A judgement: with fewer points, the hyperparameters can overfit. The noise then gets a prior, and
-each fold is tuned separately, which is cheap at this signal_variance."""
+each fold is tuned separately, which is cheap at this size."""
 _JITTER = 1e-9
 """Keeps the covariance positive definite when a model has no noise."""
 

@@ -25,7 +25,7 @@ class Lattice:
         return np.stack([axis[index] for axis, index in zip(self._axes, indices, strict=True)], 1)
 
     def closest_points(self, weights: Floats, count: int) -> Floats:
-        costs = np.sum((self._problem.miss(self._values) * weights) ** 2, axis=1)
+        costs = np.sum((self._problem.residuals(self._values) * weights) ** 2, axis=1)
         return self._points(np.argsort(costs)[:count])
 
     def solutions(self) -> Geometry | None:

@@ -13,7 +13,7 @@ def invert_by_projection(problem: Problem) -> Geometry | None:
     view = problem.view
 
     def cost(points: Floats) -> Floats:
-        return np.asarray(np.abs(problem.miss(problem.values(points))).sum(axis=1))
+        return np.asarray(np.abs(problem.residuals(problem.values(points))).sum(axis=1))
 
     # Uniform starts cover the set evenly, and those with small residuals find a small set.
     spread = view.uniform(16 * POOL, np.random.default_rng(0))

@@ -45,10 +45,11 @@ def invert_by_roots(problem: Problem) -> Geometry | None:
             points[:, axis] = at
             return points
 
-        signs = np.sign(problem.miss(problem.values(on_line(stops)))[:, 0])
+        signs = np.sign(problem.residuals(problem.values(on_line(stops)))[:, 0])
         for left in np.flatnonzero(signs[:-1] != signs[1:]):
             root = brentq(
-                lambda at: problem.miss(problem.values(on_line(at)))[0, 0], *stops[left : left + 2]
+                lambda at: problem.residuals(problem.values(on_line(at)))[0, 0],
+                *stops[left : left + 2],
             )
             roots.append(on_line(root))
     points = np.concatenate(roots)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from amf.reverse.descent import settle
+from amf.reverse.descent import descend_and_snap
 from amf.reverse.geometry import (
     POOL,
     RANK_SAMPLES,
@@ -73,13 +73,13 @@ def _inside(knots: Knots, ids: Indices, random: np.random.Generator) -> Floats:
 def _solve(problem: Problem, knots: Knots, starts: Floats) -> Floats:
     """Solves on the complex first, whose Jacobian then saves most of the predictions."""
     points, jacobian = onto_complex(knots, problem, starts)
-    points, values = settle(problem, points, jacobian, rounds=8, reach=knots.cell_width)
+    points, values = descend_and_snap(problem, points, jacobian, rounds=8, reach=knots.cell_width)
     return points[problem.met(values)]
 
 
 def _search(problem: Problem, knots: Knots, starts: Floats) -> Floats:
     """Solves on the forward mapping alone, for features that are too small for the complex."""
-    points, values = settle(problem, starts, rounds=25, reach=knots.cell_width / 2)
+    points, values = descend_and_snap(problem, starts, rounds=25, reach=knots.cell_width / 2)
     return points[problem.met(values)]
 
 

@@ -1,5 +1,0 @@
-"""Moved to `amf.forward.regressors.kernels`."""
-
-from amf.forward.regressors.kernels import kernel_matrix
-
-__all__ = ["kernel_matrix"]
