@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.errors import counted, warn
+from amf.forward.distribution import Distribution
 from amf.forward.ensemble import Ensemble
 from amf.forward.intervals import LEVEL, Uncertainty
 from amf.forward.regressor import Regressor
@@ -246,6 +247,18 @@ class ForwardMapping:
         beyond = self._beyond(unit)
         local = uncertainty.scale.at(self.space.features(unit), np.nan_to_num(mean))
         return np.asarray(local + beyond * (4 * local + self.outputs[name].span / 4))
+
+    @cached_property
+    def distribution(self) -> Distribution | None:
+        def runs(unit: Floats, name: str) -> Floats:
+            output, mean = self.outputs[name], self.predict(unit)[name]
+            ratios = np.zeros(1) if output.uncertainty is None else output.uncertainty.ratios
+            runs = mean[:, None] + self.local_scale(unit, name, mean)[:, None] * ratios
+            if output.probability:
+                runs = (np.random.default_rng(0).random(len(ratios)) < mean[:, None]) * 1.0
+            return np.asarray(np.clip(runs, output.ensemble.low, output.ensemble.high))
+
+        return Distribution(self.properties, runs)
 
     def intervals(self, unit: Floats) -> dict[str, Intervals]:
         return {name: self._around(unit, name, mean) for name, mean in self.predict(unit).items()}
