@@ -2,12 +2,14 @@
 
 Every parameter maps onto 0..1. A parameter with levels (integers, steps, choices) gives each level
 a part of that interval, so a uniform point in the cube is a uniform draw of a configuration.
+Constraints cut a feasible part out of the cube. Derived parameters have no axis in it.
 """
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -15,6 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.errors import InputError, unknown
+from amf.expression import identifier
+from amf.feasible import uniform_batches
+from amf.formulas import Columns, Constraint, Formulas
 
 Value = float | int | bool | str
 Configuration = dict[str, Value]
@@ -32,6 +37,14 @@ _STORED_NAMES = {
     "choices": "choices",
 }
 """The keys of a parameter in stored files, which never change, and the fields that they hold."""
+# Enough points to place the centre of the feasible part to about 1% of each range.
+_TYPICAL_POINTS = 1024
+# Walkers that sample a small feasible part. More cost time; fewer weigh separate pieces less well.
+_BATCH_SIZE = 4096
+# Up to this many combinations of levels are tested one by one, which takes about 0.1 s.
+_MAX_ENUMERATED = 500_000
+# Answers are printed with four digits, so a derived value that is typed back is off by this much.
+_TYPED_PRECISION = 2e-3
 
 
 def is_number(value: object) -> bool:
@@ -197,6 +210,15 @@ class Parameter:
             for value, place in zip(exact.tolist(), places, strict=True)
         ]
 
+    def operands(self, unit: Floats) -> NDArray[Any]:
+        """What formulas see at these positions. A position outside 0..1 is outside the range."""
+        if self.categorical:
+            return _column(self.choices).take(self.level_at(unit).astype(int))
+        exact = self.from_unit(unit)
+        if not self.step:
+            return exact
+        return np.where((unit < 0) | (unit > 1), exact, self.low + self.level_at(unit) * self.step)
+
     def parse(self, given: object) -> Value:
         """A typed or tabled value as this parameter's own type. It may lie outside the range."""
         if isinstance(given, np.generic):
@@ -271,11 +293,19 @@ class Parameter:
         return level if self.width == 1 else (level == np.arange(self.width)).astype(float)
 
 
+def _column(values: Sequence[Value]) -> NDArray[Any]:
+    return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else float)
+
+
 @dataclass(frozen=True)
 class Space:
-    """All the parameters that a study varies, in order."""
+    """All the parameters that a study varies, in order, and the formulas that relate them.
+
+    Its length, its names and its unit cube cover only the parameters that are sampled.
+    """
 
     parameters: tuple[Parameter, ...]
+    formulas: Formulas = field(default_factory=Formulas)
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -290,38 +320,238 @@ class Space:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self]
 
+    @cached_property
+    def derived_names(self) -> list[str]:
+        return [each.name for each in self.formulas.derived]
+
     @property
     def size(self) -> int:
-        """How many configurations there are; 0 if a parameter is continuous."""
-        return math.prod(parameter.level_count for parameter in self)
+        """How many feasible configurations there are; 0 if a parameter is continuous.
+
+        If there are too many to test, those outside the constraints are counted too.
+        """
+        counts = [parameter.level_count for parameter in self]
+        if not (self.constrained and all(counts)) or self._feasible_levels is None:
+            return math.prod(counts)
+        others = (count for axis, count in enumerate(counts) if axis not in self.constrained_axes)
+        return len(self._feasible_levels) * math.prod(others)
 
     def lattice(self) -> Floats:
-        """Every configuration of a space that has a size."""
-        return mesh([parameter.level_positions() for parameter in self])
+        """Every feasible configuration of a space that has a size."""
+        positions = [parameter.level_positions() for parameter in self]
+        if not self.constrained_axes or self._feasible_levels is None:
+            points = mesh(positions)
+            return points[self.feasible(points)]
+        axes = self.constrained_axes
+        others = [axis for axis in range(len(self)) if axis not in axes]
+        rows = mesh([np.arange(len(self._feasible_levels) + 0.0), *(positions[a] for a in others)])
+        points = np.hstack([self._feasible_levels[rows[:, 0].astype(int)], rows[:, 1:]])
+        return points[:, np.argsort([*axes, *others])]
+
+    @cached_property
+    def _feasible_levels(self) -> Floats | None:
+        """The feasible combinations on the constrained axes, unless there are too many."""
+        bound = [self.parameters[axis] for axis in self.constrained_axes]
+        if math.prod(parameter.level_count for parameter in bound) <= _MAX_ENUMERATED:
+            points = mesh([p.level_positions() for p in bound]) if bound else np.empty((1, 0))
+            return points.compress(self._violation(points) == 0, axis=0)
+        return None
 
     def index(self, name: str) -> int:
-        return self.names.index(find_name("parameter", name, self.names))
+        name = find_name("parameter", name, [*self.names, *self.derived_names])
+        if name in self.derived_names:
+            formula = self.formulas.derived[self.derived_names.index(name)].formula
+            raise InputError(
+                f"{name} is derived from other parameters, as {formula}, so it cannot be set or "
+                "varied by itself. Use those parameters instead."
+            )
+        return self.names.index(name)
+
+    def holding(self, fixed: Mapping[str, Value]) -> Self:
+        """The space of the other parameters, under the constraints that these values leave."""
+        formulas = self.formulas
+        if formulas:
+            formulas = replace(formulas, constants=(*formulas.constants, *fixed.items()))
+        return type(self)(tuple(p for p in self if p.name not in fixed), formulas)
+
+    @property
+    def constrained(self) -> bool:
+        return bool(self.formulas.constraints)
+
+    @cached_property
+    def constrained_axes(self) -> list[int]:
+        """The axes on which some constraint depends."""
+        return self.axes_in(*(each.formula for each in self.formulas.constraints))
+
+    def axes_in(self, *formulas: str) -> list[int]:
+        """The axes on which the formulas depend, directly or through derived parameters."""
+        used = set().union(*map(self.formulas.inputs, formulas))
+        return [axis for axis, name in enumerate(self.names) if identifier(name) in used]
+
+    def constraint_values(self, unit: Floats) -> Floats:
+        """A row for each point, all at most 0 where it is feasible, and of a size near 1.
+
+        They are smooth where the formulas are. A parameter with levels is rounded to one.
+        """
+        if not self.constrained:
+            return np.empty((len(unit), 0))
+        return self.formulas.combine(self._differences(unit) / self._scales)
+
+    def feasible(self, unit: Floats) -> NDArray[np.bool_]:
+        """Whether each point meets the constraints. The ranges are not checked."""
+        return np.asarray((self.constraint_values(unit) <= 0).all(axis=1))
+
+    def meets_constraints(self, configurations: Sequence[Mapping[str, Value]]) -> NDArray[np.bool_]:
+        """Like `feasible`, for values exactly as they are given."""
+        return np.asarray(~self._broken(configurations).any(axis=1))
+
+    def violated(self, configuration: Mapping[str, Value]) -> list[Constraint]:
+        """The constraints that a configuration does not meet."""
+        pairs = zip(self.formulas.owners, self._broken([configuration])[0], strict=True)
+        return list(dict.fromkeys(constraint for constraint, broken in pairs if broken))
+
+    def check_feasible(self, configuration: Mapping[str, Value]) -> None:
+        if violated := self.violated(configuration):
+            raise InputError(
+                f"The configuration {show_configuration(configuration)} is outside the constraint "
+                f"{violated[0].describe()}. Choose values that meet it."
+            )
+
+    def _broken(self, configurations: Sequence[Mapping[str, Value]]) -> NDArray[np.bool_]:
+        if not self.constrained:
+            return np.zeros((len(configurations), 0), dtype=bool)
+        columns = self._columns(configurations)
+        return self.formulas.combine(self.formulas.differences(columns, len(configurations))) > 0
+
+    @cached_property
+    def _formula_axes(self) -> list[int]:
+        formulas = self.formulas
+        return self.axes_in(*(each[1] for each in (*formulas.derived, *formulas.constraints)))
+
+    def _columns(self, configurations: Sequence[Mapping[str, Value]]) -> Columns:
+        names = [self.names[axis] for axis in self._formula_axes]
+        return {name: _column([each[name] for each in configurations]) for name in names}
+
+    def _operands(self, unit: Floats) -> Columns:
+        return {self.names[a]: self.parameters[a].operands(unit[:, a]) for a in self._formula_axes}
+
+    def _differences(self, unit: Floats) -> Floats:
+        return self.formulas.differences(self._operands(unit), len(unit))
+
+    @cached_property
+    def _scales(self) -> Floats:
+        """The spread of each comparison over the cube."""
+        points = np.random.default_rng(0).random((_TYPICAL_POINTS, len(self)))
+        known = (column[np.isfinite(column)] for column in self._differences(points).T)
+        spreads = (np.ptp(np.quantile(each, [0.1, 0.9])) if len(each) else 0 for each in known)
+        return np.array([spread or 1.0 for spread in spreads])
+
+    def _violation(self, points: Floats) -> Floats:
+        """For points that have only the constrained axes."""
+        unit = np.full((len(points), len(self)), 0.5)
+        unit[:, self.constrained_axes] = points
+        return np.asarray(np.maximum(self.constraint_values(unit), 0).sum(axis=1))
+
+    def feasible_batches(
+        self, random: np.random.Generator, size: int = _BATCH_SIZE
+    ) -> Iterator[Floats]:
+        """Endless batches of uniform feasible points; none if no point meets the constraints."""
+        axes = self.constrained_axes
+        if not axes and self._violation(np.empty((1, 0)))[0] > 0:
+            return
+        for points in uniform_batches(self._violation, len(axes), size, random):
+            unit = random.random((size, len(self)))
+            unit[:, axes] = points
+            yield unit
+
+    def sample(self, count: int, random: np.random.Generator) -> Floats:
+        """Uniform feasible points, not snapped to levels. A larger count starts with the same.
+
+        Without constraints this is `random.random((count, len(space)))`.
+        """
+        if not self.constrained:
+            return random.random((count, len(self)))
+        self.check_satisfiable()
+        batches = itertools.islice(self.feasible_batches(random), -(-count // _BATCH_SIZE))
+        found = np.vstack([np.empty((0, len(self))), *batches])
+        # A search can miss a tiny part that an earlier search has found.
+        return found[:count] if len(found) >= count else random.choice(self.typical_points, count)
+
+    @cached_property
+    def typical_points(self) -> Floats:
+        """About a thousand uniform feasible points, always the same; none if there are none."""
+        batches = self.feasible_batches(np.random.default_rng(0), _TYPICAL_POINTS)
+        return next(batches, np.empty((0, len(self))))
+
+    @property
+    def satisfiable(self) -> bool:
+        return not self.constrained or len(self.typical_points) > 0
+
+    def check_satisfiable(self) -> None:
+        if not self.satisfiable:
+            rules = " and ".join(each.describe() for each in self.formulas.constraints)
+            held = show_configuration(dict(self.formulas.constants))
+            raise InputError(
+                f"No configuration{f' with {held}' if held else ''} meets {rules} within the "
+                "parameters' ranges. Change these values, the ranges or the constraints."
+            )
+
+    def derived_values(self, unit: Floats) -> Floats:
+        """A column for each derived parameter. The values may not be finite."""
+        return self.formulas.derive(self._operands(unit), len(unit))[0]
+
+    def with_derived(self, configuration: Mapping[str, Value]) -> Configuration:
+        """The configuration followed by its derived values, which are NaN if not finite."""
+        return self.all_with_derived([configuration])[0]
+
+    def all_with_derived(
+        self, configurations: Sequence[Mapping[str, Value]]
+    ) -> list[Configuration]:
+        complete = [dict(each) for each in configurations]
+        if self.formulas.derived:
+            values, sizes = self.formulas.derive(self._columns(complete), len(complete))
+            for derived, column, size in zip(self.formulas.derived, values.T, sizes.T, strict=True):
+                for each, *pair in zip(complete, column.tolist(), size.tolist(), strict=True):
+                    each[derived.name] = derived.typed(*pair)
+        return complete
 
     def configurations(self, unit: Floats) -> list[Configuration]:
         columns = [parameter.values(unit[:, axis]) for axis, parameter in enumerate(self)]
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def middle_of(self, unit: Floats) -> Configuration:
-        """The points' mean, but for a categorical parameter its commonest value."""
+        """The points' mean, but for a categorical parameter its commonest value.
+
+        If that is outside the constraints, it is the nearest of the points.
+        """
+        return self.configurations(self._middle(unit))[0]
+
+    def _middle(self, unit: Floats) -> Floats:
         middle = unit.mean(axis=0)
         for axis, parameter in enumerate(self):
             if parameter.categorical:
                 positions, counts = np.unique(unit[:, axis], return_counts=True)
                 middle[axis] = positions[counts.argmax()]
-        return self.configurations(middle[None, :])[0]
+        if self.feasible(middle[None, :])[0]:
+            return np.asarray(middle[None, :])
+        return unit[[np.square(unit - middle).sum(axis=1).argmin()]]
 
     def centre(self) -> Configuration:
-        return self.configurations(np.full((1, len(self)), 0.5))[0]
+        """The middle of the ranges, or with constraints a point in the middle of what is left."""
+        centre = np.full((1, len(self)), 0.5)
+        if axes := self.constrained_axes:
+            self.check_satisfiable()
+            centre[:, axes] = self._middle(self.snap(self.typical_points))[:, axes]
+            # People read and type the centre, so it has as few digits as stay feasible.
+            shorter = np.vstack([*(centre.round(digits) for digits in range(2, 7)), centre])
+            centre = shorter[[self.feasible(shorter).argmax()]]
+        return self.configurations(centre)[0] if self.parameters else {}
 
     def parse(self, given: Mapping[str, object], partial: bool = False) -> Configuration:
         """A user's configuration under the parameters' own names and types, in their order.
 
         A row of a table may have other columns too. In a dict, an unknown name is an error.
+        Derived values are left out, after a check that they agree with the others.
         """
         if not is_record(given):
             raise InputError(f"Give a configuration as a dict of parameters, not {given!r:.60}.")
@@ -330,7 +560,12 @@ class Space:
             ours = set(map(_loosely, self.names))
             given = {str(name): cell for name, cell in cells.items() if _loosely(str(name)) in ours}
         found: Configuration = {}
+        claimed = {}
         for name, value in given.items():
+            name = find_name("parameter", name, [*self.names, *self.derived_names])
+            if name in self.derived_names:
+                claimed[name] = value
+                continue
             parameter = self[name]
             if parameter.name in found:
                 raise InputError(f"{parameter.name} is given twice. Give it once.")
@@ -338,7 +573,26 @@ class Space:
         missing = [f"{p.name} ({p.describe()})" for p in self if p.name not in found]
         if missing and not partial:
             raise InputError(f"Give a value for {', '.join(missing)}.")
+        for name, value in claimed.items():
+            self._check_claim(name, value, found)
         return {name: found[name] for name in self.names if name in found}
+
+    def _check_claim(self, name: str, given: object, found: Configuration) -> None:
+        index = self.derived_names.index(name)
+        derived = self.formulas.derived[index]
+        if any(self.names[axis] not in found for axis in self.axes_in(derived.formula)):
+            self.index(name)
+        anywhere = self.configurations(np.zeros((1, len(self))))[0] if self.parameters else {}
+        values, sizes = self.formulas.derive(self._columns([anywhere | found]), 1)
+        value, size = float(values[0, index]), float(sizes[0, index])
+        if not math.isfinite(value):
+            return
+        claim = float(Parameter(name, "bool" if derived.kind == "bool" else "real").parse(given))
+        if abs(claim - value) > (_TYPED_PRECISION * size if derived.kind == "real" else 0):
+            raise InputError(
+                f"{name} is derived as {derived.formula}, which is "
+                f"{show(derived.typed(value, size))} here and not {show(given)}. Leave it out."
+            )
 
     def to_unit(self, configurations: Sequence[Mapping[str, Value]]) -> Floats:
         columns = [p.to_unit(p.numbers([each[p.name] for each in configurations])) for p in self]
@@ -355,15 +609,24 @@ class Space:
         return np.hstack([p.features(unit[:, axis]) for axis, p in enumerate(self)])
 
     def admits(self, configuration: Mapping[str, Value]) -> bool:
+        """Whether it lies within the ranges and meets the constraints."""
+        return self.in_ranges(configuration) and not self.violated(configuration)
+
+    def in_ranges(self, configuration: Mapping[str, Value]) -> bool:
         return len(configuration) == len(self) and all(
             p.name in configuration and p.admits(configuration[p.name]) for p in self
         )
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [{key: getattr(p, field) for key, field in _STORED_NAMES.items()} for p in self]
+        """An entry for each parameter, and a last one for the formulas if there are any."""
+        entries = [{key: getattr(p, name) for key, name in _STORED_NAMES.items()} for p in self]
+        return [*entries, self.formulas.to_json()] if self.formulas else entries
 
     @classmethod
     def from_json(cls, stored: Iterable[Mapping[str, Any]]) -> Self:
-        entries = ({**each, "choices": tuple(each["choices"])} for each in stored)
-        fields = ({field: each[key] for key, field in _STORED_NAMES.items()} for each in entries)
-        return cls(tuple(Parameter(**each) for each in fields))
+        listed = list(stored)
+        related = bool(listed) and listed[-1]["kind"] == "formulas"
+        formulas = Formulas.from_json(listed.pop()) if related else Formulas()
+        entries = ({**each, "choices": tuple(each["choices"])} for each in listed)
+        fields = ({name: each[key] for key, name in _STORED_NAMES.items()} for each in entries)
+        return cls(tuple(Parameter(**each) for each in fields), formulas)
