@@ -95,11 +95,12 @@ def stamp(path: Path) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns]
 
 
-def relative_path(path: Path, folder: Path) -> str:
+def relative_path(path: Path, folder: Path, follow_links: bool = True) -> str:
+    path = path.resolve() if follow_links else path
     try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(path, folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive
-        return path.resolve().as_posix()
+        return path.as_posix()
 
 
 def check_format(path: Path, found: object, newest: int) -> None:

@@ -1,7 +1,7 @@
-"""A small process that ends the workers if the sampler dies without a chance to do so itself.
+"""A small process that ends the workers if the sampler is killed before it can do so itself.
 
-It reads `+PID` and `-PID` lines. Its standard input closes when the sampler is gone, however that
-came about. It imports nothing of AMF, so that it starts in a few milliseconds.
+It reads `+PID` and `-PID` lines. Its standard input closes when the sampler is gone, for whatever
+reason. It imports nothing of AMF, so that it starts in a few milliseconds.
 """
 
 import contextlib

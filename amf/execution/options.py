@@ -1,38 +1,43 @@
 """The choice between this machine's cores and a cluster."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from amf.errors import InputError
-from amf.execution.executor import Executor, Job
+from amf.errors import InputError, option
+from amf.execution.executor import Executor, Job, QueueExecutor
+from amf.execution.independence import CheckedExecutor
 from amf.execution.local import LocalExecutor
 from amf.store.project import Project
 
 
 @dataclass(frozen=True)
 class ExecutionOptions:
-    """Where runs are made: on so many of this machine's cores, or on a Dask cluster."""
+    """Where runs are made: on some of this machine's cores, or on a Dask cluster."""
 
     workers: int | None = None
     scheduler: Any = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers must be at least 1; got {self.workers}.")
+            raise InputError(f"Set {option('--workers')} to 1 or more, not {self.workers}.")
 
     def executor(self, project: Project) -> Executor:
         spec, identity = project.spec, project.identity
         job = Job(
-            spec.model,
+            replace(spec.model, folder=spec.model.folder.absolute()),
             spec.space,
             spec.model_table.timeout,
             spec.model_table.allow_nan,
             identity.adapter.threaded,
-            identity.files,
+            identity.named_files,
             tuple(str(Path(entry).absolute()) for entry in sys.path),
+            identity.existing_files,
         )
+        return CheckedExecutor(self._unchecked(job), job.threaded, identity.needs_fresh_state)
+
+    def _unchecked(self, job: Job) -> QueueExecutor:
         if self.scheduler is None:
             return LocalExecutor(job, self.workers)
         from amf.execution.cluster import ClusterExecutor

@@ -4,35 +4,48 @@ import contextlib
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from amf.execution import guardian
 from amf.execution.executor import Job
-from amf.store.records import Task
+from amf.execution.file_watch import CLAIMS
+from amf.execution.messages import Event, Message, Order
+from amf.execution.shared_files import release_claims_of
+from amf.store.records import Start, Task
 
-# Away from the terminal's Ctrl-C, and in a group that can be killed whole.
+# This keeps a process away from the terminal's Ctrl-C, in a group that can be killed as one.
 if sys.platform == "win32":
     _DETACHED: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
     _DETACHED: dict[str, Any] = {"start_new_session": True}
 
-_ONE_THREAD = (
+_THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# About a screenful, which is enough for the traceback of a crash.
+_STDERR_BYTES_KEPT = 2000
+# A child that outlives the worker may keep its standard error open.
+_SECONDS_TO_WAIT_FOR_STDERR = 1
+
+Inbox = queue.SimpleQueue[tuple["WorkerProcess", Message]]
 
 
 class Guardian:
+    """The process of `guardian.py`, and the temporary folder that it removes at the end."""
+
     def __init__(self) -> None:
         self.scratch = tempfile.mkdtemp(prefix="amf-")
         self._process = subprocess.Popen(
@@ -54,78 +67,93 @@ class Guardian:
 
 
 @dataclass
-class Lane:
+class Slot:
     """One workspace in a worker. It runs its tasks in order, so the first is the one under way."""
 
+    since: float
+    """When it began to load the model, or began its present run."""
     ready: bool = False
     tasks: deque[Task] = field(default_factory=deque)
-    since: float = field(default_factory=time.monotonic)
+
+
+class Exit(NamedTuple):
+    """How a worker process ended."""
+
+    reason: str
+    stderr: str
+
+
+def _environment(scratch: str) -> dict[str, str]:
+    return (
+        dict.fromkeys(_THREAD_LIMITS, "1")
+        | {"PYTHONUTF8": "1"}
+        | dict(os.environ)
+        | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
+        # Without a hash seed, the order of a set of strings would differ from worker to worker.
+        | {"PYTHONHASHSEED": "0", "MPLBACKEND": "Agg", "PYTHONIOENCODING": "utf-8:surrogateescape"}
+    )
 
 
 class WorkerProcess:
-    """Its messages arrive in `inbox` as `(worker, kind, lane, content)`; the last is "gone"."""
+    """Its messages arrive in `inbox`, and the last one is `Event.GONE`."""
 
-    def __init__(
-        self, job: Job, lanes: int, watch: Guardian, inbox: queue.SimpleQueue[Any]
-    ) -> None:
-        self.lanes = [Lane() for _ in range(lanes)]
-        self._watch = watch
+    def __init__(self, job: Job, slots: list[Slot], guard: Guardian, inbox: Inbox) -> None:
+        self.slots = slots
+        self.private = job.private
+        self.used = False
+        """Whether it has been given a task."""
+        self._guard = guard
         self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._last_words = b""
-        environment = (
-            dict.fromkeys(_ONE_THREAD, "1")
-            | dict(os.environ)
-            | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), watch.scratch)
-            # The order of a set of strings would otherwise differ from worker to worker.
-            | {"PYTHONHASHSEED": "0", "MPLBACKEND": "Agg"}
-        )
+        self._stderr_tail = b""
+        self._scratch = tempfile.mkdtemp(prefix="", dir=guard.scratch)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "amf.execution.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=environment,
+            env=_environment(self._scratch),
             **_DETACHED,
         )
-        watch.tell(f"+{self._process.pid}")
-        self._outbox.put((job, lanes))
+        guard.tell(f"+{self._process.pid}")
+        self._outbox.put((job, len(slots)))
         # Threads, since a pipe to a stuck worker blocks and Windows cannot wait on pipes.
-        self._drain = _in_background(self._keep_last_words, self._process.stderr)
+        self._stderr_reader = _in_background(self._read_stderr, self._process.stderr)
         _in_background(self._write, self._process.stdin)
         _in_background(self._read, self._process.stdout, inbox)
 
     @property
     def tasks(self) -> list[Task]:
-        return [task for lane in self.lanes for task in lane.tasks]
+        return [task for slot in self.slots for task in slot.tasks]
 
     @property
     def exited(self) -> bool:
         return self._process.poll() is not None
 
     def give(self, index: int, tasks: list[Task]) -> None:
-        lane = self.lanes[index]
-        if not lane.tasks:
-            lane.since = time.monotonic()
-        lane.tasks.extend(tasks)
-        self._outbox.put((index, [(task.configuration, task.seed) for task in tasks]))
+        self.used = True
+        self.slots[index].tasks.extend(tasks)
+        orders = [Order(t.configuration, t.seed, t.start == Start.RELOADED) for t in tasks]
+        self._outbox.put((index, orders))
 
     def dismiss(self) -> None:
-        """Lets the worker close its model and leave."""
+        """Lets the worker close its model and exit."""
         self._outbox.put(None)
 
-    def end(self, patience: float = 0) -> str:
-        """Kills what is left of the worker and its children, and says how it ended."""
+    def end(self, grace_seconds: float = 0) -> Exit:
+        """Kills what is left of the worker and its children, and removes its temporary files."""
         self.dismiss()
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(patience)
+            self._process.wait(grace_seconds)
         guardian.kill_tree(self._process.pid)
         status = self._process.wait()
-        self._watch.tell(f"-{self._process.pid}")
-        self._drain.join(1)
-        how = f"exit status {status}"
+        self._guard.tell(f"-{self._process.pid}")
+        self._stderr_reader.join(_SECONDS_TO_WAIT_FOR_STDERR)
+        release_claims_of(Path(self._scratch).name, Path(self._guard.scratch, CLAIMS))
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        reason = f"exit status {status}"
         if status < 0:
-            how = f"signal {-status} ({signal.strsignal(-status)})"
-        return f"{how}\n{self._last_words.decode(errors='replace')}".strip()
+            reason = f"signal {-status} ({signal.strsignal(-status)})"
+        return Exit(reason, self._stderr_tail.decode(errors="replace").strip())
 
     def _write(self, pipe: IO[bytes]) -> None:
         with contextlib.suppress(OSError), pipe:
@@ -133,19 +161,19 @@ class WorkerProcess:
                 pipe.write(pickle.dumps(message))
                 pipe.flush()
 
-    def _read(self, pipe: IO[bytes], inbox: queue.SimpleQueue[Any]) -> None:
+    def _read(self, pipe: IO[bytes], inbox: Inbox) -> None:
         with contextlib.suppress(Exception), pipe:  # a dying worker leaves half a message
             while True:
-                inbox.put((self, *pickle.load(pipe)))
-        inbox.put((self, "gone", 0, None))
+                inbox.put((self, pickle.load(pipe)))
+        inbox.put((self, Message(Event.GONE)))
 
-    def _keep_last_words(self, pipe: IO[bytes]) -> None:
+    def _read_stderr(self, pipe: IO[bytes]) -> None:
         with pipe:
             while chunk := os.read(pipe.fileno(), 65536):
-                self._last_words = (self._last_words + chunk)[-2000:]
+                self._stderr_tail = (self._stderr_tail + chunk)[-_STDERR_BYTES_KEPT:]
 
 
-def _in_background(work: Any, *arguments: object) -> threading.Thread:
+def _in_background(work: Callable[..., None], *arguments: object) -> threading.Thread:
     thread = threading.Thread(target=work, args=arguments, daemon=True)
     thread.start()
     return thread

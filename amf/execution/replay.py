@@ -2,9 +2,8 @@
 
 from typing import TypedDict
 
-import numpy as np
-
-from amf.errors import InputError
+from amf.errors import InputError, command, option
+from amf.execution.comparison import first_difference
 from amf.execution.options import ExecutionOptions
 from amf.execution.verification import run_tasks
 from amf.progress import silent
@@ -12,7 +11,6 @@ from amf.space import Configuration
 from amf.store.project import Project
 from amf.store.records import Task
 from amf.store.series_codec import decode_series
-from amf.workspace import Series
 
 
 class SeriesRecord(TypedDict):
@@ -39,17 +37,18 @@ class ReplayResult(TypedDict):
 
 def replay(project: Project, run_id: int, seed: int | None) -> ReplayResult:
     if seed is not None and not 0 <= seed < 2**31:
-        raise InputError(f"a seed lies from 0 to {2**31 - 1}; got {seed}.")
+        raise InputError(f"Give a seed from 0 to {2**31 - 1}, not {seed}.")
     with project.open_store() as store:
         run = store.run(run_id)
         if run is None or run.status == "pending":
-            raise InputError(f"there is no stored run {run_id}; amf export --what runs lists them.")
+            export = f"{command('export')} with {option('--what', 'runs')}"
+            raise InputError(f"There is no stored run {run_id}. To list the runs, use {export}.")
         stored = store.readings(run).series if run.status == "done" else None
         changed = project.current_setup.differences(store.setups[run.setup].setup.model)
     task = Task(run.configuration, run.seed if seed is None else seed)
     (outcome,) = run_tasks(project, [task], ExecutionOptions(workers=1), silent)
     series = None if outcome.series is None else decode_series(outcome.series)
-    difference = _first_difference(stored, series) if stored and series else None
+    difference = first_difference(stored, series) if stored and series else None
     alike = (stored is None) == (series is None) and run.error == outcome.error
     return {
         "run": run.id,
@@ -66,17 +65,3 @@ def replay(project: Project, run_id: int, seed: int | None) -> ReplayResult:
             for name, each in (series or {}).items()
         },
     }
-
-
-def _first_difference(stored: dict[str, Series], again: dict[str, Series]) -> str | None:
-    for name, (steps, values) in stored.items():
-        if name not in again:
-            return f"{name} is no longer observed"
-        shared = min(len(values), len(again[name].values))
-        ours, theirs = values[:shared], again[name].values[:shared]
-        differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
-        if differs.any():
-            return f"{name} differs from step {steps[differs.argmax()]:g}"
-        if not np.array_equal(steps, again[name].steps):
-            return f"{name} has other steps"
-    return None

@@ -10,6 +10,8 @@ import numpy as np
 
 from amf.errors import InputError, unknown
 from amf.execution.executor import Executor
+from amf.execution.independence import CheckedExecutor
+from amf.execution.stored_runs import check_new_runs, check_old_runs
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
 from amf.space import Configuration, Floats
@@ -91,7 +93,10 @@ class Sampler:
                 "the results so far. Run it in one piece, or choose a fixed design.",
                 "sample.method",
             )
-        self._known = {key: run.status for key, run in self.recorder.runs().items()}
+        started = time.monotonic()
+        self._known: dict[tuple[str, int], str] = {}
+        self._read_statuses()
+        self._made: set[tuple[str, int]] = set()
         self._finished = 0
         self._counts: dict[str, int] = {}
         """The number of runs that each configuration has been given, by its key."""
@@ -104,6 +109,16 @@ class Sampler:
             if self.design.settings.tolerance:
                 self._replicate_to_tolerance(own)
             self.design.tell(batch, self._means(batch) if self.design.adaptive else {})
+        if isinstance(self.executor, CheckedExecutor):
+            check_new_runs(self.executor, self.recorder, self._made, time.monotonic() - started)
+
+    def _read_statuses(self) -> None:
+        self._known = {key: run.status for key, run in self.recorder.runs().items()}
+
+    def _check_old_runs(self, tasks: list[Task]) -> None:
+        executor, more = self.executor, bool(self._not_stored(tasks))
+        if isinstance(executor, CheckedExecutor) and check_old_runs(executor, self.recorder, more):
+            self._read_statuses()
 
     def _task(self, configuration: Configuration, point: str, replication: int) -> Task:
         seed = run_seed(self.design.settings.seed, point, replication)
@@ -124,6 +139,8 @@ class Sampler:
         return [t for t in tasks if self._known.get((t.point, t.replication)) not in settled]
 
     def _complete(self, tasks: list[Task], planned: list[Task] | None = None) -> None:
+        if not self._counts or self._not_stored(tasks):
+            self._check_old_runs(tasks)
         for task in tasks:
             self._counts[task.point] = max(self._counts.get(task.point, 0), task.replication + 1)
         tasks = self._not_stored(tasks)
@@ -135,7 +152,7 @@ class Sampler:
         with ExitStack() as on_leaving:
             on_leaving.callback(self.recorder.write)  # Ctrl-C loses nothing that has finished
             for finished in self.executor.run(tasks):
-                self.recorder.take(finished, self.executor.versions)
+                self.recorder.take(finished, self.executor.report)
                 self._finished += len(finished)
                 if time.monotonic() - written > _SECONDS_BETWEEN_WRITES:
                     self.recorder.write()
@@ -143,7 +160,9 @@ class Sampler:
                     written = time.monotonic()
         self.progress("Sampling", self._finished, total)
         self.recorder.check_some_succeeded()
-        self._known |= {(task.point, task.replication): "done" for task in tasks}
+        made = dict.fromkeys(((task.point, task.replication) for task in tasks), "done")
+        self._known |= made
+        self._made.update(made)
 
     def _still_to_ask(self) -> int:
         """The runs that an adaptive design may yet ask for, which the progress total includes."""

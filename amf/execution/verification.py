@@ -37,7 +37,7 @@ def observe(
 ) -> list[dict[str, float]]:
     """Each configuration's mean properties over fresh runs, with seeds that no sample uses."""
     if replications < 1:
-        raise InputError(f"verifying takes at least 1 run; got {replications}.")
+        raise InputError(f"Give 1 or more runs to verify with, not {replications}.")
     measurer, seed = Measurer(project.spec), project.spec.tables.sample.seed
     tasks, made = [], Counter[str]()  # a configuration that is given twice gets further seeds
     for index, each in enumerate(configurations):
@@ -56,7 +56,10 @@ def observe(
             readings = Readings(decode_series(outcome.series), outcome.steps or 0.0)
             row[:] = measurer.measure(task.configuration, readings)
     if failed:
-        warn(f"{len(failed)} of {counted(len(tasks), 'run')} failed; the first {failed[0]}")
+        warn(
+            f"Verification lost {len(failed)} of {counted(len(tasks), 'run')} to failures. The "
+            f"first failed {failed[0].rstrip('.')}."
+        )
     by_configuration = values.reshape(len(configurations), replications, values.shape[1])
     means = np.ma.masked_invalid(by_configuration).mean(axis=1).filled(np.nan)
     return [dict(zip(measurer.properties, row, strict=True)) for row in means.tolist()]

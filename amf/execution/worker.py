@@ -10,39 +10,46 @@ import os
 import pickle
 import queue
 import sys
+import tempfile
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NoReturn
 
 import numpy as np
 
-from amf.adapter import find_adapter
+from amf.adapter import find_adapter, installed_adapters
 from amf.errors import AmfError, InputError, RunError, advice_for_shell
 from amf.execution.executor import Job
-from amf.space import Configuration, show
-from amf.store.records import Outcome
+from amf.execution.file_watch import FileWatch
+from amf.execution.messages import Event, Message, Order
+from amf.space import show
+from amf.store.inputs import is_installed
+from amf.store.records import ModelReport, Outcome
 from amf.store.series_codec import encode_series
 from amf.workspace import MOST_READINGS, Readings, Workspace
 
-Order = tuple[Configuration, int]
-_LONGEST_ERROR = 4000
+Send = Callable[[Message], None]
+# Room for a deep traceback, while an error that quotes a whole array does not fill the store.
+_MAX_ERROR_LENGTH = 4000
 
 
 def run_once(workspace: Workspace, order: Order, allow_nan: bool) -> Outcome:
     started = time.perf_counter()
     try:
-        readings = workspace.run(*order)
+        readings = workspace.run(order.configuration, order.seed)
         _check_readings(readings, allow_nan)
         series = encode_series(readings.series)
     except BaseException as error:  # a model may call sys.exit
+        trace = None if isinstance(error, AmfError) else traceback.format_exc()
         return Outcome(
             time.perf_counter() - started,
-            error=_cause(error)[:_LONGEST_ERROR],
-            trace=None if isinstance(error, AmfError) else traceback.format_exc()[-_LONGEST_ERROR:],
+            error=_cause(error)[:_MAX_ERROR_LENGTH],
+            trace=trace and trace[-_MAX_ERROR_LENGTH:],
             bad_input=error if isinstance(error, InputError) else None,
         )
     return Outcome(time.perf_counter() - started, float(readings.steps), series)
@@ -51,13 +58,16 @@ def run_once(workspace: Workspace, order: Order, allow_nan: bool) -> Outcome:
 def _check_readings(readings: Readings, allow_nan: bool) -> None:
     count = sum(len(series.values) for series in readings.series.values())
     if count > MOST_READINGS:
-        raise RunError(f"returned {count:,} readings; the limit is {MOST_READINGS:,}")
+        raise RunError(
+            f"The run returned {count:,} readings, and the limit is {MOST_READINGS:,}. "
+            "Observe fewer values, or observe less often."
+        )
     for name, (steps, values) in readings.series.items():
         if len(values) and not allow_nan and not np.isfinite(values[-1]):
             what = "NaN" if np.isnan(values[-1]) else "infinity"
             raise RunError(
-                f"{name} ended as {what} at step {show(float(steps[-1]))} "
-                "(if it just has no value there, set allow_nan = true under [model])"
+                f"{name} ended as {what} at step {show(float(steps[-1]))}. To keep such runs, "
+                "remove allow_nan = false from [model]."
             )
 
 
@@ -66,25 +76,115 @@ def _cause(error: BaseException) -> str:
         return str(error)
     last = traceback.extract_tb(error.__traceback__)[-1]
     place = [f"{Path(last.filename).name}, line {last.lineno}", *getattr(error, "__notes__", [])]
-    return f"{type(error).__name__}: {error} ({', '.join(place)})"
+    advice = ""
+    if isinstance(error, UnicodeDecodeError) and error.encoding == "utf-8":
+        advice = ' Save the file as UTF-8, or open it with its own encoding, such as "cp1252".'
+    return f"{type(error).__name__}: {error} ({', '.join(place)}){advice and '.'}{advice}"
 
 
-def _serve(job: Job, lane: int, orders: Iterable[Order], send: Callable[..., None]) -> None:
-    try:
-        workspace = find_adapter(job.model)[1].open(job.model)
-        workspace.check(job.space)
-        send("ready", lane, dict(workspace.describe().versions))
-    except BaseException as error:
-        refusal = error if isinstance(error, InputError) else InputError(_cause(error), "model")
-        send("refused", lane, refusal)
-        return
-    gc.freeze()  # collecting each run's agents need not walk through all that was imported
-    with workspace:
-        for order in orders:
-            send("finished", lane, run_once(workspace, order, job.allow_nan))
+class _Slot:
+    """One workspace, which carries out its orders one after another."""
+
+    def __init__(self, job: Job, index: int, send: Send, watch: FileWatch | None) -> None:
+        self._job, self._index, self._send, self._watch = job, index, send, watch
+        self._files_read: set[Path] = set()
+        self._workspace: Workspace | None = None
+        self._modules_before = set(sys.modules)
+
+    def serve(self, orders: Iterable[Order]) -> None:
+        try:
+            workspace = self._load()
+        except BaseException as error:
+            refusal = error if isinstance(error, InputError) else InputError(_cause(error), "model")
+            self._say(Event.REFUSED, self._with_original_paths(refusal))
+            return
+        gc.freeze()  # collecting each run's agents need not walk through all that was imported
+        try:
+            for count, order in enumerate(orders):
+                if order.reload and count:
+                    workspace = self._reload(workspace)
+                self._say(Event.FINISHED, self._run(workspace, order)._replace(first=not count))
+        finally:
+            workspace.close()
+
+    def _load(self) -> Workspace:
+        job = self._job
+        try:
+            with self._watch.loading() if self._watch else nullcontext():
+                live = None if job.live is None else pickle.loads(job.live)
+                model = replace(job.model, live=live)
+                workspace = self._workspace = find_adapter(model)[1].open(model)
+                workspace.check(job.space)
+                description = workspace.describe()
+        finally:
+            self._report_files()
+        report = ModelReport(dict(description.versions), tuple(description.warnings))
+        self._say(Event.LEARNT, report)
+        self._say(Event.READY)
+        return workspace
+
+    def _reload(self, workspace: Workspace) -> Workspace:
+        self._say(Event.LOADING)
+        try:
+            workspace.close()
+            self._forget_model_modules()
+            return self._load()
+        except BaseException:
+            _leave(self._send, Event.NEEDS_RESTART)
+
+    def _forget_model_modules(self) -> None:
+        """A class or function that came from Python is imported by the worker, not the adapter."""
+        own = {path.resolve() for path in self._job.files if not is_installed(path)}
+        names = tuple(path.name for path in own)
+        for name in set(sys.modules) - self._modules_before:
+            file = str(getattr(sys.modules[name], "__dict__", {}).get("__file__"))
+            if file.endswith(names) and self._original(Path(file).resolve()) in own:
+                del sys.modules[name]
+
+    def _run(self, workspace: Workspace, order: Order) -> Outcome:
+        watch = self._watch
+        with watch.running() if watch else nullcontext():
+            outcome = run_once(workspace, order, self._job.allow_nan)
+        self._report_files()
+        if watch and watch.contested:
+            self._say(Event.SHARES_FILE, str(watch.contested))
+        if watch and outcome.error is not None:
+            return outcome._replace(
+                error=watch.with_original_paths(outcome.error),
+                trace=outcome.trace and watch.with_original_paths(outcome.trace),
+                bad_input=outcome.bad_input and self._with_original_paths(outcome.bad_input),
+            )
+        return outcome
+
+    def _report_files(self) -> None:
+        news = self._watch.take_news() if self._watch else ModelReport()
+        if self._workspace and (new := self._workspace.files_read() - self._files_read):
+            self._files_read |= new
+            paths = map(self._original, new)
+            news = news.merged(ModelReport(files=frozenset(map(str, paths))))
+        if any(news):
+            self._say(Event.LEARNT, news)
+
+    def _original(self, path: Path) -> Path:
+        return self._watch.original(path) if self._watch else path
+
+    def _with_original_paths(self, error: InputError) -> InputError:
+        if self._watch is None:
+            return error
+        original = self._watch.with_original_paths
+        return InputError(original(error.message), error.key, error.file and original(error.file))
+
+    def _say(self, event: Event, content: object = None) -> None:
+        self._send(Message(event, self._index, content))
 
 
-def _messages(stream: BinaryIO) -> Iterator[Any]:
+def _leave(send: Send, reason: Event) -> NoReturn:
+    with suppress(OSError):
+        send(Message(reason))
+    os._exit(0)
+
+
+def _received(stream: BinaryIO) -> Iterator[Any]:
     try:
         while True:
             yield pickle.load(stream)
@@ -93,7 +193,7 @@ def _messages(stream: BinaryIO) -> Iterator[Any]:
 
 
 def _take_over_pipes() -> tuple[BinaryIO, BinaryIO]:
-    """Whatever the model prints or reads must not touch the conversation with the sampler."""
+    """Whatever the model prints or reads must not mix with the messages to and from the sampler."""
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
@@ -104,39 +204,45 @@ def _take_over_pipes() -> tuple[BinaryIO, BinaryIO]:
 def main() -> None:
     incoming, outgoing = _take_over_pipes()
     faulthandler.enable()
-    messages = _messages(incoming)
+    received = _received(incoming)
     sending = threading.Lock()
 
-    def send(*message: object) -> None:
+    def send(message: Message) -> None:
         with sending:
             outgoing.write(pickle.dumps(message))
             outgoing.flush()
 
-    job, lanes = next(messages)
+    job, slot_count = next(received)
     os.chdir(job.model.folder)
-    sys.path[:] = dict.fromkeys([*job.search_path, *sys.path])
-    if job.live is not None:
-        job = replace(job, model=replace(job.model, live=pickle.loads(job.live)))
+    own_path = list(sys.path)
+    sys.path[:] = dict.fromkeys([*job.search_path, *own_path])
+    installed_adapters()  # from where they are, before the search path may move
+    sys.dont_write_bytecode = sys.dont_write_bytecode or job.live is not None
+    watch = None
+    if not job.threaded:
+        scratch = Path(tempfile.gettempdir()).resolve()
+        watch = FileWatch(job, lambda: _leave(send, Event.NEEDS_PRIVACY), scratch)
+        job = watch.job
+        sys.path[:] = dict.fromkeys([*job.search_path, *own_path])
+    slots = [_Slot(job, index, send, watch) for index in range(slot_count)]
     with advice_for_shell(job.in_shell):
-        if lanes == 1:
-            _serve(job, 0, (order for _, orders in messages for order in orders), send)
+        if slot_count == 1:
+            slots[0].serve(order for _, orders in received for order in orders)
         else:
-            _serve_in_threads(job, lanes, messages, send)
+            _serve_in_threads(slots, received)
 
 
-def _serve_in_threads(
-    job: Job, lanes: int, messages: Iterator[Any], send: Callable[..., None]
-) -> None:
-    inboxes: list[queue.SimpleQueue[Any]] = [queue.SimpleQueue() for _ in range(lanes)]
+def _serve_in_threads(slots: list[_Slot], received: Iterator[Any]) -> None:
+    inboxes: list[queue.SimpleQueue[Any]] = [queue.SimpleQueue() for _ in slots]
     threads = [
-        threading.Thread(target=_serve, args=(job, lane, iter(inbox.get, None), send), daemon=True)
-        for lane, inbox in enumerate(inboxes)
+        threading.Thread(target=slot.serve, args=[iter(inbox.get, None)], daemon=True)
+        for slot, inbox in zip(slots, inboxes, strict=True)
     ]
     for thread in threads:
         thread.start()
-    for lane, orders in messages:
+    for index, orders in received:
         for order in orders:
-            inboxes[lane].put(order)
+            inboxes[index].put(order)
     for inbox, thread in zip(inboxes, threads, strict=True):
         inbox.put(None)
         thread.join()

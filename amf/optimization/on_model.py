@@ -102,18 +102,13 @@ def search_model(
     sample = _trained_sample(project) if isinstance(given, str) and given == "guided" else None
     make = choose_optimizer(given, _optimizer_folder(given, spec.folder), options.batch, sample)
     searches = [make(spec.space, settings, goal) for goal in goals]
-    design, setup, measurer = CombinedSearch(searches), project.current_setup, Measurer(spec)
+    design, measurer = CombinedSearch(searches), Measurer(spec)
     total = design.settings.points * settings.replications
 
     def advance(stage: str, done: int, of: int) -> None:
         progress("Searching", sum(len(s.tried) for s in searches) * settings.replications, total)
 
-    def begin() -> None:
-        project.record_study(setup)
-        project.note_new_runs()
-
-    recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
-    with recorder, where.executor(project) as executor:
+    with Recorder(project, measurer) as recorder, where.executor(project) as executor:
         Sampler(design, measurer, executor, recorder, advance, Shard()).run()
         tried = {point_key(each) for search in searches for each in search.tried}
         runs = [run for (point, _), run in recorder.runs().items() if point in tried]

@@ -1,16 +1,16 @@
 """The sample stage: from a design to stored runs."""
 
 import time
-from collections.abc import Mapping
-from typing import Any, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from amf.designs import make_design
-from amf.designs.adaptive import AdaptiveDesign, Measured
+from amf.designs import DesignSummary, make_design
+from amf.designs.design import Measured
 from amf.errors import warn
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Sampler, Shard, check_tolerances
+from amf.execution.stored_runs import DependentRunsError, warn_of_stored_runs
 from amf.pipeline.cells import remove_stale_cells, store_cells
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
@@ -30,32 +30,46 @@ class SampleResult(TypedDict):
     seconds: float
     results: str
     """The results folder."""
-    design: NotRequired[Mapping[str, Any]]
+    design: NotRequired[DesignSummary]
     """What an adaptive design found. Its keys depend on the design."""
 
 
 def sample(
     project: Project, where: ExecutionOptions, shard: Shard, retry_failed: bool, progress: Progress
 ) -> SampleResult:
-    started, spec = time.monotonic(), project.spec
-    setup, settings = project.current_setup, spec.tables.sample
+    started = time.monotonic()
+    try:
+        result = _sample(project, where, shard, retry_failed, progress)
+    except DependentRunsError:
+        warn(
+            "A stored run came out differently when it was repeated alone, so some runs of this "
+            "model affect later ones. The stored runs are set aside, and made again."
+        )
+        project.identity.needs_fresh_state = True
+        result = _sample(project, where, shard, retry_failed, progress)
+    result["seconds"] = time.monotonic() - started
+    return result
+
+
+def _sample(
+    project: Project, where: ExecutionOptions, shard: Shard, retry_failed: bool, progress: Progress
+) -> SampleResult:
+    spec, settings = project.spec, project.spec.tables.sample
     measurer = Measurer(spec)
     check_tolerances(settings, measurer)
     design = make_design(spec.space, settings, _measured(measurer, spec.space))
     before = project.stored_setup
+    changed = project.current_setup.differences(before.model) if before else []
 
     def begin() -> None:
-        if before is not None and (changed := setup.differences(before.model)):
+        if changed:
             warn(
-                f"the model has changed ({', '.join(changed)}), so it is sampled afresh. The "
+                f"The model has changed ({', '.join(changed)}), so it is sampled from scratch. The "
                 "earlier runs stay in the store, and count again if the change is undone."
             )
-        project.record_study(setup)
-        project.note_new_runs()
         remove_stale_cells(project)
 
-    recorder = Recorder(project.results, setup, measurer, begin, project.identity.check_unchanged)
-    with recorder, where.executor(project) as executor:
+    with Recorder(project, measurer, begin) as recorder, where.executor(project) as executor:
         if not (project.results / RUNS).exists():
             executor.start(settings.points * settings.replications // shard.count)
         try:
@@ -64,18 +78,19 @@ def sample(
             if recorder.done:  # the map so far is a result too
                 store_cells(project, design)
             raise
-        statuses = [run.status for run in project.runs_in_space(recorder.store)]
-        if statuses:
-            project.record_study(setup)
+        runs = project.runs_in_space(recorder.store)
+        if runs:
+            warn_of_stored_runs(recorder.store, runs, spec.model_table.allow_nan)
+            project.record_study(project.current_setup)
             store_cells(project, design)
     result: SampleResult = {
-        "runs": count_statuses(statuses),
+        "runs": count_statuses([run.status for run in runs]),
         "new": recorder.done + recorder.failed,
-        "seconds": time.monotonic() - started,
+        "seconds": 0.0,
         "results": str(project.results.folder),
     }
-    if isinstance(design, AdaptiveDesign):
-        result["design"] = design.summary()
+    if (summary := design.summary()) is not None:
+        result["design"] = summary
     return result
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from amf.errors import InputError, unknown
+from amf.errors import InputError, command, unknown
 from amf.properties.dataset import Dataset
 from amf.store.project import Project
 from amf.store.results import MEASUREMENTS
@@ -15,7 +15,8 @@ from amf.tables.writing import Columns, check_fits_format, write_table
 from amf.workspace import Series
 
 EXPORTS = ("dataset", "runs", "series")
-_ROWS_A_PART = 100_000
+# A judgement: it bounds the memory that exporting long series takes.
+_ROWS_PER_CHUNK = 100_000
 
 
 class ExportResult(TypedDict):
@@ -24,7 +25,7 @@ class ExportResult(TypedDict):
 
 
 def export(project: Project, what: str, path: Path) -> int:
-    """How many rows were written."""
+    """Returns the number of rows that were written."""
     if what not in EXPORTS:
         raise InputError(unknown("table", what, EXPORTS))
     if what == "dataset":
@@ -35,17 +36,18 @@ def export(project: Project, what: str, path: Path) -> int:
         runs = sorted(run for run in project.runs_in_space(store) if run.status != "pending")
         done = [run for run in runs if run.status == "done"]
         if not (runs if what == "runs" else done):
-            raise InputError("has no runs yet.", file=str(project.results.folder))
+            message = f"There are no runs yet. Make them with {command('sample')}."
+            raise InputError(message, file=str(project.results.folder))
         names = project.spec.space.names
         if what == "runs":
             check_fits_format(path, len(runs))
             return write_table(path, [_run_columns(runs, names)], {"error": str, "steps": float})
         check_fits_format(path, sum(len(_steps_of(store.readings(run).series)) for run in done))
-        return write_table(path, _series_parts(store, done, names))
+        return write_table(path, _series_chunks(store, done, names))
 
 
-def _beside(own: Columns, users: Columns) -> Columns:
-    """A parameter may be called "seed" or "run"; ours then give way."""
+def _joined(own: Columns, users: Columns) -> Columns:
+    """If a parameter is called "seed" or "run", AMF's column of that name gets a prefix."""
     return {f"amf.{name}" if name in users else name: own[name] for name in own} | dict(users)
 
 
@@ -53,14 +55,16 @@ def _run_columns(runs: Sequence[Run], parameters: list[str]) -> Columns:
     fields = ("replication", "seed", "status", "seconds", "steps", "error")
     own = {"run": [run.id for run in runs]} | {f: [getattr(run, f) for run in runs] for f in fields}
     configurations = [run.configuration for run in runs]
-    return _beside(own, {name: [each[name] for each in configurations] for name in parameters})
+    return _joined(own, {name: [each[name] for each in configurations] for name in parameters})
 
 
 def _steps_of(series: dict[str, Series]) -> Any:
     return np.unique(np.concatenate([each.steps for each in series.values()]))
 
 
-def _series_parts(store: RunStore, runs: Sequence[Run], parameters: list[str]) -> Iterator[Columns]:
+def _series_chunks(
+    store: RunStore, runs: Sequence[Run], parameters: list[str]
+) -> Iterator[Columns]:
     """A row for each run and step, which a `[data]` study can read again."""
     observed = [name for name in store.readings(runs[0]).series if name not in parameters]
     own: dict[str, list[Any]] = {"run": [], "step": []}
@@ -77,6 +81,6 @@ def _series_parts(store: RunStore, runs: Sequence[Run], parameters: list[str]) -
             if name in series:
                 column[np.searchsorted(steps, series[name].steps)] = series[name].values
             users[name] += column.tolist()
-        if len(own["run"]) >= _ROWS_A_PART or run is runs[-1]:
-            yield _beside(own, users)
+        if len(own["run"]) >= _ROWS_PER_CHUNK or run is runs[-1]:
+            yield _joined(own, users)
             own, users = {name: [] for name in own}, {name: [] for name in users}

@@ -1,4 +1,4 @@
-"""Failed runs, grouped by cause, with the part of the space where each cause gathers."""
+"""Failed runs, grouped by cause, with the part of the space where each cause is concentrated."""
 
 import re
 from collections import Counter, defaultdict
@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from amf.space import Configuration, Parameter, Space, show
 from amf.store.runs import Run
 
-_MOST_CAUSES_PLACED = 10
+# Locating a cause takes a pass over all runs, and few readers get beyond the commonest ten.
+_MAX_CAUSES_LOCATED = 10
+# Stricter than the usual 0.05, because every parameter is tested.
+_SIGNIFICANCE_LEVEL = 0.02
 
 
 class Cause(TypedDict):
@@ -42,26 +45,26 @@ def group_failures(space: Space, runs: Sequence[Run]) -> list[Cause]:
     causes: list[Cause] = []
     for members in sorted(groups.values(), key=len, reverse=True):
         failed = np.isin(np.arange(len(finished)), members)
-        placed = space if len(causes) < _MOST_CAUSES_PLACED else ()
-        where = [_gathering(parameter, configurations, failed) for parameter in placed]
+        located = space if len(causes) < _MAX_CAUSES_LOCATED else ()
+        where = [_failing_range(parameter, configurations, failed) for parameter in located]
         error = finished[members[0]].error or ""
         ids = [finished[index].id for index in members]
         causes.append(Cause(error=error, runs=ids, where=list(filter(None, where))))
     return causes
 
 
-def _gathering(
+def _failing_range(
     parameter: Parameter, configurations: list[Configuration], failed: NDArray[np.bool_]
 ) -> str | None:
-    """The stretch of one parameter that holds these failures, unless chance could explain it."""
+    """The range of one parameter that holds these failures, if it is significantly narrow."""
     numbers = parameter.numbers([each[parameter.name] for each in configurations])
     hit = np.unique(numbers[failed])
     if parameter.categorical:
-        share = np.isin(numbers, hit).mean()
+        fraction = np.isin(numbers, hit).mean()
         words = " or ".join(show(parameter.choices[int(index)]) for index in hit)
     else:
-        share = np.mean((numbers >= hit[0]) & (numbers <= hit[-1]))
+        fraction = np.mean((numbers >= hit[0]) & (numbers <= hit[-1]))
         words = " to ".join(dict.fromkeys(show(float(end), 4) for end in hit[[0, -1]]))
     points = len({tuple(configurations[index].values()) for index in np.flatnonzero(failed)})
-    by_chance = points * share ** (points - 1)
-    return f"{parameter.name} is {words}" if by_chance < 0.02 else None
+    p_value = points * fraction ** (points - 1)
+    return f"{parameter.name} is {words}" if p_value < _SIGNIFICANCE_LEVEL else None

@@ -6,15 +6,16 @@ from itertools import islice
 from pathlib import Path
 
 from amf.errors import InputError
-from amf.store.identity import Setup
 from amf.store.project import Project
 from amf.store.recorder import sampling_lock
 from amf.store.records import Outcome, Task
 from amf.store.results import RUNS, Results
 from amf.store.runs import Run, RunStore
+from amf.store.setups import Setup
 from amf.store.status import StatusResult, status
 
-_BITE = 1000
+# A judgement: it bounds the series that are in memory at once, and keeps the commits few.
+_RUNS_PER_CHUNK = 1000
 
 
 class MergeResult(StatusResult):
@@ -32,8 +33,9 @@ def check_same_model(ours: Setup, name: str, theirs: Setup, source: Results) -> 
     differences += ["sample.seed"] if ours.seed != theirs.seed else []
     if differences:
         raise InputError(
-            f"holds runs of a different model than {name}: they differ in "
-            f"{', '.join(differences)}. Nothing was merged.",
+            f"This folder holds runs of a different model than {name}: they differ in "
+            f"{', '.join(differences)}. Nothing was merged. Leave this folder out, or sample "
+            "it again.",
             file=str(source.folder),
         )
 
@@ -45,21 +47,22 @@ def merge_runs(target: Results, sources: Sequence[Results], setup: Setup) -> int
         target.create()
         resources.callback(sampling_lock(target).release)
         merged = resources.enter_context(RunStore(target / RUNS, setup, create=True))
+        merged.extend_inputs(setup)
         return sum(_copy(store, merged) for store in stores)
 
 
 def _copy(source: RunStore, target: RunStore) -> int:
-    have = {key: run.status for key, run in target.runs().items()}
-    worth = {None: 0, "pending": 1, "failed": 2, "done": 3}
-    new = [run for key, run in source.runs().items() if worth[run.status] > worth[have.get(key)]]
+    statuses = {key: run.status for key, run in target.runs().items()}
+    rank = {None: 0, "pending": 1, "failed": 2, "done": 3}
+    new = [run for key, run in source.runs().items() if rank[run.status] > rank[statuses.get(key)]]
     for source_id in dict.fromkeys(run.setup for run in new):
-        setup, versions = source.setups[source_id]
-        target_id = target.register(versions, setup)
+        stored = source.setups[source_id]
+        target_id = target.register(stored.versions, stored)
         runs = [run for run in new if run.setup == source_id]
         target.plan(target_id, map(_task, runs))
         finished = ((_task(run), _outcome(source, run)) for run in runs if run.status != "pending")
-        while bite := list(islice(finished, _BITE)):
-            target.record(target_id, bite)
+        while chunk := list(islice(finished, _RUNS_PER_CHUNK)):
+            target.record(target_id, chunk)
     return sum(run.status != "pending" for run in new)
 
 
@@ -78,20 +81,30 @@ def shard_results(results: Results, index: int, count: int) -> Results:
     return Results(results / "shards" / f"{index}-of-{count}")
 
 
+def _common_setup(project: Project, setups: Sequence[Setup]) -> Setup:
+    """The setup of the merged runs. Each source may have read input files that others have not."""
+    inputs = {name: digest for each in setups for name, digest in each.inputs.items()}
+    if not project.recalled:
+        project.identity.add_stored_inputs(inputs)
+        return project.current_setup
+    setup = project.stored_setup or setups[0]
+    return setup.with_inputs(inputs | setup.inputs)
+
+
 def merge(project: Project, folders: Sequence[Path]) -> MergeResult:
     target = project.results
     folders = folders or sorted((target / "shards").glob(f"*/{RUNS}"))
     sources = [Results.of(path.parent if path.name == RUNS else path) for path in folders]
     sources = [each for each in sources if each.folder.resolve() != target.folder.resolve()]
     if not sources:
-        raise InputError("has no shards; name the folders to merge.", file=str(target.folder))
-    setup = (project.recalled and project.stored_setup) or None
+        message = "This results folder has no shards. Name the folders to merge."
+        raise InputError(message, file=str(target.folder))
     setups = []
     for source in sources:
         if (theirs := Project.load(source.folder).stored_setup) is None:
-            raise InputError("has no runs.", file=str(source.folder))
+            raise InputError("This folder has no runs. Leave it out.", file=str(source.folder))
         setups.append(theirs)
-    setup = setup or (setups[0] if project.recalled else project.current_setup)
+    setup = _common_setup(project, setups)
     for source, theirs in zip(sources, setups, strict=True):
         check_same_model(setup, "the others" if project.recalled else "the study", theirs, source)
     added = merge_runs(target, sources, setup)

@@ -3,10 +3,12 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import NamedTuple
 
 from amf.errors import InputError
 from amf.space import Configuration, Value
+from amf.store.inputs import Listing
 
 
 def point_key(configuration: Mapping[str, Value]) -> str:
@@ -15,9 +17,19 @@ def point_key(configuration: Mapping[str, Value]) -> str:
 
 
 def run_seed(study_seed: int, point: str, replication: int) -> int:
-    """31 bits, since NetLogo's seeds are signed 32-bit numbers. Stored runs depend on this rule."""
+    """A seed of 31 bits, as NetLogo's seeds are signed. Stored runs depend on this rule."""
     digest = hashlib.sha256(f"{study_seed}|{point}|{replication}".encode()).digest()
     return int.from_bytes(digest[:4], "big") >> 1
+
+
+class Start(IntEnum):
+    """The state in which a run finds the model. Each is safer and slower than the one before."""
+
+    WARM = 0
+    """As the previous run left it."""
+    RELOADED = 1
+    """Loaded again, in the same process."""
+    NEW_PROCESS = 2
 
 
 class Task(NamedTuple):
@@ -25,6 +37,7 @@ class Task(NamedTuple):
     seed: int
     point: str = ""
     replication: int = 0
+    start: Start = Start.WARM
 
 
 class Outcome(NamedTuple):
@@ -36,6 +49,32 @@ class Outcome(NamedTuple):
     error: str | None = None
     trace: str | None = None
     bad_input: InputError | None = None
+    first: bool = False
+    """Whether no run came before it in its worker."""
+    killed: bool = False
+    """Whether it ended with its process, by a timeout or a crash."""
+
+
+class ModelReport(NamedTuple):
+    """What the workers have learnt about the model so far."""
+
+    versions: Mapping[str, str] = {}
+    """The platform's versions."""
+    warnings: tuple[str, ...] = ()
+    files: frozenset[str] = frozenset()
+    """The absolute paths of the input files that runs have read or looked for."""
+    listings: frozenset[Listing] = frozenset()
+    uses_scratch_files: bool = False
+    """Whether a run wrote a file that it, or a program that it started, may have read."""
+
+    def merged(self, other: "ModelReport") -> "ModelReport":
+        return ModelReport(
+            {**other.versions, **self.versions},
+            tuple(dict.fromkeys(self.warnings + other.warnings)),
+            self.files | other.files,
+            self.listings | other.listings,
+            self.uses_scratch_files or other.uses_scratch_files,
+        )
 
 
 Finished = list[tuple[Task, Outcome]]

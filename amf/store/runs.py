@@ -1,13 +1,15 @@
 """`runs.sqlite`: every run that was ever made for a study, with its raw series.
 
 It keeps SQLite's plain journal, not a write-ahead log: that works on a cluster's network disk and
-leaves one file to copy. Readers take small bites, so that a sampler never waits long for them.
+leaves one file to copy. Readers fetch small chunks, so that a sampler never waits long for them.
 """
 
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -15,9 +17,9 @@ from typing import Any, NamedTuple, Self
 from amf.errors import AmfError, InputError
 from amf.files import check_format
 from amf.space import Configuration
-from amf.store.identity import Setup
 from amf.store.records import Finished, Task
 from amf.store.series_codec import decode_series
+from amf.store.setups import Setup
 from amf.workspace import Readings, Series
 
 FORMAT = 1
@@ -36,7 +38,21 @@ _SCHEMA = (
     f"PRAGMA user_version = {FORMAT}",
 )
 _COLUMNS = "id, setup, parameters, replication, seed, status, seconds, steps, error"
-_BITE = 5000
+# A judgement: a chunk is read in milliseconds, which is all that a reader blocks the sampler for.
+_ROWS_PER_CHUNK = 5000
+# A judgement: long enough for a busy network disk, yet a stuck lock is reported in the end.
+_SECONDS_TO_WAIT_FOR_LOCK = 120
+_MAX_SQLITE_INTEGER = 2**63 - 1
+_CHECK_KEY = "amf.check"
+"""Among a setup's versions. The first release did not check its runs, and wrote no such key."""
+
+
+class Check(StrEnum):
+    """What is known of whether a setup's runs come out the same when they are repeated."""
+
+    FAILED = "failed"
+    UNKNOWN = "unknown"
+    PASSED = "passed"
 
 
 class Run(NamedTuple):
@@ -59,6 +75,7 @@ class Run(NamedTuple):
 class StoredSetup(NamedTuple):
     setup: Setup
     versions: dict[str, str]
+    check: Check
 
 
 class RunStore:
@@ -67,9 +84,11 @@ class RunStore:
     def __init__(self, path: Path, setup: Setup, create: bool = False) -> None:
         self.path = path
         self.setup = setup
-        with self._explained():
+        with self._translating_errors():
             place = str(path) if create or path.exists() else ":memory:"
-            self._database = sqlite3.connect(place, timeout=120, isolation_level=None)
+            self._database = sqlite3.connect(
+                place, timeout=_SECONDS_TO_WAIT_FOR_LOCK, isolation_level=None
+            )
             if not self._database.execute("SELECT 1 FROM sqlite_master").fetchone():
                 if not create:  # another process may be creating it just now
                     self._database.close()
@@ -77,7 +96,7 @@ class RunStore:
                 with self._writing():
                     for statement in _SCHEMA:
                         self._database.execute(statement)
-            check_format(path, self._ask("PRAGMA user_version")[0][0], FORMAT)
+            check_format(path, self._query("PRAGMA user_version")[0][0], FORMAT)
 
     def __enter__(self) -> Self:
         return self
@@ -87,18 +106,23 @@ class RunStore:
 
     @cached_property
     def setups(self) -> dict[int, StoredSetup]:
-        rows = self._ask("SELECT id, model, observe, study_seed, versions FROM setups")
-        return {
-            key: StoredSetup(Setup(json.loads(model), json.loads(seen), seed), json.loads(versions))
-            for key, model, seen, seed, versions in rows
-        }
+        rows = self._query(
+            "SELECT id, model, observe, study_seed, versions FROM setups ORDER BY id"
+        )
+        setups = {}
+        for key, model, observe, seed, versions_text in rows:
+            versions = json.loads(versions_text)
+            check = Check(versions.pop(_CHECK_KEY, Check.UNKNOWN))
+            setup = Setup(json.loads(model), json.loads(observe), seed)
+            setups[key] = StoredSetup(setup, versions, check)
+        return setups
 
     @cached_property
     def _usable(self) -> dict[int, dict[str, str]]:
         """Setups that observed all that ours does, each with its names for our observations."""
         usable, ours = {}, self.setup
-        for key, (theirs, _) in self.setups.items():
-            if (theirs.model_hash, theirs.seed) != (ours.model_hash, ours.seed):
+        for key, (theirs, *_) in self.setups.items():
+            if theirs.seed != ours.seed or not ours.covers(theirs):
                 continue
             names = {
                 name: their_name
@@ -125,28 +149,30 @@ class RunStore:
         return found
 
     def _scan(self) -> Iterator[Run]:
-        query = f"SELECT {_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT {_BITE}"
+        query = f"SELECT {_COLUMNS} FROM runs WHERE id > ? ORDER BY id LIMIT {_ROWS_PER_CHUNK}"
         last = 0
-        while rows := self._ask(query, last):
+        while rows := self._query(query, last):
             yield from map(Run._make, rows)
             last = rows[-1][0]
 
     def run(self, run_id: int) -> Run | None:
-        rows = self._ask(f"SELECT {_COLUMNS} FROM runs WHERE id = ?", min(run_id, 2**62))
+        rows = self._query(
+            f"SELECT {_COLUMNS} FROM runs WHERE id = ?", min(run_id, _MAX_SQLITE_INTEGER)
+        )
         return Run._make(rows[0]) if rows else None
 
     def finished_count(self) -> int:
-        """Over all setups."""
-        return int(self._ask("SELECT count(*) FROM runs WHERE status != 'pending'")[0][0])
+        """The number of finished runs over all setups."""
+        return int(self._query("SELECT count(*) FROM runs WHERE status != 'pending'")[0][0])
 
     def trace(self, run: Run) -> str | None:
-        trace: str | None = self._ask("SELECT trace FROM runs WHERE id = ?", run.id)[0][0]
+        trace: str | None = self._query("SELECT trace FROM runs WHERE id = ?", run.id)[0][0]
         return trace
 
     def stored_series(self, run: Run) -> bytes:
-        rows = self._ask("SELECT data FROM series WHERE run = ?", run.id)
+        rows = self._query("SELECT data FROM series WHERE run = ?", run.id)
         if not rows:
-            raise InputError(f"is damaged: run {run.id} has lost its series.", file=str(self.path))
+            raise self._damaged(f"run {run.id} has lost its series")
         return bytes(rows[0][0])
 
     def readings(self, run: Run) -> Readings:
@@ -155,28 +181,88 @@ class RunStore:
             if names := self._usable.get(run.setup):
                 series = {ours: series[theirs] for ours, theirs in names.items()}
         except (ValueError, TypeError, KeyError) as error:
-            message = f"is damaged: the series of run {run.id} cannot be read."
-            raise InputError(message, file=str(self.path)) from error
+            raise self._damaged(f"the series of run {run.id} cannot be read") from error
         return Readings(series, run.steps or 0.0)
 
-    def register(self, versions: Mapping[str, str], setup: Setup | None = None) -> int:
-        """The id of a setup, ours by default, which is added if it is new."""
-        setup = setup or self.setup
-        key = (setup.model_hash, json.dumps(setup.observe, sort_keys=True), setup.seed)
-        with self._writing():
-            self._database.execute(
-                "INSERT OR IGNORE INTO setups VALUES (NULL, ?, ?, ?, ?, ?)",
-                (*key, json.dumps(setup.model), json.dumps(dict(versions))),
+    def register(self, versions: Mapping[str, str], source: StoredSetup | None = None) -> int:
+        """The id under which our runs are stored, or those that are copied from `source`."""
+        setup = replace(self.setup, observe=source.setup.observe) if source else self.setup
+        check = source.check if source else Check.PASSED
+        for key, stored in self.setups.items():
+            same_model = stored.setup.covers(setup) and setup.covers(stored.setup)
+            if same_model and (stored.setup.observe, stored.setup.seed) == (
+                setup.observe,
+                setup.seed,
+            ):
+                if list(Check).index(check) < list(Check).index(stored.check):
+                    self._update({key: stored._replace(check=check)})
+                return key
+        with self._changing_setups():
+            added = self._database.execute(
+                "INSERT INTO setups VALUES (NULL, ?, ?, ?, ?, ?)",
+                _setup_row(StoredSetup(setup, dict(versions), check)),
             )
-        self.__dict__.pop("setups", None)
-        self.__dict__.pop("_usable", None)
-        query = "SELECT id FROM setups WHERE (model_hash, observe, study_seed) = (?, ?, ?)"
-        return int(self._ask(query, *key)[0][0])
+        assert added.lastrowid is not None
+        return added.lastrowid
 
-    def plan(self, setup_id: int, tasks: Iterable[Task], afresh: bool = False) -> None:
+    def extend_inputs(self, setup: Setup) -> None:
+        """Takes on a setup that knows of more input files. They hold for our stored runs too."""
+        self.setup = setup
+        self.__dict__.pop("_usable", None)
+        self._update(
+            {
+                key: stored._replace(setup=stored.setup.with_inputs(setup.inputs))
+                for key, stored in self._usable_setups().items()
+                if stored.setup.inputs != setup.inputs
+            }
+        )
+
+    def mark(self, check: Check) -> None:
+        """Notes the result of a check of our runs. A failure stands."""
+        self._update(
+            {
+                key: stored._replace(check=check)
+                for key, stored in self._usable_setups().items()
+                if stored.check not in (check, Check.FAILED)
+            }
+        )
+
+    def set_aside(self) -> None:
+        self._update(
+            {
+                key: stored._replace(setup=stored.setup.set_aside(key))
+                for key, stored in self._usable_setups().items()
+            }
+        )
+
+    def has_runs_with(self, check: Check) -> bool:
+        return any(stored.check == check for stored in self._usable_setups().values())
+
+    def _usable_setups(self) -> dict[int, StoredSetup]:
+        return {key: self.setups[key] for key in self._usable}
+
+    def _update(self, setups: Mapping[int, StoredSetup]) -> None:
+        if setups:
+            with self._changing_setups():
+                self._database.executemany(
+                    "UPDATE OR IGNORE setups SET (model_hash, observe, study_seed, model, versions)"
+                    " = (?, ?, ?, ?, ?) WHERE id = ?",
+                    ((*_setup_row(stored), key) for key, stored in setups.items()),
+                )
+
+    @contextmanager
+    def _changing_setups(self) -> Iterator[None]:
+        try:
+            with self._writing():
+                yield
+        finally:
+            self.__dict__.pop("setups", None)
+            self.__dict__.pop("_usable", None)
+
+    def plan(self, setup_id: int, tasks: Iterable[Task], replace_pending: bool = False) -> None:
         """Lists runs as pending. They get their ids here, whichever finishes first."""
         with self._writing():
-            if afresh:
+            if replace_pending:
                 self._database.execute("DELETE FROM runs WHERE status = 'pending'")
             self._database.executemany(
                 "INSERT OR IGNORE INTO runs (setup, parameters, replication, seed, status) "
@@ -205,31 +291,46 @@ class RunStore:
                 ),
             )
 
-    def _ask(self, query: str, *arguments: object) -> Sequence[Any]:
-        with self._explained():
+    def _query(self, query: str, *arguments: object) -> Sequence[Any]:
+        with self._translating_errors():
             return self._database.execute(query, arguments).fetchall()
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        with self._explained(), self._database:
+        with self._translating_errors(), self._database:
             self._database.execute("BEGIN IMMEDIATE")
             yield
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
             code = getattr(error, "sqlite_errorname", "")
             if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
                 raise AmfError(
-                    f"{self.path} cannot be written ({error}). The runs stored so far are safe: "
-                    "make room on the disk and give the same command again."
+                    f"{self.path} cannot be written ({error}). The runs stored so far are safe. "
+                    "Make room on the disk and start again."
                 ) from error
             if code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_ERROR")):
-                message = f"is damaged, or was not written by AMF ({error})."
-                raise InputError(message, file=str(self.path)) from error
-            raise AmfError(f"{self.path} cannot be used: {error}.") from error
+                raise self._damaged(str(error)) from error
+            raise AmfError(
+                f"{self.path} cannot be used ({error}). Check that you may write to it, and that "
+                "no other program has it open."
+            ) from error
+
+    def _damaged(self, sign: str) -> InputError:
+        return InputError(
+            f"This file is damaged, or was not written by AMF ({sign}). Restore it from a backup, "
+            "or remove it and sample again.",
+            file=str(self.path),
+        )
+
+
+def _setup_row(stored: StoredSetup) -> tuple[str, str, int, str, str]:
+    setup, versions = stored.setup, stored.versions | {_CHECK_KEY: stored.check}
+    observe = json.dumps(setup.observe, sort_keys=True)
+    return setup.model_hash, observe, setup.seed, json.dumps(setup.model), json.dumps(versions)
 
 
 def _storable(text: str | None) -> str | None:

@@ -32,9 +32,9 @@ def _narrowed(numbers: Floats) -> NDArray[Any]:
     numbers = np.asarray(numbers, dtype="<f8")
     largest = np.abs(numbers).max(initial=0)
     if largest < 2**31:
-        whole = numbers.astype("<i2" if largest < 2**15 else "<i4")
-        if (whole == numbers).all():
-            return whole
+        integers = numbers.astype("<i2" if largest < 2**15 else "<i4")
+        if (integers == numbers).all():
+            return integers
     return numbers
 
 

@@ -37,6 +37,14 @@ class Setup:
         """Whether another setup's runs are runs of this model. They may have read fewer files."""
         return self.same_code(other) and other.inputs.items() <= self.inputs.items()
 
+    def set_aside(self, number: int) -> "Setup":
+        """A setup that no study has, for runs that turned out to be wrong."""
+        return replace(self, model=self.model | {"set_aside": number})
+
+    def is_set_aside_from(self, other: "Setup") -> bool:
+        number = self.model.get("set_aside")
+        return number is not None and self.same_code(other.set_aside(number))
+
     def differences(self, other: dict[str, Any]) -> list[str]:
         """The files and settings in which another model differs from this one."""
         ours, theirs = self.model.get("files", {}), other.get("files", {})

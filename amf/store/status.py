@@ -1,11 +1,15 @@
 """How many runs are stored, and why the failed ones failed."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TypedDict
 
+from amf.errors import InputError
 from amf.space import Configuration
 from amf.store.failures import Cause, group_failures
+from amf.store.inputs import ABSENT
 from amf.store.project import Project
+from amf.store.setups import Setup
 
 
 class RunCounts(TypedDict):
@@ -32,6 +36,9 @@ class StatusResult(TypedDict):
     """The number of stored runs of another version of the model, seed or range."""
     model_changes: list[str]
     """The files and settings that changed since the last sample."""
+    model_files: list[str]
+    """The files that count as the model, as written from the study's folder. A pattern stands for
+    a folder that a run listed."""
     seconds: float
     """The time that the stored runs took."""
     versions: dict[str, str]
@@ -44,6 +51,14 @@ def count_statuses(statuses: Sequence[str]) -> RunCounts:
         "failed": statuses.count("failed"),
         "pending": statuses.count("pending"),
     }
+
+
+def _model_files(project: Project, setup: Setup) -> list[str]:
+    if not project.recalled:
+        with suppress(InputError):  # stored runs can be looked at without their model
+            return project.identity.file_names
+    inputs = [name for name, digest in setup.inputs.items() if digest != ABSENT]
+    return [*setup.model.get("files", {}), *sorted(inputs)]
 
 
 def status(project: Project) -> StatusResult:
@@ -67,6 +82,7 @@ def status(project: Project) -> StatusResult:
             "causes": group_failures(project.spec.space, runs),
             "kept_apart": store.finished_count() - counts["done"] - counts["failed"],
             "model_changes": store.setup.differences(before.model) if before else [],
+            "model_files": _model_files(project, store.setup),
             "seconds": sum(run.seconds or 0 for run in runs),
             "versions": {
                 name: version for each in setups for name, version in each.versions.items()

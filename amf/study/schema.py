@@ -39,7 +39,7 @@ class ModelTable(Table):
     output: str | None = None
     workspace: str | None = None
     files: list[str] | None = None
-    allow_nan: bool = False
+    allow_nan: bool = True
     options: dict[str, Any] = {}
     fixed: dict[str, Any] = {}
 

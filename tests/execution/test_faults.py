@@ -20,8 +20,10 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_fails_its_own_run_and_no_other(tmp_path, fault):
-    timeout = "timeout = 1" if fault in ("hang", "flood") else ""
-    study = amf.Study.load(toy(tmp_path, points=4, replications=1, fault=fault, model=timeout))
+    settings = {"hang": "timeout = 1", "flood": "timeout = 1", "nan": "allow_nan = false"}.get(
+        fault, ""
+    )
+    study = amf.Study.load(toy(tmp_path, points=4, replications=1, fault=fault, model=settings))
     assert study.sample(workers=1)["runs"] == {"done": 3, "failed": 1, "pending": 0}
     (failure,) = study.status()["failures"]
     assert FAULTS[fault] in failure["error"]
@@ -37,9 +39,9 @@ def test_failures_are_grouped_left_out_and_retried(tmp_path, monkeypatch):
     (cause,) = report["causes"]
     assert "model.py, line" in cause["error"]
     assert [place.split()[0] for place in cause["where"]] == ["a"]
-    assert "They gather where a is 0.7" in run_amf("status", study).stdout
+    assert "where a is 0.7" in run_amf("status", study).stdout
     assert "raise ValueError" in run_amf("replay", study, cause["runs"][0]).stdout
-    monkeypatch.setenv("TOY_MENDED", "1")
+    monkeypatch.setenv("TOY_FIXED", "1")
     assert amf.Study.load(study).sample()["new"] == 0
     assert amf_json("sample", study, "--retry-failed")["new"] == 16
     clean = toy(tmp_path / "clean", points=32)
@@ -54,11 +56,6 @@ def test_sampling_stops_early_if_nearly_all_runs_fail(tmp_path):
     assert "12 of the first 12 runs failed" in message
     assert "ValueError: a is 0." in message
     assert amf.Study.load(study).status()["runs"] == {"done": 0, "failed": 12, "pending": 988}
-
-
-def test_nan_can_be_allowed(tmp_path):
-    study = amf.Study.load(toy(tmp_path, points=4, fault="nan", model="allow_nan = true"))
-    assert study.sample(workers=1)["runs"]["failed"] == 0
 
 
 def test_a_design_too_large_is_refused_at_once(tmp_path):

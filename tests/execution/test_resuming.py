@@ -127,7 +127,7 @@ def test_a_full_disk(tmp_path):
     command = amf_command("sample", study, "--workers", 1)
     stopped = subprocess.run(command, preexec_fn=little_room, capture_output=True, text=True)
     assert stopped.returncode == 1
-    assert "make room on the disk" in stopped.stderr
+    assert "Make room on the disk" in stopped.stderr
     assert 0 < len(stored_seeds(study)) < 400
     run_amf("sample", study)
     assert dataset_of(study) == expected

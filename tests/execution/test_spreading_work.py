@@ -8,7 +8,19 @@ import pytest
 from distributed import Client, LocalCluster
 
 import amf
-from execution.toy import all_gone, dataset_of, logged, model_workers, start, toy, until
+from execution.test_independence import IN_A_LIBRARY, TALLY
+from execution.toy import (
+    all_gone,
+    dataset_of,
+    largest_error,
+    logged,
+    model_workers,
+    sampled,
+    small_study,
+    start,
+    toy,
+    until,
+)
 from support import amf_json, run_amf, write
 
 
@@ -83,7 +95,7 @@ def test_a_dask_worker_keeps_its_model_warm(tmp_path, cluster):
     study = amf.Study(
         model=process, sample={"points": 80, "replications": 1}, out=tmp_path, **tables
     )
-    study.sample(scheduler=cluster.client)
+    sampled(study, scheduler=cluster.client, workers=None)
     assert study.map().pid.nunique() <= 2
 
 
@@ -142,3 +154,30 @@ def test_replications_by_need(tmp_path):
         < table.replications[table.b > 0.7].mean()
     )
     assert study.sample()["new"] == 0
+
+
+def test_dask_workers_get_the_files_that_runs_look_for(tmp_path, cluster):
+    for name in ("model/at_import.txt", "data/0.txt", "data/1.txt", "model/parts/a.csv"):
+        write(tmp_path / name, "2")
+    source = f"""
+        import glob, os
+        assert not __file__.startswith({str(tmp_path)!r})
+        FIRST = float(open("at_" + str("import.txt")).read())
+        def run(x, seed):
+            name = f"../data/{{int(2 * x)}}.txt"
+            optional = float(open(name).read()) if os.path.exists(name) else 0
+            return {{"y": x * FIRST * optional * 2 * len(glob.glob("parts/*.csv"))}}
+        """
+    study = small_study(tmp_path / "model", source)
+    sampled(study, scheduler=cluster.client, workers=None)
+    assert largest_error(study, factor=8) < 1e-12
+    assert amf.Study.load(study).status()["model_files"] == [
+        *("model.py", "../data/0.txt", "../data/1.txt", "at_import.txt", "parts/*.csv")
+    ]
+
+
+@pytest.mark.parametrize("source", [TALLY, IN_A_LIBRARY], ids=["class", "library"])
+def test_left_over_state_is_cleared_on_dask(tmp_path, cluster, source):
+    study = small_study(tmp_path, source, points=6)
+    assert "keeps state" in sampled(study, scheduler=cluster.client, workers=None)[1]
+    assert largest_error(study) < 1e-12

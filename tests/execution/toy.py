@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+import warnings
 
 import psutil
 
@@ -17,7 +18,7 @@ def run(a, b, seed, pause=0.0, fault=""):
         with open(log, "a") as file:
             file.write(f"{seed}\\n")
     time.sleep(pause)
-    if a > 0.75 and not os.environ.get("TOY_MENDED"):
+    if a > 0.75 and not os.environ.get("TOY_FIXED"):
         if fault == "raise":
             raise ValueError(f"a is {a}")
         if fault == "hang":
@@ -121,3 +122,40 @@ def model_workers(parent):
         except psutil.Error:
             continue
     return found
+
+
+def small_study(folder, source, model='path = "model.py:run"', points=12, replications=1):
+    """A study of one parameter x, and one output y that should equal it."""
+    write(folder / "model.py", source)
+    return write(
+        folder / "study.toml",
+        f"[model]\n{model}\n[parameters]\nx = {{ min = 0, max = 1 }}\n"
+        '[properties]\ny = "last(y)"\n[train]\nregressor = "knn"\n'
+        f"[sample]\npoints = {points}\nreplications = {replications}\n",
+    )
+
+
+def sampled(study, **options):
+    """The result of sampling, and the warnings that it gave."""
+    import amf
+
+    loaded = study if isinstance(study, amf.Study) else amf.Study.load(study, progress=False)
+    with warnings.catch_warnings(record=True, action="always", category=amf.AmfWarning) as caught:
+        result = loaded.sample(**({"workers": 1} | options))
+    return result, " ".join(str(each.message) for each in caught)
+
+
+def largest_error(study, factor=1):
+    """How far y is from `factor * x`. No run may have failed."""
+    import amf
+
+    loaded = study if isinstance(study, amf.Study) else amf.Study.load(study, progress=False)
+    assert loaded.status()["failures"] == []
+    with warnings.catch_warnings(action="ignore", category=amf.AmfWarning):
+        table = loaded.map()
+    return (table.y - factor * table.x).abs().max()
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if "study.amf" not in path.parts)
+    return {path: path.is_file() and path.read_bytes() for path in files}

@@ -129,7 +129,7 @@ def test_a_changed_model_neither_mixes_with_old_runs_nor_destroys_them(study, fi
     with pytest.raises(amf.InputError, match="no runs with this model"):
         amf.Study.load(study).map()
     assert amf.Study.load(study).status()["model_changes"] in (["helper.py"], ["model.fixed"])
-    with pytest.warns(amf.AmfWarning, match="the model has changed"):
+    with pytest.warns(amf.AmfWarning, match="The model has changed"):
         assert redone(study)[0] == 32
     assert set(amf.Study.load(study).map().replications) == {2}
     edit(study.parent / file, after, before)

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amf import InputError
-from amf.store.identity import Setup
 from amf.store.records import Outcome, Task, point_key, run_seed
 from amf.store.runs import RunStore
 from amf.store.series_codec import decode_series, encode_series
+from amf.store.setups import Setup
 from amf.workspace import Series
 
 NUMBERS = (
