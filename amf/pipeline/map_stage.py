@@ -4,6 +4,7 @@ import hashlib
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, cast
 
@@ -25,7 +26,7 @@ from amf.usercode import source_file
 from amf.workspace import Readings
 
 DATASET_FORMAT = 1
-_TABLE_READING = 2
+_TABLE_READING = 3
 """Raise it when a fault in reading tables is fixed, so that stored datasets are made again."""
 
 _Source = tuple[str | None, int, Callable[[], Dataset]]
@@ -99,14 +100,18 @@ def _from_store(project: Project, progress: Progress) -> Iterator[_Source]:
     with project.open_store() as store:
         runs = project.runs_in_space(store)
         done = sorted((run for run in runs if run.status == "done"), key=lambda run: run.point)
-        failed = sum(run.status == "failed" for run in runs)
+        failures = [run for run in runs if run.status == "failed"]
+        failed = len(failures)
         _check_runs(project, store, len(done), failed, len(runs) - len(done) - failed)
         listed = "".join(sorted(f"{run.point}{run.replication}" for run in done))
         stored = [vars(store.setup), hashlib.sha256(listed.encode()).hexdigest(), failed]
+        if failures:
+            stored.append(fingerprint(sorted(run.point for run in failures)))
 
         def measure() -> Dataset:
             readings = _stored(store, done)
-            return Measurer(spec).reviewed_dataset(spec.space, readings, len(done), progress)
+            dataset = Measurer(spec).reviewed_dataset(spec.space, readings, len(done), progress)
+            return replace(dataset, failed=[run.configuration for run in failures])
 
         yield _inputs(spec, stored), failed, measure
 

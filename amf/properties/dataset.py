@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +15,8 @@ from amf.expression import calculate, parse
 from amf.files import fingerprint, open_archive, save_archive
 from amf.space import Configuration, Floats, Space
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added failed runs, series and the mark of a table. Format 1 is read as having none."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,10 @@ class Dataset:
     curves: list[Curve]
     reconstructed: bool = False
     """Whether the runs were made from a table of means, to match them."""
+    failed: list[Configuration] = field(default_factory=list)
+    """The configuration of each run that failed."""
+    tabular: bool = False
+    """Whether the runs come from a user's table, which need not cover the space evenly."""
 
     @cached_property
     def unit(self) -> Floats:
@@ -120,6 +125,7 @@ class Dataset:
             configurations=[self.configurations[index] for index in kept],
             owner=np.searchsorted(kept, self.owner[runs]),
             values=self.values[runs],
+            failed=[],  # beside only a part of the finished runs, they would look too frequent
         )
 
     def table(self) -> dict[str, Sequence[Any]]:
@@ -140,6 +146,17 @@ class Dataset:
             "properties": self.properties,
             "probabilities": self.probabilities,
             "curves": [curve.to_json() for curve in self.curves],
+        } | self._additions()
+
+    def _additions(self) -> dict[str, Any]:
+        """Empty ones are left out, so that a dataset without them hashes as it did in format 1."""
+        failed = sorted(
+            ([each[name] for name in self.space.names] for each in self.failed), key=str
+        )
+        return {
+            key: value
+            for key, value in {"failed": failed, "tabular": self.tabular}.items()
+            if value
         }
 
     def content_hash(self) -> str:
@@ -165,6 +182,8 @@ class Dataset:
                 stored["probabilities"],
                 [Curve.from_json(curve) for curve in stored["curves"]],
                 stored.get("reconstructed", False),
+                [dict(zip(space.names, row, strict=True)) for row in stored.get("failed", [])],
+                stored.get("tabular", False),
             )
 
 

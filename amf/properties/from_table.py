@@ -101,7 +101,7 @@ def dataset_of_study(spec: StudySpec, source: "Path | DataFrame", progress: Prog
     read = measurer.needed_of(table.runs.outputs) if measurer.names_read() else []
     _warn_of_unused(table.runs, read)
     space = space_from_data(spec.tables.parameters, table.runs.parameters)
-    return _measured(measurer, space, table, progress, bounded=True)
+    return replace(_measured(measurer, space, table, progress, bounded=True), tabular=True)
 
 
 def dataset_of_columns(
@@ -117,7 +117,7 @@ def dataset_of_columns(
         )
     values = np.column_stack(list(runs.columns.values()))
     dataset = gather(space, runs.configurations, values, properties, [], [])
-    return replace(dataset, reconstructed=runs.reconstructed)
+    return replace(dataset, reconstructed=runs.reconstructed, tabular=True)
 
 
 def dataset_for_testing(
