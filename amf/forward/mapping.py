@@ -8,13 +8,15 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.errors import counted, warn
+from amf.forward.coverage_of_sample import SampleCoverage, TableCoverage
 from amf.forward.distribution import Distribution
 from amf.forward.ensemble import Ensemble
 from amf.forward.intervals import LEVEL, Uncertainty
 from amf.forward.regressor import Regressor
+from amf.forward.series import Paths
+from amf.forward.validity import Validity, probability_of_finishing, warn_if_runs_fail
 from amf.properties.dataset import Curve
-from amf.space import Floats, Space, show
+from amf.space import Floats, Space
 
 _MIN_R_SQUARED = 0.1
 """A judgement: below this, a mapping is of no more practical use than the overall mean."""
@@ -181,6 +183,10 @@ class ForwardMapping:
     sampled_box: Floats
     """The lowest and the highest corner of the ranges that were sampled."""
     whole_curves: dict[str, WholeCurve] = field(default_factory=dict)
+    validity: Validity | None = None
+    """None in a mapping of format 1."""
+    table_coverage: TableCoverage | None = None
+    paths: Paths = field(default_factory=Paths)
 
     def quality(self) -> dict[str, PropertyQuality]:
         found: dict[str, PropertyQuality] = {}
@@ -287,25 +293,17 @@ class ForwardMapping:
         return np.asarray(np.maximum(outside, 0).sum(axis=1))
 
     @cached_property
-    def _unseen_choices(self) -> dict[int, Floats]:
-        return {
-            axis: np.setdiff1d(np.arange(p.level_count), p.level_at(self.sampled[:, axis]))
-            for axis, p in enumerate(self.space)
-            if p.categorical
-        }
+    def coverage(self) -> SampleCoverage:
+        return SampleCoverage(self.space, self.sampled, self.sampled_box, self.table_coverage)
+
+    def valid(self, unit: Floats) -> Floats:
+        """The probability that a run finishes. It is 0 outside the constraints."""
+        return probability_of_finishing(self.space, self.validity, unit)
+
+    def extrapolated(self, unit: Floats) -> NDArray[np.bool_]:
+        return self.coverage.extrapolated(unit)
 
     def warn_if_outside(self, unit: Floats) -> NDArray[np.bool_]:
-        """For each point, whether it lies outside what was sampled."""
-        outside = (unit < self.sampled_box[0] - 1e-9) | (unit > self.sampled_box[1] + 1e-9)
-        for axis, unseen in self._unseen_choices.items():
-            outside[:, axis] = np.isin(self.space.parameters[axis].level_at(unit[:, axis]), unseen)
-        for parameter, column, box in zip(self.space, outside.T, self.sampled_box.T, strict=True):
-            if not column.any():
-                continue
-            low, high = (show(float(end), 4) for end in parameter.from_unit(box))
-            where = f"lies outside the sampled range, {low} to {high}"
-            if parameter.categorical:
-                where = "has a value that no run had"
-            rows = f" in {counted(int(column.sum()), 'row')}" if len(unit) > 1 else ""
-            warn(f"{parameter.name}{rows} {where}, so the prediction is an extrapolation.")
-        return np.asarray(outside.any(axis=1))
+        """Like `extrapolated`, with warnings of that and of runs that mostly fail."""
+        warn_if_runs_fail(self.space, self.validity, unit)
+        return self.coverage.warn_if_outside(unit)

@@ -10,17 +10,20 @@ from typing import Any
 
 from amf.errors import command
 from amf.files import open_archive, save_archive
+from amf.forward.coverage_of_sample import TableCoverage
 from amf.forward.ensemble import Ensemble, Member
 from amf.forward.intervals import Uncertainty
 from amf.forward.local_scale import LocalScale
 from amf.forward.mapping import ForwardMapping, Output, Quality, WholeCurve
 from amf.forward.regressor import Regressor, State
 from amf.forward.regressors import from_stored, to_stored
+from amf.forward.series import Paths
 from amf.forward.transforms import Transform
+from amf.forward.validity import Validity
 from amf.properties.dataset import Curve
 from amf.space import Space
 
-FORMAT = 1
+FORMAT = 2
 
 _TRANSFORM = {"name": "name", "margin": "margin", "ceiling": "ceiling"}
 _ENSEMBLE = {"weights": "weights", "offset": "offset", "low": "low", "high": "high"}
@@ -71,6 +74,9 @@ def save_forward(mapping: ForwardMapping, path: Path) -> None:
         ],
         "sampled": mapping.sampled,
         "sampled_box": mapping.sampled_box,
+        "validity": mapping.validity and mapping.validity.state(),
+        "table_coverage": mapping.table_coverage and mapping.table_coverage.state(),
+        "paths": mapping.paths.state(),
     }
     save_archive(path, FORMAT, content)
 
@@ -81,6 +87,7 @@ def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
         regressors = [from_stored(state) for state in stored["regressors"]]
         for regressor in regressors:
             regressor.code_folder = code_folder
+        validity, table = stored.get("validity"), stored.get("table_coverage")
         return ForwardMapping(
             Space.from_json(stored["space"]),
             stored["properties"],
@@ -92,6 +99,9 @@ def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
                 name: WholeCurve(_read_quality(curve), **_read(curve, _WHOLE_CURVE))
                 for name, curve in stored["whole_curves"]
             },
+            validity=Validity.from_state(validity) if validity else None,
+            table_coverage=TableCoverage.from_state(table) if table else None,
+            paths=Paths.from_state(stored["paths"]) if "paths" in stored else Paths(),
         )
 
 

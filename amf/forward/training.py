@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from amf.errors import InputError, counted
 from amf.forward.choices import Choice, Factory
+from amf.forward.coverage_of_sample_training import learn_table_coverage
 from amf.forward.ensemble import Ensemble, Member
 from amf.forward.intervals import learn_uncertainty
 from amf.forward.mapping import ForwardMapping, Output, Quality
@@ -16,6 +17,8 @@ from amf.forward.regressors.constant import Constant
 from amf.forward.regressors.knn import NearestNeighbours
 from amf.forward.samples import Samples
 from amf.forward.selection import MIN_FOR_SELECTION, Learnt, select
+from amf.forward.series_training import learn_paths
+from amf.forward.validity_training import learn_validity
 from amf.forward.whole_curves import learn_together, score_curves
 from amf.properties.dataset import Dataset
 from amf.space import Floats
@@ -47,6 +50,8 @@ def train(
     with threadpool_limits(1):
         learnt = _learn_all(extended, samples, choices, progress)
         outputs = {name: _output(extended, name, samples[name], learnt[name]) for name in samples}
+        validity = learn_validity(dataset)
+        paths = learn_paths(dataset, {name: learnt[name][1] for name in dataset.properties})
     for name, hidden in defined_by.items():
         mixed = np.any(samples[hidden].y % 1 != 0)
         threshold = (
@@ -56,7 +61,16 @@ def train(
     sampled = dataset.unit[subsample(len(dataset.unit), _MAX_KEPT_POINTS)]
     box, whole_curves = _sampled_box(dataset), score_curves(extended, samples, learnt)
     return ForwardMapping(
-        dataset.space, dataset.properties, outputs, dataset.curves, sampled, box, whole_curves
+        dataset.space,
+        dataset.properties,
+        outputs,
+        dataset.curves,
+        sampled,
+        box,
+        whole_curves,
+        validity=validity,
+        table_coverage=learn_table_coverage(dataset, sampled),
+        paths=paths,
     )
 
 
