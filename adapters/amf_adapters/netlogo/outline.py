@@ -69,6 +69,16 @@ class Outline:
     def breeds(self) -> list[str]:
         return [breed.plural for breed in self.breed_declarations]
 
+    @cached_property
+    def variables(self) -> set[str]:
+        """The globals and the agents' variables that the code declares."""
+        return {
+            name
+            for keyword, names in self.declared.items()
+            if keyword == "globals" or keyword.endswith("-own")
+            for name in names
+        }
+
     @property
     def includes(self) -> list[str]:
         return [unescape(word[1:-1]) for word in self.declared["__includes"] if is_string(word)]
@@ -76,6 +86,15 @@ class Outline:
     @cached_property
     def words(self) -> list[str]:
         return [word for procedure in self.procedures.values() for word in procedure.body]
+
+    @cached_property
+    def assignments(self) -> dict[str, list[int]]:
+        """For each variable, the places in `words` where a value for it begins."""
+        places = defaultdict(list)
+        for index, (verb, name) in enumerate(pairwise(self.words)):
+            if verb in ("set", "let"):
+                places[name].append(index + 2)
+        return dict(places)
 
     def is_command(self, name: str) -> bool:
         """Whether it is a procedure that a button could call by its bare name."""
@@ -143,3 +162,11 @@ def uses_run_number_as_index(words: list[str]) -> bool:
         and not any(map(is_string, words[max(index - 1, 0) : index + 2]))
         for index, word in enumerate(words)
     )
+
+
+def only_value(name: str, words: list[str]) -> float | int | None:
+    """The number that a variable is set to, if the code sets it once and to a literal."""
+    given = [words[i + 2 : i + 4] for i in range(len(words)) if words[i : i + 2] == ["set", name]]
+    if len(given) != 1 or not given[0] or given[0][-1] in ("+", "-", "*", "/", "^"):
+        return None
+    return number(given[0][0])

@@ -76,6 +76,10 @@ def data_files(model: ModelFile) -> list[Path]:
     return [path for path in dict.fromkeys(paths) if path not in outputs and _is_file(path)]
 
 
+def writes_files(words: list[str]) -> bool:
+    return any(word in _FILE_WRITES or word.startswith(_WRITES) for word in words)
+
+
 def _writes(words: list[str], index: int) -> bool:
     if words[index] != "file-open":
         return words[index].startswith(_WRITES) or words[index] == "file-delete"

@@ -36,7 +36,7 @@ def initialise(folder, fates):
 
 def test_an_error_and_an_endless_loop_fail_only_their_runs(tmp_path):
     study = initialise(tmp_path, '"a" "endless" "b" "c" "d" "error" "e" "f"')
-    text = study.read_text().replace("timeout = 60", "timeout = 4")
+    text = study.read_text().replace("timeout = 600", "timeout = 4")
     study.write_text(text.replace("replications = 2", "replications = 1"))
     amf(tmp_path, "sample", study, "--workers", "2")
     status = json.loads(amf(tmp_path, "status", study, "--json").stdout)

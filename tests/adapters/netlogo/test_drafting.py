@@ -1,5 +1,6 @@
 """The studies that `amf init` writes, which needs no NetLogo."""
 
+import re
 import subprocess
 import sys
 import tomllib
@@ -36,8 +37,11 @@ def drafted(model, experiment=None):
     return tables, " ".join(draft.notes)
 
 
-def test_every_widget_finds_its_place():
-    study, notes = drafted(ModelSpec(Path(__file__).parent, "every_widget.nlogox"))
+def test_every_widget_finds_its_place(tmp_path):
+    text = Path(__file__).with_name("every_widget.nlogox").read_text("utf-8")
+    text = re.sub("<experiments>.*</experiments>", "", text, flags=re.DOTALL)
+    (tmp_path / "m.nlogox").write_text(text, "utf-8")
+    study, notes = drafted(ModelSpec(tmp_path, "m.nlogox"))
     assert study["parameters"] == {
         "head-count": {"min": 1, "max": 22, "type": "int"},
         "gain": {"min": -1, "max": 1},
@@ -57,7 +61,7 @@ def test_every_widget_finds_its_place():
         "heads": "last(heads)",
         "heads_mean": "mean(heads, after=100)",
     }
-    assert '"sweep"' in notes
+    assert "runs end after 200 steps" in notes
 
 
 def test_drafting_starts_no_java():
@@ -163,11 +167,18 @@ def test_a_model_that_stops_gets_a_duration(tmp_path, go, stops):
 
 @pytest.mark.parametrize(
     ("go", "forever", "steps"),
-    [("tick", True, 200), ("tick", False, 6), ("ask patches [ ]", True, 40)],
+    [
+        ("tick", True, 200),
+        ("tick", False, 6),
+        ("ask patches [ ]", True, 40),
+        ("ask turtles [ ask patches in-radius 2 [ ] ] crt 1", True, 200),
+    ],
 )
 def test_costly_models_get_fewer_steps(tmp_path, go, forever, steps):
     model = write(tmp_path, f"{SETUP} to go {go} end", button("go", forever), edge=100)
-    assert drafted(model)[0]["model"]["steps"] == steps
+    study, notes = drafted(model)
+    assert study["model"]["steps"] == steps
+    assert ("cut" in notes) == (steps < 200)
 
 
 def test_only_single_numbers_are_observed(tmp_path):
@@ -231,6 +242,8 @@ def test_an_experiment_is_taken_over(tmp_path):
     assert study["observe"] == {"count_turtles": {"value": "count turtles", "every": 10}}
     assert study["sample"] == {"method": "grid", "points": 72, "replications": 6, "seed": 1}
     assert all(word in notes for word in ("wiped", "seeds", "final", "[ who ] of turtles"))
+    assert "sets c, d, e, which the model no longer has" in notes
+    assert "432 runs" in notes
     with pytest.raises(InputError, match=r"'ee' is an unknown experiment\. Did you mean 'e'"):
         ADAPTER.draft(model, "ee")
 
@@ -252,3 +265,200 @@ def test_an_experiment_that_varies_nothing_keeps_its_constants(tmp_path):
     assert list(study["parameters"]) == ["b"]
     study, _ = drafted(with_experiment(tmp_path, enumerated("a", 4) + enumerated("b", 4)), "e")
     assert list(study["parameters"]) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("use", "varied"),
+    [
+        ("ask turtles [ set size x * 2 ]", False),
+        ("ask patches [ set pcolor scale-color red pxcor 0 x ]", False),
+        ("if ticks mod x = 0 [ paint ]", False),
+        ("let half x / 2 ask turtles [ set label precision half 1 ]", False),
+        ("ask turtles [ set color shade x ]", False),
+        ("wait 1 / x", False),
+        ("set-plot-y-range 0 x", False),
+        ("foreach [ 1 2 ] [ n -> plot n * x ]", False),
+        ("ask turtles [ set size x fd size ]", True),
+        ("ask turtles [ set color red fd x ]", True),
+        ("if ticks mod x = 0 [ paint crt 1 ]", True),
+        ("let half x / 2 ask turtles [ set label half rt half ]", True),
+        ("ask turtles [ set label 1 fd shade x ]", True),
+        ("ask turtles [ set color x ] ask turtles with [ color = red ] [ die ]", True),
+        ("plot 1 table:put store 1 x", True),
+        ("plot 1 create-ants x", True),
+        ("if x > 5 [ stop ]", True),
+    ],
+)
+def test_a_slider_that_only_affects_drawing_is_never_varied(tmp_path, use, varied):
+    code = f"""breed [ ants ant ] globals [ store ] {SETUP} to go {use} tick end
+    to paint ask turtles [ set shape "circle" ] display end
+    to-report shade [ n ] report n + 10 end"""
+    model = write(tmp_path, code, slider("x"), monitor("count turtles"))
+    assert ("x" in drafted(model)[0]["parameters"]) == varied
+
+
+def test_sliders_whose_names_resemble_commands_are_varied(tmp_path):
+    names = ["export-rate", "hatch-chance", "output-level", "file-count"]
+    code = f"globals [ n ] {SETUP} to go set n {' + '.join(names)} end"
+    assert list(drafted(write(tmp_path, code, *map(slider, names)))[0]["parameters"]) == names
+
+
+def test_sliders_that_buttons_preset_come_first(tmp_path):
+    code = f"globals [ n ] {SETUP} to go set n skip_ticks_draw + a + b + c + d + eps end"
+    widgets = map(slider, ["skip_ticks_draw", *"abcd", "eps"])
+    presets = [button(f"set a 1 set eps {value}") for value in (2, 3)]
+    study, _ = drafted(write(tmp_path, code, *widgets, *presets))
+    assert list(study["parameters"]) == ["eps", "a", "b", "c"]
+
+
+def test_constants_of_setup_are_varied_after_it(tmp_path):
+    code = """globals [ x growth head-count unused ]
+    to setup clear-all set x 1 set growth 0.3 set head-count 5 set unused 2 crt head-count end
+    to go set x x + growth * head-count end"""
+    study, notes = drafted(write(tmp_path, code, monitor("x")))
+    assert study["parameters"] == {"growth": {"min": 0.15, "max": 0.6, "set": "after-setup"}}
+    assert "constants: growth = 0.3, head-count = 5. " in notes
+
+
+def test_the_only_other_button_is_taken_for_go(tmp_path):
+    code = (
+        f"{SETUP} to graze crt rate end to draw show mouse-xcor end to tidy ask turtles [ die ] end"
+    )
+    buttons = map(button, ["setup", "draw", "graze"])
+    study, notes = drafted(write(tmp_path, code, slider("rate"), *buttons))
+    assert study["model"]["go"] == "graze"
+    assert "presses the button graze" in notes
+
+
+def test_a_run_ends_when_its_only_actors_have_died(tmp_path):
+    code = f"breed [ flames flame ] {SETUP} to go ask flames [ hatch random 2 die ] tick end"
+    study, _ = drafted(write(tmp_path, code))
+    assert (study["model"]["stop"], study["model"]["steps"]) == ("not any? flames", 1000)
+    assert "stop" not in drafted(write(tmp_path, code.replace("tick end", "crt 1 end")))[0]["model"]
+
+
+@pytest.mark.parametrize(
+    ("reporters", "names"),
+    [
+        (
+            [f"count turtles with [ income-group = {n} ]" for n in (1, 2, 3)],
+            [f"count_turtles_with_income_group_{n}" for n in (1, 2, 3)],
+        ),
+        (["a + b", "a - b", "a / b"], ["a_b_plus", "a_b_minus", "a_b_per"]),
+        (["a / b", "b / a"], ["a_b", "b_a"]),
+        (
+            [f"count turtles with [ a-b-c {test} 0 ]" for test in ("<", ">=")],
+            ["count_turtles_with_a_b_below", "count_turtles_with_a_b_at_least"],
+        ),
+    ],
+)
+def test_names_keep_what_tells_reporters_apart(tmp_path, reporters, names):
+    study, _ = drafted(write(tmp_path, SETUP + GO, *map(monitor, reporters)))
+    assert list(study["observe"]) == names
+
+
+def test_names_keep_letters_of_any_alphabet(tmp_path):
+    labels = ["感染者", "Здоровые", "Größe", "População", "संक्रमित", "→"]
+    widgets = [monitor(f"count turtles + {n}", label) for n, label in enumerate(labels)]
+    study, _ = drafted(write(tmp_path, SETUP + GO, *widgets))
+    assert list(study["observe"]) == [*map(str.lower, labels[:-1]), "count_turtles_5"]
+
+
+def test_pens_of_one_name_are_told_apart_by_their_plots(tmp_path):
+    plots = [plot(kind, born=f"plot {kind}-born", died=f"plot {kind}-died") for kind in ("a", "b")]
+    study, _ = drafted(write(tmp_path, SETUP + GO, *plots))
+    assert list(study["observe"]) == ["born_a", "died_a", "born_b", "died_b"]
+
+
+def test_plots_that_are_drawn_by_code_and_histograms_are_observed(tmp_path):
+    code = f"""{SETUP} to go draw end to draw let n 1 set-current-plot "Herd"
+    set-current-plot-pen "alive" plot count turtles plot n end"""
+    assert drafted(write(tmp_path, code))[0]["observe"] == {"alive": "count turtles"}
+    study, _ = drafted(write(tmp_path, SETUP + GO, plot("p", a="histogram [ xcor ] of turtles")))
+    assert [each["value"] for each in study["observe"].values()] == [
+        "mean [ xcor ] of turtles",
+        "standard-deviation [ xcor ] of turtles",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("setup", "note", "expected"),
+    [
+        ("show item behaviorspace-run-number [ 1 ]", "reports each run's seed", True),
+        ('show word "run " behaviorspace-run-number', "reports each run's seed", False),
+        ('file-open "log.txt" file-print 1', "temporary folder", True),
+        ("import-world user-file", "user-file", True),
+    ],
+)
+def test_notes_on_what_differs_from_netlogos_window(tmp_path, setup, note, expected):
+    assert (note in drafted(write(tmp_path, f"to setup {setup} end {GO}"))[1]) == expected
+
+
+def test_a_netlogo_5_model_is_pointed_out(tmp_path):
+    assert "converts it in memory" in drafted(write(tmp_path, SETUP + GO, version="5.3.1"))[1]
+
+
+def experiment(name, steps, metrics, *value_sets, go="go"):
+    return f"""<experiment name="{name}" repetitions="9" runMetricsEveryStep="false">
+    <setup>setup</setup><go>{go}</go><timeLimit steps="{steps}"/>
+    {"".join(f"<metric>{each}</metric>" for each in metrics)}{"".join(value_sets)}</experiment>"""
+
+
+def harvested(folder, *experiments):
+    code = """globals [ day stock catch ]
+    to setup clear-all random-seed rand-seed set overwritten 1 reset-ticks end
+    to go set day day + 1 set catch a + b + c + d + harvest + dose + boats + mode
+      set stock stock - catch + overwritten ask turtles [ set size dot ] tick end"""
+    widgets = [*map(slider, [*"abcd", "boats", "dot", "overwritten"]), chooser("mode", "1 2 3")]
+    widgets += [slider("harvest", 0.2, 0, 1, 0.05), slider("dose", 1, 0, 2000, 0.1)]
+    widgets += [input_box("rand-seed", "1", "Number"), monitor("day"), monitor("catch")]
+    return write(
+        folder, code, *widgets, experiments=f"<experiments>{''.join(experiments)}</experiments>"
+    )
+
+
+def test_a_draft_follows_the_stored_experiments(tmp_path):
+    model = harvested(
+        tmp_path,
+        experiment("test", 10, ["catch"], enumerated("boats", 2, 4), enumerated("a", 9)),
+        experiment(
+            "paper",
+            3650,
+            ["day", "stock", "harvest", "former-global"],
+            enumerated("harvest", 0.1, 0.5),
+            enumerated("dose", 1, 10, 100, 1000),
+            enumerated("mode", 1, 3, 7),
+            enumerated("a", 5),
+            *(enumerated(name, 1, 2) for name in ("dot", "rand-seed", "former", "overwritten")),
+        ),
+        experiment("appendix", 100, ["stock"], enumerated("harvest", 0, 0.2)),
+        experiment("old", 5, ["catch"], enumerated("b", 1, 2), go="former-go"),
+    )
+    study, notes = drafted(model)
+    assert study["parameters"] == {
+        "harvest": {"min": 0, "max": 0.5},
+        "dose": {"min": 1, "max": 1000, "scale": "log"},
+        "mode": {"choices": [1, 3]},
+        "boats": {"min": 2, "max": 4, "type": "int"},
+    }
+    assert list(study["observe"]) == ["stock", "catch"]
+    assert study["model"]["steps"] == 3650
+    assert study["model"]["fixed"] == {"a": 5, "b": 1, "c": 1, "d": 1, "dot": 1, "overwritten": 1}
+    assert study["model"]["options"] == {"seed_variable": "rand-seed"}
+    assert all(word in notes for word in ('from "paper"', "former", "setup overwrites"))
+    assert drafted(model, "paper")[0]["sample"]["replications"] == 18
+
+
+def test_experiments_that_no_longer_fit_are_not_followed(tmp_path):
+    stale = experiment("old", 5, ["stock"], enumerated("harvest", 0, 1), go="former-go")
+    study, notes = drafted(harvested(tmp_path, stale, "<experiment name='broken'/>"))
+    assert list(study["parameters"]) == list("abcd")
+    assert list(study["observe"]) == ["catch"]
+    assert "do not fit" in notes
+
+
+def test_a_stress_test_among_many_experiments_does_not_set_the_range(tmp_path):
+    usual = [experiment(f"e{n}", 5, ["stock"], enumerated("dose", 0, 5 + n)) for n in range(9)]
+    extreme = experiment("stress", 5, ["stock"], enumerated("dose", 0, 10**6))
+    study, _ = drafted(harvested(tmp_path, *usual, extreme))
+    assert study["parameters"] == {"dose": {"min": 0, "max": 13}}

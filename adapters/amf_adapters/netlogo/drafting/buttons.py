@@ -4,8 +4,10 @@ from amf_adapters.netlogo.language import on_one_line, tokens
 from amf_adapters.netlogo.modelfile import Button, ModelFile
 
 _RESETS = {"clear-all", "ca", "reset-ticks", "clear-turtles", "ct", "clear-patches", "cp"}
+_RESETS |= {"__clear-all-and-reset-ticks"}
 _TICKS = {"tick", "tick-advance", "system-dynamics-go"}
-_USER_PROMPTS = {"user-input", "user-one-of", "user-yes-or-no?", "user-file", "user-new-file"}
+USER_PROMPTS = {"user-input", "user-one-of", "user-yes-or-no?", "user-file", "user-new-file"}
+USER_PROMPTS |= {"user-directory"}
 _GO_WORDS = ("go", "step", "run", "play")
 _AGENTSETS = {"turtle": "turtles", "patch": "patches", "link": "links"}
 
@@ -31,7 +33,7 @@ def setup_commands(model: ModelFile) -> str | None:
         return (
             named or resets,
             words == ["setup"] and button in model.buttons,
-            _USER_PROMPTS.isdisjoint(reachable),
+            USER_PROMPTS.isdisjoint(reachable),
             resets,
             named,
             "random" in words[0],  # rather than setup-blank
@@ -53,6 +55,20 @@ def _needs_startup(model: ModelFile, setup: Button) -> bool:
         and not outline.clears_globals(setup.code)
         and not any(word.startswith(("user-", "hubnet-")) for word in outline.reachable("startup"))
     )
+
+
+def other_commands(model: ModelFile, setup: str) -> list[str]:
+    """What the remaining buttons do that a run could repeat, with the most code first."""
+    outline, found = model.outline, {}
+    for button in model.buttons:
+        reachable = outline.reachable(button.code)
+        interactive = any(word.startswith(("user-", "mouse-", "hubnet-")) for word in reachable)
+        calls = not outline.procedures.keys().isdisjoint(reachable)
+        if calls and not interactive and _RESETS.isdisjoint(reachable):
+            found[commands_of(button)] = len(reachable)
+    part_of_setup = set(outline.reachable(setup))
+    commands = [each for each in found if each != setup and each.lower() not in part_of_setup]
+    return sorted(commands, key=lambda each: -found[each])
 
 
 def go_commands(model: ModelFile, setup: str) -> str | None:

@@ -66,9 +66,7 @@ def _sources(name: str, model: ModelFile) -> list[list[str]]:
     if name in outline.procedures:
         body = outline.procedures[name].body
         return [body[i + 1 : i + _LOOKAHEAD] for i, word in enumerate(body) if word == "report"]
-    words = outline.words
-    places = (i for i, word in enumerate(words) if word == name and words[i - 1] in ("set", "let"))
-    return [words[i + 1 : i + _LOOKAHEAD] for i in places]
+    return [outline.words[i : i + _LOOKAHEAD] for i in outline.assignments.get(name, [])]
 
 
 def _lists_text(words: list[str], model: ModelFile) -> bool:

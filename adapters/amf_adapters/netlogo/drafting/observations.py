@@ -1,14 +1,14 @@
 """What to read from runs, and the properties to make of it."""
 
 import re
-from typing import NamedTuple
 
 from amf.adapter import Draft
-from amf.expression import CONSTANTS, identifier
 from amf_adapters.netlogo.drafting.kinds import gives_number
+from amf_adapters.netlogo.drafting.names import Source, observation_names
+from amf_adapters.netlogo.drafting.statements import statements
 from amf_adapters.netlogo.language import number, on_one_line, tokens
 from amf_adapters.netlogo.modelfile import ModelFile, Readout
-from amf_adapters.netlogo.outline import assigned
+from amf_adapters.netlogo.outline import assigned, only_value
 
 MAX_OBSERVATIONS = 6
 """A judgement: each one adds properties to learn and to read through in a first study."""
@@ -16,18 +16,9 @@ _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
 _ALIGNMENT = "sqrt ((mean [ dx ] of turtles) ^ 2 + (mean [ dy ] of turtles) ^ 2)"
-_RESERVED = {
-    *("steps", "replications", "duration", "auto", "mean", "variance", "std", "min", "max"),
-    *("median", "quantile", "last", "first", "at", "time_to", "any", "all", "probability", "fit"),
-    *CONSTANTS,
-}
-
-
-class Source(NamedTuple):
-    label: str
-    reporter: str
-    origin: str
-    over_time: bool = False
+_CALENDAR = re.compile(
+    r"((current|sim|simulation)[-_]?)?(tick|step|time|hour|day|week|month|season|year|date)s?"
+)
 
 
 def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
@@ -38,15 +29,20 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
         reporter = on_one_line(monitor.code)
         if not gives_number(reporter, model):
             left_out.append(monitor.label or reporter)
-        elif _is_informative(reporter, model):
+        elif is_informative(reporter, model):
             found.setdefault(tuple(tokens(reporter)), Source(monitor.label, reporter, "monitor"))
     for pen in model.pens:
         if plotted := _plotted(pen, model):
             alone = sum(other.plot == pen.plot for other in model.pens) == 1
             label = pen.plot if alone or re.fullmatch(r"default|pen-\d+", pen.label) else pen.label
-            source = Source(label, plotted, f"plot {pen.plot!r}")
+            source = Source(label, plotted, f"plot {pen.plot!r}", plot=pen.plot)
             key = tuple(tokens(plotted))
             found[key] = found.get(key, source)._replace(over_time=True)
+    for source in _plotted_by_code(model, go):
+        found.setdefault(tuple(tokens(source.reporter)), source)
+    for source in _from_histograms(model):
+        if len(found) < MAX_OBSERVATIONS:
+            found.setdefault(tuple(tokens(source.reporter)), source)
     sources = list(found.values())
     left_out += [source.label or source.reporter for source in sources[MAX_OBSERVATIONS:]]
     if any(left_out):
@@ -63,8 +59,10 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
     return sources[:MAX_OBSERVATIONS] or _from_code(model, go)
 
 
-def _is_informative(reporter: str, model: ModelFile) -> bool:
-    """Not a constant, a setting, the clock or the mouse."""
+def is_informative(reporter: str, model: ModelFile) -> bool:
+    """Not a constant, a setting, the calendar, the clock or the mouse."""
+    if _CALENDAR.fullmatch(reporter.lower()):
+        return False
     words = model.outline.reachable(reporter)
     if any(word == "timer" or word.startswith(("mouse-", "hubnet-", "user-")) for word in words):
         return False
@@ -83,7 +81,42 @@ def _plotted(pen: Readout, model: ModelFile) -> str | None:
         is_command = word in procedures and not procedures[word].reports
         if is_command or word in _COMMANDS or word.startswith(_PLOT_WORDS):
             return None
-    return match[1] if gives_number(match[1], model) and _is_informative(match[1], model) else None
+    return match[1] if gives_number(match[1], model) and is_informative(match[1], model) else None
+
+
+def _plotted_by_code(model: ModelFile, go: str) -> list[Source]:
+    """Older models plot in procedures of their own, and not in their pens."""
+    outline, sources = model.outline, []
+    for name in dict.fromkeys(outline.reachable(go)):
+        procedure = outline.procedures.get(name)
+        if procedure is None or "set-current-plot" not in procedure.body:
+            continue
+        body, plot, pen = statements(procedure.body, outline), "", ""
+        local = {*procedure.inputs, *(w for s in body if s.command == "let" for w in s.inputs[:1])}
+        for command, inputs, _ in body:
+            code = " ".join(inputs)
+            if command == "set-current-plot":
+                plot, pen = code.strip('"'), ""
+            elif command == "set-current-plot-pen":
+                pen = code.strip('"')
+            elif local.isdisjoint(inputs) and (
+                plotted := _plotted(Readout(pen, f"{command} {code}"), model)
+            ):
+                label = plot if pen in ("", "default") else pen
+                sources.append(Source(label, plotted, f"plot {plot!r}", True, plot))
+    return sources
+
+
+def _from_histograms(model: ModelFile) -> list[Source]:
+    sources = {}
+    for pen in model.pens:
+        for command, inputs, _ in statements(tokens(pen.code), model.outline):
+            if command == "histogram" and inputs[:1] == ["["] and inputs[2:4] == ["]", "of"]:
+                values, origin = " ".join(inputs), f"histogram {pen.plot!r}"
+                for word, summary in (("mean", "mean"), ("sd", "standard-deviation")):
+                    label = f"{word} {inputs[1]}"
+                    sources[label] = Source(label, f"{summary} {values}", origin)
+    return list(sources.values())
 
 
 def _from_code(model: ModelFile, go: str) -> list[Source]:
@@ -95,7 +128,8 @@ def _from_code(model: ModelFile, go: str) -> list[Source]:
         names = outline.declared.get(declaration, [])
         return [name for name in names if name in changed and gives_number(name, model)]
 
-    reporters = {name: name for name in numbers("globals")[:3]}
+    varying = [name for name in numbers("globals") if only_value(name, outline.words) is None]
+    reporters = {name: name for name in varying[:3]}
     for kind in ("patches", "turtles", *outline.breeds):
         for name in numbers(f"{kind}-own")[:2]:
             if name.endswith("?"):
@@ -116,12 +150,10 @@ def _from_code(model: ModelFile, go: str) -> list[Source]:
 def add_observations(
     draft: Draft, sources: list[Source], stops: bool, every: int | str = 1
 ) -> None:
-    taken = _RESERVED | {identifier(name).lower() for name in draft.tables["parameters"]}
+    names = observation_names(sources, list(draft.tables["parameters"]))
     steps = draft.tables["model"].get("steps")
     properties = draft.tables["properties"]
-    for source in sources:
-        name = _free_name(source, taken)
-        taken |= {name, f"{name}_mean"}
+    for name, source in zip(names, sources, strict=True):
         over_time = source.over_time and every != "end"
         interval = every if over_time else "end"
         entry = source.reporter if interval == 1 else {"value": source.reporter, "every": interval}
@@ -134,12 +166,3 @@ def add_observations(
     if stops and "duration" not in map(str.lower, draft.tables["parameters"]):
         properties["duration"] = "steps"
         draft.comments["properties", "duration"] = "until the model stops, or the most steps"
-
-
-def _free_name(source: Source, taken: set[str]) -> str:
-    label = (source.label or source.reporter).lower()
-    label = label.replace("%", " percent ").replace("#", " number ")
-    stem = "_".join(re.findall(r"[a-z0-9]+", label)[:5]) or "value"
-    stem = identifier(f"value_{stem}" if stem[0].isdigit() else stem)
-    names = (stem, f"{stem}_observed", *(f"{stem}_{n}" for n in range(2, len(taken) + 3)))
-    return next(name for name in names if name not in taken and f"{name}_mean" not in taken)

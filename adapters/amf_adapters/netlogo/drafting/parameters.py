@@ -1,6 +1,9 @@
 """Which widgets to vary, over what, and which to hold."""
 
 import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -10,12 +13,15 @@ from amf.adapter import Draft
 from amf.errors import InputError
 from amf.expression import calculate, identifier, parse
 from amf.space import is_number, show
+from amf_adapters.netlogo.drafting.statements import influential_names
 from amf_adapters.netlogo.language import number, tokens
 from amf_adapters.netlogo.modelfile import Control, ModelFile
-from amf_adapters.netlogo.outline import assigned
+from amf_adapters.netlogo.outline import assigned, only_value, read_names
 
 MAX_PARAMETERS = 4
 """A judgement: a first sample of 64 points covers about this many dimensions usefully."""
+_MAX_GLOBALS_LISTED = 12
+"""As many as fit in a note of a few lines."""
 _FEW_LEVELS = 4
 """A slider with fewer steps than this is taken to select among cases, so its step is kept."""
 _QUANTITY = re.compile(
@@ -28,41 +34,138 @@ _TAKE_A_COUNT = ("create-", "sprout", "hatch", "crt", "cro", "n-of", "n-values",
 _TAKE_A_LEVEL = {"item", "mod", "=", "!=", "resize-world"}
 
 Entry = dict[str, Any]
+"""A parameter as it is written in a study file."""
 
 
-def add_parameters(draft: Draft, model: ModelFile, reachable: list[str]) -> None:
-    """`reachable` is all the code that a run executes. What an experiment has fixed stays so,
-    unless that leaves nothing to vary."""
-    fixed = draft.tables["model.fixed"]
-    entries = {control.name: _entry(control, model, reachable) for control in model.controls}
-    possible = [control for control in model.controls if entries[control.name]]
-    free = [control for control in possible if control.name not in fixed]
-    varied = _chosen(free, reachable) or _chosen(possible, reachable)
-    for control in model.controls:
-        entry = entries[control.name]
-        if control in varied:
-            fixed.pop(control.name, None)
-            draft.tables["parameters"][control.name] = entry
-            units = f" {control.units}" if control.units else ""
-            comment = f"{control.kind}, saved at {show(control.value)}{units}"
-            draft.comments["parameters", control.name] = comment
-        else:
-            fixed.setdefault(control.name, control.value)
-            draft.comments["model.fixed", control.name] = _alternatives(control, entry)
-    if not varied:
-        _vary_the_world(draft, model)
-    elif len(varied) < len(possible):
-        draft.notes.append(
-            f"{len(varied)} of the model's {len(model.controls)} settings are varied. To vary "
-            "another, move it from [model.fixed] to [parameters], with the range beside it."
+@dataclass(frozen=True)
+class Scope:
+    """What the runs of a drafted study execute and observe."""
+
+    model: ModelFile
+    setup: str
+    go: str
+    observed: str = ""
+
+    @cached_property
+    def reachable(self) -> list[str]:
+        return self.model.outline.reachable(
+            f"{self.setup}\n{self.go}\n{self.model.system_dynamics}"
+        )
+
+    @cached_property
+    def constants(self) -> dict[str, str]:
+        return self.model.outline.constants_set_by(self.setup)
+
+    @cached_property
+    def influential(self) -> set[str]:
+        """The names that affect the model's state or what is observed."""
+        return self._influential(printed=False)
+
+    @cached_property
+    def not_only_drawn(self) -> set[str]:
+        """The influential names, and those that affect what the model prints."""
+        return self._influential(printed=True)
+
+    def _influential(self, printed: bool) -> set[str]:
+        observed = f"{self.observed}\n{self.model.system_dynamics}"
+        return influential_names(f"{self.setup}\n{self.go}", observed, self.model.outline, printed)
+
+    @cached_property
+    def seed_variable(self) -> str:
+        """The slider or input that the model passes to `random-seed`, if there is one."""
+        words = [word for word in self.reachable if word != "("]
+        seeds = {name for verb, name in pairwise(words) if verb == "random-seed"}
+        widgets = [each for each in self.model.controls if each.kind in ("slider", "input")]
+        names = [each.name for each in widgets if is_number(each.value)]
+        return next((name for name in names if name.lower() in seeds - set(self.constants)), "")
+
+    def selects(self, control: Control) -> bool:
+        """Whether the code compares a widget for equality, so that only some values make sense."""
+        name = control.name.lower()
+        return any(
+            (first == name and second in ("=", "!=")) or (first == "item" and second == name)
+            for first, second in pairwise(self.reachable)
         )
 
 
-def _chosen(controls: list[Control], reachable: list[str]) -> list[Control]:
-    """The first few sliders that runs read; failing any, the other widgets."""
-    changed, read = assigned(reachable), set(reachable)
-    usable = [each for each in controls if each.name.lower() in read - changed]
-    usable = [each for each in usable if not _DISPLAY_WORDS.search(each.name.lower())] or usable
+def add_parameters(draft: Draft, scope: Scope) -> None:
+    """Holds every widget that is not varied, and varies some if no experiment has chosen any.
+
+    What an experiment has fixed stays so, unless that leaves nothing to vary.
+    """
+    model, parameters, fixed = scope.model, draft.tables["parameters"], draft.tables["model.fixed"]
+    controls = [each for each in model.controls if each.name != scope.seed_variable]
+    entries = {control.name: widget_entry(control, scope) for control in controls}
+    possible = [control for control in controls if entries[control.name]]
+    free = [control for control in possible if control.name not in fixed]
+    for control in [] if parameters else _chosen(free, scope) or _chosen(possible, scope):
+        fixed.pop(control.name, None)
+        parameters[control.name] = entries[control.name]
+        units = f" {control.units}" if control.units else ""
+        comment = f"{control.kind}, saved at {show(control.value)}{units}"
+        draft.comments["parameters", control.name] = comment
+    for control in controls:
+        if control.name not in parameters:
+            fixed.setdefault(control.name, control.value)
+            draft.comments["model.fixed", control.name] = _alternatives(
+                control, entries[control.name]
+            )
+    if 0 < len(parameters) < len(possible):
+        draft.notes.append(
+            f"This study varies {len(parameters)} of the model's {len(model.controls)} settings. "
+            "To vary another, move it from [model.fixed] to [parameters], with the range beside it."
+        )
+    _add_globals(draft, scope)
+    if not parameters:
+        _vary_the_world(draft, model)
+
+
+def _add_globals(draft: Draft, scope: Scope) -> None:
+    """Lists the numbers that setup assigns and go reads, and varies them if nothing else is."""
+    outline = scope.model.outline
+    stepping, in_setup = outline.reachable(scope.go), read_names(outline.reachable(scope.setup))
+    candidates = read_names(stepping) - assigned(stepping) & scope.influential
+    values = {
+        name: value
+        for name, text in scope.constants.items()
+        if name in candidates and (value := number(text)) is not None
+    }
+    if not draft.tables["parameters"]:
+        for name in [name for name in values if values[name] and name not in in_setup]:
+            if len(draft.tables["parameters"]) < MAX_PARAMETERS:
+                spelt = next((n for n in draft.tables["model.fixed"] if n.lower() == name), name)
+                draft.tables["model.fixed"].pop(spelt, None)
+                draft.tables["parameters"][spelt] = _around(values[name]) | {"set": "after-setup"}
+                comment = f"setup sets it to {show(values[name])}; this range is a guess"
+                draft.comments["parameters", spelt] = comment
+    if values:
+        listed = [f"{name} = {show(value)}" for name, value in values.items()]
+        more = len(listed) - _MAX_GLOBALS_LISTED
+        draft.notes.append(
+            f"The setup commands set these variables to constants: "
+            f"{', '.join(listed[:_MAX_GLOBALS_LISTED])}{f' and {more} more' if more > 0 else ''}. "
+            'Such a variable can be varied under [parameters] with set = "after-setup".'
+        )
+
+
+def _around(value: float) -> Entry:
+    """From half to double a value, for want of any range."""
+    integer = isinstance(value, int)
+    low, high = sorted((value // 2 if integer else value / 2, value * 2))
+    return {"min": low, "max": high} | ({"type": "int"} if integer else {})
+
+
+def _chosen(controls: list[Control], scope: Scope) -> list[Control]:
+    """The first few sliders that affect runs; failing any, the other widgets."""
+    unchanged = scope.not_only_drawn - assigned(scope.reachable)
+    usable = [each for each in controls if each.name.lower() in unchanged]
+    usable = [each for each in usable if each.name.lower() in scope.influential] or usable
+    usable = [each for each in usable if not _DISPLAY_WORDS.search(_spaced(each.name))] or usable
+    # Buttons that set up scenarios show which settings the author finds interesting.
+    presets = [tokens(button.code) for button in scope.model.buttons]
+    settings = {(w[i + 1], w[i + 2]) for w in presets for i in range(len(w) - 2) if w[i] == "set"}
+    counts = Counter(name for name, _ in settings)
+    usable.sort(key=lambda each: -max(counts[each.name.lower()], 1))
     chosen: dict[str, Control] = {}
     for control in [each for each in usable if each.kind == "slider"] or usable:
         # A slider whose range follows another's has no range of its own if both move.
@@ -76,14 +179,19 @@ def _chosen(controls: list[Control], reachable: list[str]) -> list[Control]:
     return list(chosen.values())
 
 
+def _spaced(name: str) -> str:
+    """`skip_ticksDraw` as `skip ticks draw`."""
+    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
 def _bound_words(control: Control) -> list[str]:
     return tokens(f"{control.low}\n{control.high}")
 
 
-def _entry(control: Control, model: ModelFile, reachable: list[str]) -> Entry:
+def widget_entry(control: Control, scope: Scope) -> Entry:
     """How the widget would stand under [parameters]; empty if it cannot."""
     if control.kind == "slider":
-        return _slider_entry(control, model, reachable)
+        return _slider_entry(control, scope.model, scope.reachable)
     if control.kind == "switch":
         return {"type": "bool"}
     if control.kind == "chooser":
@@ -96,9 +204,7 @@ def _entry(control: Control, model: ModelFile, reachable: list[str]) -> Entry:
         and value
         and "seed" not in control.name.lower()
     ):
-        integer = isinstance(value, int)
-        low, high = sorted((value // 2 if integer else value / 2, value * 2))
-        return {"min": low, "max": high} | ({"type": "int"} if integer else {})
+        return _around(value)
     return {}
 
 
@@ -117,7 +223,7 @@ def _slider_entry(slider: Control, model: ModelFile, reachable: list[str]) -> En
     in_levels |= (high - low) / step < _FEW_LEVELS
     if not all(isinstance(each, int) for each in (low, high, step)):
         return {"min": low, "max": high} | ({"step": step} if in_levels else {})
-    words = f"{name} {slider.units.lower()}".replace("_", "-")
+    words = _spaced(f"{slider.name} {slider.units}")
     if _QUANTITY.search(words) and not (counts or in_levels or _COUNT.search(words)):
         return {"min": low, "max": high}
     if counts and low == 0 and high >= 2 * step and slider.value != 0:
@@ -134,7 +240,7 @@ def _bound(code: str, model: ModelFile) -> float | int | None:
     for word in tokens(code):
         value = known.get(word, number(word))
         if value is None and word in model.outline.declared["globals"]:
-            value = _only_value(word, model.outline.words)
+            value = only_value(word, model.outline.words)
         if not is_number(value) and word not in ("+", "-", "*", "/", "(", ")"):
             return None
         parts.append(word if value is None else f"({value!r})")
@@ -142,13 +248,6 @@ def _bound(code: str, model: ModelFile) -> float | int | None:
         return number(f"{calculate(parse(' '.join(parts)), {}):.15g}")
     except InputError:
         return None
-
-
-def _only_value(name: str, words: list[str]) -> float | int | None:
-    given = [words[i + 2 : i + 4] for i in range(len(words)) if words[i : i + 2] == ["set", name]]
-    if len(given) != 1 or not given[0] or given[0][-1] in ("+", "-", "*", "/", "^"):
-        return None
-    return number(given[0][0])
 
 
 def _alternatives(control: Control, entry: Entry) -> str:

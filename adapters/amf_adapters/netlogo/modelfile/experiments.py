@@ -1,5 +1,6 @@
 """The BehaviorSpace experiments that are stored in a model."""
 
+import contextlib
 from xml.etree.ElementTree import Element
 
 from amf.errors import InputError, unknown
@@ -20,8 +21,13 @@ def _stored(model: ModelFile) -> dict[str, Element]:
     return {each.get("name", ""): each for each in reversed(list(root.iter("experiment")))}
 
 
-def experiment_names(model: ModelFile) -> list[str]:
-    return list(reversed(_stored(model)))
+def readable_experiments(model: ModelFile) -> tuple[list[str], list[Experiment]]:
+    """The names of all stored experiments, and those experiments that can be read."""
+    stored, readable = _stored(model), []
+    for name in reversed(stored):
+        with contextlib.suppress(ValueError, KeyError):
+            readable.append(_experiment(name, stored[name]))
+    return list(reversed(stored)), readable
 
 
 def read_experiment(model: ModelFile, name: str) -> Experiment:
