@@ -169,8 +169,8 @@ def _records(text: str, origin: Origin) -> Iterator[tuple[int, dict[str, Any]]]:
         except json.JSONDecodeError as error:
             rest = quoted(text[error.pos : error.pos + 60].partition("\n")[0])
             raise origin.error(
-                f"The output is not valid JSON at {rest} ({error.msg}). Write null for a missing number, and "
-                "print messages to standard error.",
+                f"The output is not valid JSON at {rest} ({error.msg}). Write null for a missing "
+                "number, and print messages to standard error.",
                 error.lineno,
             ) from None
         except RecursionError:

@@ -1,4 +1,4 @@
-"""Mesa models and plain Python functions."""
+"""Mesa models, AgentPy models and plain Python functions."""
 
 from amf_adapters.python.adapter import PythonAdapter
 

@@ -1,27 +1,33 @@
 """The adapter for Python models. Nothing here imports the model or Mesa until `open`."""
 
 import ast
+import hashlib
 import os
+import re
 from pathlib import Path
 
 from amf.adapter import Adapter, Draft, Finding, digest_file
 from amf.errors import InputError
+from amf.usercode import without_comments
 from amf.workspace import ModelSpec, Workspace
 from amf_adapters.python.data_files import data_files
+from amf_adapters.python.definitions import is_notebook
 from amf_adapters.python.fingerprint import Fingerprint, is_importable
 from amf_adapters.python.function_workspace import FunctionWorkspace
-from amf_adapters.python.loading import is_mesa_model, load
+from amf_adapters.python.loading import load, platform_of
 from amf_adapters.python.location import Location, is_installed, locate, locate_imported, split_path
-from amf_adapters.python.sources import FRAMEWORK, read_sources
-
-_OLDEST_MESA = (3, 1)
+from amf_adapters.python.sources import FRAMEWORK, read_sources, source_of
+from amf_adapters.python.versions import OLDEST_MESA
 
 
 class PythonAdapter(Adapter):
-    keys = frozenset({"stop"})
+    keys = frozenset({"stop", "setup", "go", "options"})
 
     def accepts(self, model: ModelSpec) -> bool:
-        return model.live is not None or split_path(model.path or "") is not None
+        if model.live is not None or split_path(model.path or "") is not None:
+            return True
+        folder = model.folder / (model.path or "")  # a draft finds the model's file in a folder
+        return bool(model.path) and os.path.isdir(folder) and any(folder.rglob("*.py"))  # noqa: PTH112
 
     def files(self, model: ModelSpec) -> list[Path]:
         fingerprint = None if model.live is None else Fingerprint(model.live)
@@ -32,7 +38,7 @@ class PythonAdapter(Adapter):
         files = _files(model, fingerprint)
         has_file = model.live is None or (is_importable(model.live) and files)
         home = files[0].parent if has_file else model.folder.resolve()
-        digests = {_name_from(home, file): digest_file(file) for file in files}
+        digests = {_name_from(home, file): _digest(file, model) for file in files}
         if fingerprint:
             digests["the model's code"] = fingerprint.digest
         return digests
@@ -40,17 +46,17 @@ class PythonAdapter(Adapter):
     def open(self, model: ModelSpec) -> Workspace:
         loaded = load(model)
         try:
-            if not is_mesa_model(loaded.target):
+            if not platform_of(loaded.target):
                 return FunctionWorkspace(model, loaded)
-            from amf_adapters.python.mesa_workspace import MesaWorkspace
+            from amf_adapters.python.model_workspace import ModelWorkspace
 
-            return MesaWorkspace(model, loaded)
+            return ModelWorkspace(model, loaded)
         except BaseException:
             loaded.imports.deactivate()
             raise
 
     def draft(self, model: ModelSpec, experiment: str | None = None) -> Draft:
-        from amf_adapters.python.draft import draft_study
+        from amf_adapters.python.drafting.study import draft_study
 
         if experiment is not None:
             raise InputError(
@@ -59,15 +65,24 @@ class PythonAdapter(Adapter):
         return draft_study(model)
 
     def diagnose(self) -> list[Finding]:
-        advice = "pip install --upgrade mesa networkx"
+        advice = "pip install mesa networkx"
         try:
             import mesa
         except Exception as error:
             return [Finding("Mesa", False, f"Mesa cannot be imported: {error}.", advice)]
         version = mesa.__version__
-        if tuple(map(int, version.split(".")[:2])) < _OLDEST_MESA:
-            return [Finding("Mesa", False, f"Mesa {version} is older than 3.1.", advice)]
+        if [*map(int, re.findall(r"\d+", version))] < [*map(int, OLDEST_MESA.split("."))]:
+            detail = f"Mesa {version} is older than {OLDEST_MESA}."
+            return [Finding("Mesa", False, detail, f'pip install "mesa=={OLDEST_MESA}"')]
         return [Finding("Mesa", True, version)]
+
+
+def _digest(file: Path, model: ModelSpec) -> str:
+    """A notebook's outputs and other cells change whenever it is used, and are not the model."""
+    location = locate(str(model.path), model.folder) if model.live is None else None
+    if location is None or file != location.file or not is_notebook(file):
+        return digest_file(file)
+    return hashlib.sha256(without_comments(source_of(file, location.member))).hexdigest()
 
 
 def _files(model: ModelSpec, fingerprint: Fingerprint | None) -> list[Path]:

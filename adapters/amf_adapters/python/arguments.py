@@ -2,14 +2,12 @@
 
 import ast
 import inspect
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from amf.errors import InputError, unknown
-from amf.space import Space, is_number, show
+from amf_adapters.python.bytecode import is_users_class
 from amf_adapters.python.fingerprint import source_tree
 
 REQUIRED = inspect.Parameter.empty
@@ -20,6 +18,8 @@ SEED_NAMES = ("rng", "seed", "random_seed", "random_state")
 class Argument:
     default: Any = REQUIRED
     annotation: Any = REQUIRED
+    owner: Any = None
+    """The function or class that declares it."""
 
 
 @dataclass
@@ -27,6 +27,8 @@ class Arguments:
     named: dict[str, Argument] = field(default_factory=dict)
     open: bool = False
     """Whether it takes further names, which cannot be listed."""
+    strict: bool = True
+    """False where an argument without a default may be one that a run never reads."""
     reserved: dict[str, str] = field(default_factory=dict)
     """Names that AMF fills in, each with what to do instead."""
 
@@ -47,36 +49,6 @@ class Arguments:
             rng_is_generator = "int" not in hint and "Seed" not in hint
         return Seeds(tuple(names or list(found)[:1]), rng_is_generator)
 
-    def check(self, space: Space, fixed: Mapping[str, Any], owner: str) -> None:
-        for parameter in space:
-            self._check_one(parameter.name, parameter.choices, f"parameters.{parameter.name}")
-        for name, value in fixed.items():
-            self._check_one(name, [value], f"model.fixed.{name}")
-        given = {*space.names, *fixed}
-        missing = [n for n, each in self.named.items() if each.default is REQUIRED]
-        if missing := [name for name in missing if name not in given]:
-            raise InputError(
-                f"{owner} has no default for {', '.join(missing)}. "
-                "Give a range under [parameters] or a value under [model.fixed].",
-                "parameters",
-            )
-
-    def _check_one(self, name: str, values: Iterable[Any], key: str) -> None:
-        if name in self.reserved:
-            raise InputError(f"AMF gives {name} its value in each run. {self.reserved[name]}", key)
-        if name not in self.named and not self.open:
-            raise InputError(unknown("parameter", name, self.named), key)
-        default = self.named.get(name, Argument()).default
-        for text in (value for value in values if isinstance(value, str)):
-            # "false" is true to Python, and "2" * 3 is "222".
-            quoted_boolean = isinstance(default, bool) and text.lower() in ("true", "false")
-            if quoted_boolean or (is_number(default) and _reads_as_number(text)):
-                raise InputError(
-                    f'The value "{text}" is text, but {name} is {show(default)} by default. '
-                    "Remove the quotation marks.",
-                    key,
-                )
-
 
 @dataclass(frozen=True)
 class Seeds:
@@ -90,14 +62,6 @@ class Seeds:
         }
 
 
-def _reads_as_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
-
-
 def function_arguments(function: Any) -> Arguments:
     arguments = Arguments()
     if _add_arguments(arguments, function, skip=0) is not None:
@@ -105,13 +69,11 @@ def function_arguments(function: Any) -> Arguments:
     return arguments
 
 
-def is_users_class(kind: type) -> bool:
-    """False for Mesa's own classes, except its examples."""
-    return not kind.__module__.startswith("mesa.") or ".examples." in kind.__module__
+def class_arguments(kind: type, seed_name: str = "rng") -> Arguments:
+    """A constructor's arguments, with those of each base to which it forwards `**kwargs`.
 
-
-def class_arguments(kind: type) -> Arguments:
-    """A constructor's arguments, with those of each base to which it forwards `**kwargs`."""
+    `seed_name` is the argument by which Mesa's own base class takes a seed.
+    """
     arguments = Arguments()
     filled: set[str] = set()
     for base in kind.__mro__[:-1]:
@@ -123,7 +85,7 @@ def class_arguments(kind: type) -> Arguments:
         else:
             passed = None
             if filled.isdisjoint(SEED_NAMES):
-                found.named["rng"] = Argument(None)
+                found.named[seed_name] = Argument(None)
         for name, argument in found.named.items():
             if name not in filled:
                 arguments.named.setdefault(name, argument)
@@ -154,7 +116,8 @@ def _add_arguments(arguments: Arguments, function: Any, skip: int) -> list[str |
         if each.kind is each.VAR_KEYWORD:
             return _follow_keywords(arguments, inspect.unwrap(function), each.name)
         if each.kind is not each.VAR_POSITIONAL:
-            arguments.named[each.name] = Argument(each.default, each.annotation)
+            owner = inspect.unwrap(function)
+            arguments.named[each.name] = Argument(each.default, each.annotation, owner)
     return None
 
 

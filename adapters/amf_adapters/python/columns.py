@@ -10,11 +10,12 @@ import gc
 import numbers
 import types
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from mesa import DataCollector
+from mesa.datacollection import DataCollector
 
 _UNREAD: Any = object()
 _SCALARS = (int, float, str, np.generic, numbers.Number, type(None))
@@ -24,15 +25,39 @@ class _Failure(NamedTuple):
     error: Exception
 
 
-def find_columns(model: Any) -> dict[str, Any]:
-    """Each column's collector, by the column's name."""
+def find_collectors(model: Any) -> list[Any]:
+    """The model's DataCollectors, with the one called `datacollector` last."""
     # Not vars(model): once an object's __dict__ is asked for, all its attributes are slower.
     held = gc.get_referents(model)
-    if any(type(each) is dict and "random" in each for each in held):
-        held = list(vars(model).values())
+    if len(held) <= 2 or any(type(each) is dict and "random" in each for each in held):
+        held = list(vars(model).values())  # it has a __dict__ already
     collectors = [each for each in held if isinstance(each, DataCollector)]
-    collectors.sort(key=lambda each: each is getattr(model, "datacollector", None))
-    return {name: collector for collector in collectors for name in collector.model_vars}
+    return sorted(collectors, key=lambda each: each is getattr(model, "datacollector", None))
+
+
+def find_columns(model: Any) -> dict[str, Any]:
+    """Each column's collector, by the column's name."""
+    return {name: each for each in find_collectors(model) for name in each.model_vars}
+
+
+def agent_reporters(model: Any) -> dict[str, Callable[[Any], Any]]:
+    """Each agent column's function, which raises AttributeError for an agent of another class."""
+    reporters: dict[str, Callable[[Any], Any]] = {}
+    for collector in find_collectors(model):
+        by_name: dict[str, dict[type, Any]] = {}
+        for kind, own in getattr(collector, "agenttype_reporters", {}).items():
+            for name, reporter in own.items():
+                by_name.setdefault(name, {})[kind] = reporter
+        reporters |= {name: partial(_report_by_class, each) for name, each in by_name.items()}
+        reporters |= collector.agent_reporters
+    return {name: each for name, each in reporters.items() if isinstance(name, str)}
+
+
+def _report_by_class(reporters: dict[type, Any], agent: Any) -> Any:
+    for kind, reporter in reporters.items():
+        if isinstance(agent, kind):
+            return reporter(agent)
+    raise AttributeError(type(agent).__name__)
 
 
 class Column:

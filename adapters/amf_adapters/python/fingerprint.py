@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import dis
 import enum
 import functools
 import hashlib
@@ -16,6 +15,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+
+from amf_adapters.python.bytecode import global_names
 
 GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
@@ -44,7 +45,7 @@ class Fingerprint:
     def __init__(self, thing: Any) -> None:
         self.modules: set[str] = set()
         self.generators: list[Any] = []
-        self._functions: list[types.FunctionType] = []
+        self.functions: list[types.FunctionType] = []
         self._texts: list[tuple[str, str]] = []
         self._seen: dict[int, tuple[Any, str]] = {}
         self.digest = self._hash(thing)
@@ -53,7 +54,7 @@ class Fingerprint:
         """As much of the source as can be had, with global strings as assignments."""
         for name, text in self._texts:
             yield ast.Assign([ast.Name(name)], ast.Constant(text))
-        for function in self._functions:
+        for function in self.functions:
             if tree := source_tree(function):
                 yield tree
 
@@ -91,10 +92,10 @@ class Fingerprint:
         return self._data_parts(thing)
 
     def _function_parts(self, function: types.FunctionType) -> list[Any]:
-        self._functions.append(function)
+        self.functions.append(function)
         used = {
             name: function.__globals__[name]
-            for name in sorted(_global_names(function.__code__))
+            for name in sorted(global_names(function.__code__))
             if name in function.__globals__ and not name.startswith("__")
         }
         for name, cell in zip(
@@ -143,13 +144,6 @@ class Fingerprint:
         if isinstance(recipe, str):
             return [recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
-
-
-def _global_names(code: types.CodeType) -> set[str]:
-    loads = ("LOAD_GLOBAL", "LOAD_NAME")
-    names = {each.argval for each in dis.get_instructions(code) if each.opname in loads}
-    inner = (constant for constant in code.co_consts if isinstance(constant, types.CodeType))
-    return names.union(*map(_global_names, inner))
 
 
 def source_tree(function: Any) -> ast.AST | None:

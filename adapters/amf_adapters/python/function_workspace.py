@@ -1,8 +1,6 @@
 """Runs a Python function that returns a mapping of numbers and sequences."""
 
 import ast
-import copy
-import dataclasses
 import math
 import platform
 from collections.abc import Callable, Mapping
@@ -11,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from amf.errors import InputError, RunError, unknown
-from amf.expression import CONSTANTS, identifier
+from amf.expression import CONSTANTS, identifier, name_of, names_in
 from amf.space import Floats, Space, Value
 from amf.workspace import (
     MOST_READINGS,
@@ -23,20 +21,33 @@ from amf.workspace import (
     Workspace,
 )
 from amf_adapters.python.arguments import REQUIRED, Seeds, function_arguments
-from amf_adapters.python.formula import Formula, read_formula, term_reader, to_numbers
+from amf_adapters.python.formula import Formula, read_formula, term_reader
+from amf_adapters.python.inputs import Inputs
 from amf_adapters.python.loading import Loaded
+from amf_adapters.python.returned import NotATimeSeries, Output, as_series, outputs_of, rows_beside
 from amf_adapters.python.seeding import seeded
+from amf_adapters.python.versions import version_advice
+
+_Values = tuple[Floats | None, Floats]
+"""An output's own steps, if it has any, and its number or sequence of numbers."""
 
 
 class FunctionWorkspace(Workspace):
     def __init__(self, model: ModelSpec, loaded: Loaded) -> None:
-        if model.stop:
+        only_for_classes = {
+            "stop": model.stop,
+            "setup": model.setup,
+            "go": model.go,
+            "options.run": model.options.get("run"),
+        }
+        for key in filter(only_for_classes.get, only_for_classes):
             raise InputError(
-                "A function cannot be stopped from outside. Remove stop.", "model.stop"
+                "This key has no meaning for a function, which runs by itself. Remove it.", f"model.{key}"
             )
         self._spec, self._loaded = model, loaded
         self._formulas: dict[str, Formula] = {}
-        self.arguments = arguments = function_arguments(loaded.target)
+        self._has_run = False
+        arguments = function_arguments(loaded.target)
         self._seeds = arguments.reserve_seeds(rng_is_generator=True)
         if arguments.open and not self._seeds.names:
             self._seeds = Seeds(("seed",))
@@ -44,31 +55,45 @@ class FunctionWorkspace(Workspace):
         self._steps = {"steps": model.steps} if takes_steps and model.steps is not None else {}
         if self._steps:
             arguments.reserve("steps", "Set steps under [model] instead.")
+        self.inputs = Inputs(arguments, model, loaded)
 
     def describe(self) -> Description:
-        parameters = None if self.arguments.open else list(self.arguments.named)
-        return Description(parameters, versions={"python": platform.python_version()})
+        arguments = self.inputs.arguments
+        return Description(
+            None if arguments.open else list(arguments.named),
+            versions={"python": platform.python_version()},
+            warnings=self.inputs.warnings,
+        )
 
     def check(self, space: Space) -> None:
-        steps = self.arguments.named.get("steps")
+        steps = self.inputs.arguments.named.get("steps")
         given = "steps" in space.names or "steps" in self._spec.fixed
         if steps and steps.default is REQUIRED and not given:
             raise InputError(
                 f"{self._loaded.name} needs a number of steps. Add for example steps = 100.",
                 "model.steps",
             )
-        self.arguments.check(space, self._spec.fixed, self._loaded.name)
+        self.inputs.check(space)
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         outputs = self.outputs(parameters, seed)
         observe = self._spec.observe
-        values = {name: self._observe(name, each.value, outputs) for name, each in observe.items()}
-        values = values or self._numeric(outputs)
-        if self._spec.steps is not None and not self._steps:
-            values = {n: v[: self._spec.steps + 1] if v.ndim else v for n, v in values.items()}
-        lengths = [len(each) for each in values.values() if each.ndim]
-        last = max(*lengths, 1) - 1 if lengths else self._steps.get("steps", 0)
-        series = {name: _series(each, observe.get(name), last) for name, each in values.items()}
+        found = {name: self._observe(name, each.value, outputs) for name, each in observe.items()}
+        found = found or self._numeric(outputs)
+        sequences = {
+            name: self._cut(name, *each)
+            for name, each in found.items()
+            if each[1].ndim and len(each[1])
+        }
+        ends = [float(each.steps[-1]) for each in sequences.values()]
+        only_numbers = not any(values.ndim for _, values in found.values())
+        last = max(ends, default=self._steps.get("steps", 0) if only_numbers else 0)
+        series = {
+            name: _thinned(sequences[name], observe.get(name))
+            if name in sequences
+            else Series(np.array([float(last)]), np.array([v.item() if v.size else math.nan]))
+            for name, (_, v) in found.items()
+        }
         count = sum(len(each.values) for each in series.values())
         if count > MOST_READINGS:
             raise RunError(
@@ -77,13 +102,32 @@ class FunctionWorkspace(Workspace):
             )
         return Readings(series, last)
 
-    def outputs(self, parameters: Mapping[str, Value], seed: int) -> dict[str, Any]:
-        """What the function returns, as a dict."""
+    def _cut(self, name: str, steps: Floats | None, values: Floats) -> Series:
+        """A function that is not told the number of steps may return more."""
+        steps = np.arange(len(values), dtype=float) if steps is None else steps
+        if self._spec.steps is None or self._steps:
+            return Series(steps, values)
+        count = int(np.searchsorted(steps, self._spec.steps, side="right"))
+        if not count:
+            raise InputError(
+                f"{name} starts at step {steps[0]:g}, after the last step of a run. "
+                "Raise steps, or remove it.",
+                "model.steps",
+            )
+        return Series(steps[:count], values[:count])
+
+    def outputs(self, parameters: Mapping[str, Value], seed: int) -> dict[str, Output]:
         self._loaded.imports.activate()
-        keywords = {**copy.deepcopy(dict(self._spec.fixed)), **parameters, **self._steps}
         with seeded(seed, self._loaded.generators):
-            result = self._loaded.target(**keywords, **self._seeds.keywords(seed))
-        outputs = _as_dict(result)
+            try:
+                keywords = self.inputs.keywords(parameters, seed) | self._steps
+                result = self._loaded.target(**keywords, **self._seeds.keywords(seed))
+            except Exception as error:
+                if not self._has_run and (advice := version_advice(error, self._loaded.trees())):
+                    raise InputError(advice, "model.path") from error
+                raise
+        self._has_run = True
+        outputs = outputs_of(result)
         if outputs is None:
             raise InputError(
                 f"{self._loaded.name} returned {type(result).__name__}. It must return a dict of "
@@ -92,8 +136,8 @@ class FunctionWorkspace(Workspace):
             )
         return outputs
 
-    def _numeric(self, outputs: dict[str, Any]) -> dict[str, Floats]:
-        kept: dict[str, Floats] = {}
+    def _numeric(self, outputs: dict[str, Output]) -> dict[str, _Values]:
+        kept: dict[str, _Values] = {}
         keys: dict[str, str] = {}
         for key, values in numeric_outputs(outputs).items():
             name = identifier(key)
@@ -112,85 +156,87 @@ class FunctionWorkspace(Workspace):
             )
         return kept
 
-    def _observe(self, name: str, text: str, outputs: dict[str, Any]) -> Floats:
-        def reader(dotted: str) -> Callable[[], Any]:
-            return lambda: _find(outputs, dotted)
-
+    def _observe(self, name: str, text: str, outputs: dict[str, Output]) -> _Values:
         try:
             if text in outputs:
-                values = _in_order(outputs[text], text)
+                steps, values = as_series(outputs[text], text)
             else:
                 if text not in self._formulas:
                     self._formulas[text] = read_formula(text)
-                formula = self._formulas[text]
-                terms = [
-                    _in_order(term_reader(term, reader, reader)(), ast.unparse(term))
-                    for term in formula.terms
-                ]
-                values = np.asarray(formula.combine(terms), dtype=float)
+                steps, values = _calculate(self._formulas[text], outputs)
             if values.ndim > 1:
                 raise InputError(
                     f"{text} has the shape {values.shape}. Return one number for each step."
                 )
         except InputError as error:
             raise InputError(error.message, f"observe.{name}") from None
-        return values
+        return steps, values
 
     def close(self) -> None:
         self._loaded.imports.deactivate()
 
 
-def numeric_outputs(outputs: Mapping[str, Any]) -> dict[str, Floats]:
-    """The outputs that are a number or a sequence of numbers."""
+def numeric_outputs(outputs: Mapping[str, Output]) -> dict[str, _Values]:
+    """The outputs that are a number or a time series. A table of agents alone is refused."""
     numeric = {}
-    for key, value in outputs.items():
+    refusal = None
+    for key, output in outputs.items():
         try:
-            values = _in_order(value, key)
+            steps, values = as_series(output, key)
+        except NotATimeSeries as error:
+            refusal = error
         except InputError:
             continue
-        if values.ndim <= 1:
-            numeric[key] = values
+        else:
+            if values.ndim <= 1:
+                numeric[key] = steps, values
+    if refusal and not numeric:
+        raise InputError(refusal.message, "model.path")
     return numeric
 
 
-def _as_dict(result: Any) -> dict[str, Any] | None:
-    """A mapping, DataFrame, named tuple or dataclass as a dict."""
-    if dataclasses.is_dataclass(result) and not isinstance(result, type):
-        result = {each.name: getattr(result, each.name) for each in dataclasses.fields(result)}
-    elif hasattr(result, "_asdict"):
-        result = result._asdict()
-    return {str(key): value for key, value in result.items()} if hasattr(result, "items") else None
+def _calculate(formula: Formula, outputs: dict[str, Output]) -> _Values:
+    def reader(dotted: str) -> Callable[[], Any]:
+        return lambda: _find(outputs, dotted).value
+
+    terms = []
+    for term in formula.terms:
+        output = Output(term_reader(term, reader, reader)())
+        if not isinstance(term, ast.Call):  # a summary has no rows
+            output = Output(output.value, _find(outputs, names_in(term)[0]).rows)
+        terms.append(as_series(output, name_of(term) or ast.unparse(term)))
+    values = np.asarray(formula.combine([values for _, values in terms]), dtype=float)
+    own = [steps for steps, _ in terms if steps is not None]
+    if any(not np.array_equal(steps, own[0]) for steps in own):
+        raise InputError(
+            "This formula combines sequences that were read at different steps. "
+            "Observe them separately."
+        )
+    return (own[0] if own else None), values
 
 
-def _in_order(value: Any, name: str) -> Floats:
-    """A number or a sequence of steps, for which a dict or a set must not be mistaken."""
-    if isinstance(value, Mapping | set | frozenset):
-        raise InputError(f"{name} is a {type(value).__name__}, not a number or a sequence.")
-    return to_numbers(value, name)
-
-
-def _find(outputs: dict[str, Any], dotted: str) -> Any:
-    value: Any = outputs
+def _find(outputs: dict[str, Output], dotted: str) -> Output:
+    found = None
     for part in dotted.split("."):
-        inner = outputs if value is outputs else _as_dict(value) or {}
+        inner = outputs if found is None else outputs_of(found.value) or {}
         alike = [part] if part in inner else [key for key in inner if identifier(key) == part]
         if len(alike) != 1:
             if dotted in CONSTANTS:
-                return CONSTANTS[dotted]
+                return Output(CONSTANTS[dotted])
             raise InputError(unknown("output", part, inner))
-        value = inner[alike[0]]
-    return value
+        outer, found = found, inner[alike[0]]
+        # In {"step": [...], "counts": {"ill": [...]}}, the inner sequence has the outer steps.
+        if outer is not None and found.rows.steps is None and not found.rows.problem:
+            found = Output(found.value, rows_beside(found.value, outputs))
+    assert found is not None
+    return found
 
 
-def _series(values: Floats, observation: Observation | None, last: int) -> Series:
-    if values.ndim == 0 or not len(values):
-        return Series(
-            np.array([float(last)]), np.array([values.item() if values.size else math.nan])
-        )
-    steps = np.arange(len(values), dtype=float)
+def _thinned(series: Series, observation: Observation | None) -> Series:
+    steps, values = series
     every = observation.every if observation else 1
     if every == 1:
-        return Series(steps, values)
+        return series
     due = np.zeros(len(values), dtype=bool) if every == "end" else steps % every == 0
     due[-1] = True
     return Series(steps[due], values[due])

@@ -1,16 +1,19 @@
-"""A Mesa model that is stepped from outside, and whose attributes change on the way."""
+"""A model that is stepped from outside, and whose attributes change on the way."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from types import CodeType
 from typing import Any
 
 from amf.errors import AmfError, InputError, RunError, unknown, warn
 from amf.space import Value, is_number, show
 from amf.workspace import LiveRun
-from amf_adapters.python.arguments import is_users_class
+from amf_adapters.python.bytecode import methods_code
+from amf_adapters.python.construction import Simulation
+from amf_adapters.python.loading import platform_of
+from amf_adapters.python.population import agent_types
 from amf_adapters.python.recording import Quantity, stop_test, value_reader
-from amf_adapters.python.scope import Scope
+
+_ABSENT: Any = object()
 
 
 class LiveModel(LiveRun):
@@ -18,24 +21,23 @@ class LiveModel(LiveRun):
 
     def __init__(
         self,
-        model: Any,
-        advance: Callable[[], Any],
+        simulation: Simulation,
         given: Mapping[str, Any],
         quantities: Mapping[str, Quantity],
         stop: Quantity | None,
     ) -> None:
-        self._model, self._advance, self._given = model, advance, dict(given)
-        self._scope = Scope(model)
-        self._readers = {name: value_reader(each, self._scope) for name, each in quantities.items()}
-        self._stop = stop_test(stop, quantities, self._scope) if stop else lambda: False
+        self._model, self._advance, self._given = simulation.model, simulation.advance, dict(given)
+        self._scope = scope = simulation.scope(simulation.model)
+        self._quantities = quantities
+        self._readers = {name: value_reader(each, scope) for name, each in quantities.items()}
+        self._stop = stop_test(stop, quantities, scope) if stop else lambda: False
         self._step = 0
 
     def step(self) -> bool:
         with failing_at(self._step):
-            if not self._model.running or self._stop():
+            if not getattr(self._model, "running", True) or self._stop():
                 return False
-        self._step += 1
-        self._scope.at_setup = False
+        self._scope.step = self._step = self._step + 1
         with failing_at(self._step):
             self._advance()
             for column in self._scope.columns.values():
@@ -44,11 +46,26 @@ class LiveModel(LiveRun):
 
     def read(self, name: str) -> float:
         with failing_at(self._step):
-            return float(self._readers[name]())
+            value = float(self._readers[name]())
+        if self._step:  # a live run has no end to wait for
+            self._quantities[name].check_seen(self._scope)
+        return value
+
+    def _holder(self, name: str) -> tuple[Any, str]:
+        """The object or dict that holds a parameter, and the parameter's name in it."""
+        *path, last = name.split(".")
+        holder = self._model
+        if platform_of(type(holder)) == "agentpy" and not hasattr(holder, name):
+            holder = holder.p
+        for part in path:
+            holder = _held(holder, part)
+        return holder, last
 
     def check(self, name: str, value: Value) -> None:
         model = self._model
-        if not hasattr(model, name):
+        holder, field = self._holder(name)
+        held = _held(holder, field)
+        if held is _ABSENT:
             if name not in self._given:
                 own = [each for each in vars(model) if not each.startswith("_")]
                 raise InputError(unknown("parameter", name, dict.fromkeys([*self._given, *own])))
@@ -56,7 +73,11 @@ class LiveModel(LiveRun):
                 f"The model has no attribute {name}, so that cannot change while it runs. Keep it "
                 f"as self.{name} in __init__, and read it from there in each step."
             )
-        held = getattr(model, name)
+        if _is_frozen(holder):
+            raise InputError(
+                f"{type(holder).__name__} is frozen, so {name} cannot change while the model runs. "
+                "Make its fields changeable."
+            )
         if _kind(held) != _kind(value):
             raise InputError(
                 f"{name} holds {held!r:.60}, so it cannot be {value!r}. Give a value of that type."
@@ -67,14 +88,18 @@ class LiveModel(LiveRun):
                 f"The model was given {name}={show(given)} and holds {show(held)}, so a new value "
                 "would be misread. Keep it as it is given, and convert it where it is used."
             )
-        if name not in _names_used_while_running(model):
+        if field not in _names_used_while_running(model):
             warn(
                 f"The model seems to use {name} only at its start, so a change may have no effect."
             )
 
     def change(self, name: str, value: Value) -> None:
         with failing_at(self._step):
-            setattr(self._model, name, value)
+            holder, field = self._holder(name)
+            if isinstance(holder, dict):
+                holder[field] = value
+            else:
+                setattr(holder, field, value)
         self._given[name] = value
 
 
@@ -89,24 +114,22 @@ def failing_at(step: int) -> Iterator[None]:
         raise RunError(f"The model failed at step {step:,} with {cause}.") from error
 
 
+def _held(holder: Any, name: str) -> Any:
+    return holder.get(name, _ABSENT) if isinstance(holder, dict) else getattr(holder, name, _ABSENT)
+
+
+def _is_frozen(holder: Any) -> bool:
+    frozen = getattr(getattr(holder, "__dataclass_params__", None), "frozen", False)
+    return frozen or isinstance(holder, tuple)
+
+
 def _kind(value: Any) -> type:
     return float if is_number(value) else type(value)
 
 
 def _names_used_while_running(model: Any) -> set[str]:
     """Those in the methods of the model and its agents, except the model's constructor."""
-    names: set[str] = set()
-    for kind in (type(model), *model.agent_types):
-        for base in filter(is_users_class, kind.__mro__):
-            for title, member in vars(base).items():
-                code = getattr(getattr(member, "fget", member), "__code__", None)
-                if code and not (title == "__init__" and isinstance(model, base)):
-                    names.update(_names_in(code))
-    return names
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names_in(inner)
+    codes = [*methods_code(type(model), constructor=False)]
+    codes += [code for kind in agent_types(model) for code in methods_code(kind)]
+    texts = {each for code in codes for each in code.co_consts if isinstance(each, str)}
+    return texts.union(*(code.co_names for code in codes))

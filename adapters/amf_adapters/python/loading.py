@@ -1,19 +1,27 @@
 """Importing a user's model so that its modules never mix with another model's."""
 
+import ast
+import contextlib
 import hashlib
 import importlib
 import importlib.util
 import inspect
+import linecache
 import sys
 import traceback
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.machinery import ModuleSpec
+from functools import cached_property
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, ClassVar
 
 from amf.errors import InputError, unknown
 from amf.workspace import ModelSpec
+from amf_adapters.python.bytecode import methods_code, with_nested
+from amf_adapters.python.definitions import Script, is_notebook, model_name, several_models
 from amf_adapters.python.fingerprint import Fingerprint, generators_in
 from amf_adapters.python.location import (
     Location,
@@ -24,6 +32,13 @@ from amf_adapters.python.location import (
     split_path,
 )
 from amf_adapters.python.sources import FRAMEWORK, Sources, read_sources
+from amf_adapters.python.versions import version_advice
+from amf_adapters.python.wrappers import likely_class, wrapper_advice
+
+ONLY_DEFINITIONS = "only_definitions"
+_OPTIONS = {"run": (str, '"run_model"'), ONLY_DEFINITIONS: (bool, "true")}
+_PACKAGES = {"sklearn": "scikit-learn", "yaml": "pyyaml", "cv2": "opencv-python", "PIL": "pillow"}
+"""Modules that models often use, and that are installed under another name."""
 
 
 class Imports:
@@ -68,57 +83,100 @@ class Loaded:
     target: Any
     name: str
     imports: Imports = field(default_factory=lambda: Imports([], set()))
-    files: list[Path] = field(default_factory=list)
+    sources: dict[Path, ast.Module] = field(default_factory=dict)
     generators: list[Any] = field(default_factory=list)
     """Random generators that its modules keep in global variables."""
+    fingerprint: Fingerprint | None = None
+    """For a class or function that was handed over from Python."""
+
+    @property
+    def files(self) -> list[Path]:
+        return list(self.sources)
+
+    def trees(self) -> list[ast.AST]:
+        """As much of the model's source as can be had."""
+        return [*self.sources.values(), *(self.fingerprint.trees() if self.fingerprint else ())]
+
+    @cached_property
+    def code(self) -> list[CodeType]:
+        """All of the model's compiled code."""
+        codes = [f.__code__ for f in self.fingerprint.functions] if self.fingerprint else []
+        for tree in self.sources.values():
+            with contextlib.suppress(SyntaxError), warnings.catch_warnings(action="ignore"):
+                codes.append(compile(tree, "model", "exec", dont_inherit=True))
+        inherited = methods_code(self.target) if isinstance(self.target, type) else ()
+        return [*(inner for code in codes for inner in with_nested(code)), *inherited]
 
 
-def is_mesa_model(thing: Any) -> bool:
-    return isinstance(thing, type) and any(
-        base.__name__ == "Model" and base.__module__.startswith("mesa.") for base in thing.__mro__
-    )
+def platform_of(thing: Any) -> str | None:
+    """The platform, "mesa" or "agentpy", of whose Model this is a subclass."""
+    bases = thing.__mro__ if isinstance(thing, type) else ()
+    packages = (base.__module__.partition(".")[0] for base in bases if base.__name__ == "Model")
+    return next((package for package in packages if package in ("mesa", "agentpy")), None)
 
 
 def load(model: ModelSpec) -> Loaded:
+    _check_options(model.options)
     if model.live is not None:
         loaded = _load_live(model.live)
     else:
-        loaded = _load_path(str(model.path), model.folder)
+        loaded = _load_path(
+            str(model.path), model.folder, bool(model.options.get(ONLY_DEFINITIONS))
+        )
     target = loaded.target
-    if not callable(target) or (isinstance(target, type) and not is_mesa_model(target)):
+    if not callable(target) or (isinstance(target, type) and not platform_of(target)):
         loaded.imports.deactivate()
         advice = "Wrap it in a function that runs it and returns a dict of its outputs."
-        if is_mesa_model(type(target)):
+        if platform_of(type(target)):
             advice = f"Give the class {type(target).__name__}, not an instance of it."
+        elif isinstance(target, type) and model.live is None:
+            advice = wrapper_advice(loaded.files[0], target)
         raise InputError(
-            f"{loaded.name} is neither a subclass of mesa.Model nor a function. {advice}",
+            f"{loaded.name} is neither a Mesa or AgentPy model nor a function. {advice}",
             "model.path",
         )
     return loaded
+
+
+def _check_options(options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        key = f"model.options.{name}"
+        if name not in _OPTIONS:
+            raise InputError(unknown("option", name, _OPTIONS), key)
+        kind, example = _OPTIONS[name]
+        if not isinstance(value, kind):
+            raise InputError(f"This option is written as in {name} = {example}.", key)
 
 
 def _load_live(live: Any) -> Loaded:
     fingerprint = Fingerprint(live)
     places = filter(None, map(locate_imported, sorted(fingerprint.modules)))
     own = [place for place in places if not is_installed(place.file)]
-    files = [file for place in own for file in read_sources(place).trees]
-    name = getattr(live, "__name__", "the model")
-    return Loaded(live, name, files=files, generators=fingerprint.generators + _generators(files))
+    found = [read_sources(place).trees for place in own]
+    generators = fingerprint.generators + _generators([file for each in found for file in each])
+    sources = {file: tree for each in found for file, tree in each.items()}
+    name = getattr(live, "__name__", "The model")
+    return Loaded(live, name, sources=sources, generators=generators, fingerprint=fingerprint)
 
 
-def _load_path(path: str, folder: Path) -> Loaded:
+def _load_path(path: str, folder: Path, only_definitions: bool) -> Loaded:
     location = locate(path, folder)
     sources = read_sources(location)
-    imports, module = _import(location, sources)
+    _, name = split_path(path) or (None, None)
+    text = None
+    if only_definitions or is_notebook(location.file):
+        script = Script(location.file)
+        top = model_name(script, location.file, name)
+        name, text = name or top, script.definitions(top)
+        sources.trees[location.file] = ast.parse(text)
+    imports, module = _import(location, sources, text)
     try:
-        _, name = split_path(path) or (None, None)
-        name = name or _only_candidate(module, location.file.name)
+        name = name or _only_candidate(module, location.file)
         target = _member(module, name, location.file.name)
     except InputError:
         imports.deactivate()
         raise
-    files = list(sources.trees)
-    return Loaded(target, name, imports, files, _generators(files))
+    return Loaded(target, name, imports, sources.trees, _generators(list(sources.trees)))
 
 
 def _generators(files: list[Path]) -> list[Any]:
@@ -136,7 +194,8 @@ def _generators(files: list[Path]) -> list[Any]:
     return [generator for file in files for generator in by_file[file]]
 
 
-def _import(location: Location, sources: Sources) -> tuple[Imports, ModuleType]:
+def _import(location: Location, sources: Sources, text: str | None) -> tuple[Imports, ModuleType]:
+    """`text` is run in place of the main file, if it is given."""
     file = location.file
     alias = "amf_model_" + hashlib.sha256(bytes(file)).hexdigest()[:12]
     installed = location.module is not None and is_installed(file)
@@ -148,7 +207,7 @@ def _import(location: Location, sources: Sources) -> tuple[Imports, ModuleType]:
     # No __pycache__ in the user's folder, where an edit within a second would also go unseen.
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        return imports, _import_main(location, sources, names, alias)
+        return imports, _import_main(location, sources, names, alias, text)
     except (Exception, SystemExit) as error:
         imports.deactivate()
         raise InputError(_import_failure(error, sources), "model.path") from error
@@ -174,13 +233,15 @@ def _is_taken(name: str) -> bool:
     return reserved or (place is not None and is_installed(place.file))
 
 
-def _import_main(location: Location, sources: Sources, names: set[str], alias: str) -> ModuleType:
+def _import_main(
+    location: Location, sources: Sources, names: set[str], alias: str, text: str | None
+) -> ModuleType:
     file = location.file
-    if location.module:
+    if location.module and text is None:
         return importlib.import_module(location.module)
     # Its modules may import each other by the folder's name; all must then get the same copy.
     by_folder_name = sources.roots[len(location.roots) :]
-    for root in (*by_folder_name, *location.roots):
+    for root in (*by_folder_name, *location.roots) if text is None else ():
         parts = file.relative_to(root).with_suffix("").parts if root in file.parents else ()
         plain = all(part.isidentifier() and part != "__init__" for part in parts)
         if (
@@ -198,7 +259,7 @@ def _import_main(location: Location, sources: Sources, names: set[str], alias: s
     else:
         sys.modules[alias] = importlib.util.module_from_spec(package)
     name = ".".join((alias, *file.parent.relative_to(top).parts, file.stem.replace(".", "_")))
-    return sys.modules.get(name) or _execute(name, file)
+    return sys.modules.get(name) or _execute(name, file, text)
 
 
 def _leads_to(parts: tuple[str, ...], file: Path) -> bool:
@@ -208,8 +269,21 @@ def _leads_to(parts: tuple[str, ...], file: Path) -> bool:
     return any(file.is_relative_to(Path(place).resolve()) for place in places)
 
 
-def _execute(name: str, file: Path) -> ModuleType:
-    loader = importlib.machinery.SourceFileLoader(name, str(file))
+class _PartLoader(SourceFileLoader):
+    """Imports a part of a file, whose lines are then also those that tracebacks show."""
+
+    def __init__(self, name: str, file: Path, text: str) -> None:
+        super().__init__(name, str(file))
+        self._text = text
+
+    def get_code(self, fullname: str) -> CodeType:
+        lines = self._text.splitlines(keepends=True)
+        linecache.cache[self.path] = (len(self._text), None, lines, self.path)
+        return compile(self._text, self.path, "exec", dont_inherit=True)
+
+
+def _execute(name: str, file: Path, text: str | None = None) -> ModuleType:
+    loader = SourceFileLoader(name, str(file)) if text is None else _PartLoader(name, file, text)
     spec = importlib.util.spec_from_file_location(name, file, loader=loader)
     assert spec is not None
     if file.name == "__init__.py" and "." in name:
@@ -219,44 +293,65 @@ def _execute(name: str, file: Path) -> ModuleType:
     return module
 
 
+def describe_place(frame: traceback.FrameSummary) -> str:
+    """Where only a part of a file was imported, a line's number would mislead."""
+    is_part = linecache.cache.get(frame.filename, (0, 0))[1:2] == (None,)
+    return f"{frame.filename}, " + (f"at `{frame.line}`" if is_part else f"line {frame.lineno}")
+
+
 def _import_failure(error: BaseException, sources: Sources) -> str:
     main = next(iter(sources.trees))
+    if other_mesa := version_advice(error, sources.trees.values()):
+        return other_mesa
     cause, place = f"{type(error).__name__}: {error}", ""
     frames = traceback.extract_tb(error.__traceback__)
     if own := [frame for frame in frames if Path(frame.filename) in sources.trees]:
-        place = f" ({own[-1].filename}, line {own[-1].lineno})"
+        place = f" ({describe_place(own[-1])})"
     if isinstance(error, SyntaxError):
         cause = f"{type(error).__name__}: {error.msg}"
         place = f" ({error.filename}, line {error.lineno})"
     advice = ""
     if isinstance(error, ModuleNotFoundError):
-        advice = " Install it in the environment that AMF runs in."
+        module = (error.name or "").partition(".")[0]
+        package = _PACKAGES.get(module, module.replace("_", "-"))
+        advice = (
+            f" If it is a package, install it beside AMF, probably with `pip install {package}`."
+            " If it is your own, put the study in the folder from which you run the model."
+        )
     elif isinstance(error, SystemExit):
         advice = ' Put what runs the model under `if __name__ == "__main__":`.'
     return f"{main.name} cannot be imported: {cause}{place}.{advice}"
 
 
 def _candidates(module: ModuleType) -> list[str]:
-    own = {
+    own = _defined_in(module)
+    functions = [n for n, f in own.items() if inspect.isfunction(f) and not n.startswith("_")]
+    seeded = [name for name in functions if "seed" in inspect.signature(own[name]).parameters]
+    return [name for name, thing in own.items() if platform_of(thing)] or seeded or functions
+
+
+def _defined_in(module: ModuleType) -> dict[str, Any]:
+    return {
         name: thing
         for name, thing in vars(module).items()
         if callable(thing) and getattr(thing, "__module__", None) == module.__name__
     }
-    functions = [n for n, f in own.items() if inspect.isfunction(f) and not n.startswith("_")]
-    seeded = [name for name in functions if "seed" in inspect.signature(own[name]).parameters]
-    return [name for name, thing in own.items() if is_mesa_model(thing)] or seeded or functions
 
 
-def _only_candidate(module: ModuleType, file: str) -> str:
+def _only_candidate(module: ModuleType, file: Path) -> str:
     names = _candidates(module)
     if len(names) == 1:
         return names[0]
+    advice = wrapper_advice(file, likely_class(module))
     if not names:
         raise InputError(
-            f"{file} defines no mesa.Model and no function. Name the file that does.", "model.path"
+            f"{file.name} defines no Mesa or AgentPy model and no function. {advice}", "model.path"
         )
+    error = several_models(file.name, names)
+    if platform_of(getattr(module, names[0])):
+        raise error
     raise InputError(
-        f'{file} defines {", ".join(names)}. Name one, as in "{file}:{names[-1]}".', "model.path"
+        f"{error.message} If none of them runs the model, it needs a wrapper. {advice}", error.key
     )
 
 

@@ -4,11 +4,12 @@ import importlib.util
 import sys
 import sysconfig
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from amf.errors import InputError, unknown
 
+_SUFFIXES = (".py", ".ipynb")
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
 
@@ -21,14 +22,16 @@ class Location:
     """The folders in which its absolute imports find the user's own modules."""
     module: str | None = None
     """Its dotted name, where that is known before reading it."""
+    member: str | None = None
+    """The name of the model in it, which decides what is taken from a notebook."""
 
 
 def split_path(path: str) -> tuple[str, str | None] | None:
     """The file or module and the name in it; None if `path` does not have that shape."""
-    if path.lower().endswith(".py"):
+    if path.lower().endswith(_SUFFIXES):
         return path, None
     source, _, name = path.rpartition(":")
-    if source.lower().endswith(".py"):
+    if source.lower().endswith(_SUFFIXES):
         return source, name.strip() or None
     # A single letter is a Windows drive, and "library:" belongs to NetLogo.
     is_module = len(source) > 1 and source != "library" and _is_dotted(source)
@@ -58,8 +61,8 @@ def locate(path: str, folder: Path) -> Location:
             f'Write the path {path!r} as "model.py:Name" or "package.module:Name".', "model.path"
         )
     source, folder = parts[0], folder.resolve()
-    if source.lower().endswith(".py"):
-        return _locate_file(source, folder)
+    if source.lower().endswith(_SUFFIXES):
+        return replace(_locate_file(source, folder), member=parts[1])
     return _locate_module(source, folder)
 
 
@@ -69,7 +72,7 @@ def _locate_file(source: str, folder: Path) -> Location:
         file = folder / source.replace("\\", "/")
     file = file.resolve()
     if not file.is_file():
-        beside = sorted(each.name for each in file.parent.glob("*.py"))
+        beside = sorted(each.name for each in file.parent.glob(f"*{file.suffix}"))
         hint = unknown("file", file.name, beside) if beside else "Correct the path."
         raise InputError(f"There is no file {file}. {hint}", "model.path")
     if is_installed(file):

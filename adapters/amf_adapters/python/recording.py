@@ -1,9 +1,10 @@
-"""Reading `[observe]` and `stop` from a running Mesa model, at the lowest cost per step.
+"""Reading `[observe]` and `stop` from a running model, at the lowest cost per step.
 
 Only a formula's terms are read during the run. Its arithmetic is done afterwards, on whole series.
 """
 
 import ast
+import math
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from amf.errors import InputError
-from amf.expression import evaluate, name_of
+from amf.expression import evaluate, name_of, names_in
 from amf.workspace import Observation, Series
 from amf_adapters.python.formula import Formula, read_formula, term_reader, to_number
 from amf_adapters.python.scope import Reader, Scope
@@ -36,6 +37,7 @@ class Quantity:
         self._parsed: Formula | str
         try:
             self._parsed = read_formula(text)
+            self._names = [name for term in self._parsed.terms for name in names_in(term)]
         except InputError as error:
             self._parsed = error.message
 
@@ -43,7 +45,7 @@ class Quantity:
         self, scope: Scope, lookup: Callable[[str], Reader] | None = None
     ) -> tuple[Formula, list[Reader]]:
         """The formula, and for each of its terms a function that gives a number."""
-        formula = self._as_name if self.text in scope.collectors else self._parsed
+        formula = self._as_name if scope.names_column(self.text) else self._parsed
         if isinstance(formula, str):
             columns = ", ".join(map(repr, scope.collectors))
             hint = f" The DataCollector's columns are {columns}." if columns else ""
@@ -56,6 +58,11 @@ class Quantity:
             raise InputError(error.message, self.key) from None
         return formula, list(map(self._numeric, readers, formula.terms))
 
+    def check_seen(self, scope: Scope) -> None:
+        """At the end of a run, refuse an attribute of agents that none has had or could have."""
+        if not isinstance(self._parsed, str) and (message := scope.never_seen(self._names)):
+            raise InputError(message, self.key)
+
     def _numeric(self, read: Reader, term: ast.expr) -> Reader:
         name = name_of(term) or "the value"
 
@@ -67,8 +74,18 @@ class Quantity:
                 return to_number(value, name)
             except InputError as error:
                 raise InputError(error.message, error.key or self.key) from None
+            except (ZeroDivisionError, ValueError) as error:
+                if not _is_of_nothing(error):
+                    raise
+                return math.nan
 
         return number
+
+
+def _is_of_nothing(error: Exception) -> bool:
+    """Whether the error is that of a mean, ratio or maximum over no agents."""
+    empty = ("empty", "zero-size", "at least one", "at least two")
+    return isinstance(error, ZeroDivisionError) or any(words in str(error) for words in empty)
 
 
 class Recording:
@@ -81,6 +98,14 @@ class Recording:
         self.read_and_store = [
             (read, kept.append) for read, kept in zip(readers, self._values, strict=True)
         ]
+
+    def take(self) -> None:
+        for read, keep in self.read_and_store:
+            keep(read())
+
+    def drop_last(self) -> None:
+        for kept in self._values:
+            kept.pop()
 
     def series(self, last: int) -> Series:
         every = self.observation.every

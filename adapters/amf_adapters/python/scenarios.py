@@ -34,6 +34,8 @@ def find_scenario(
 ) -> ScenarioType | None:
     """None where `scenario` is an ordinary parameter that happens to have this name."""
     example = argument.default
+    if _is_scenario(example):  # Mesa 4 makes an instance of the class that it is given
+        argument, example = Argument(annotation=example), REQUIRED
     if example is None:
         # The constructor makes its own, perhaps with other values than the class's defaults.
         try:
@@ -51,7 +53,7 @@ def find_scenario(
         return None
     fields = _fields(kind)
     for name, value in preset.items():
-        fields[name] = Argument(value, fields.get(name, Argument()).annotation)
+        fields[name] = Argument(value, fields.get(name, Argument()).annotation, kind)
     if _is_base(kind):
         for name in _names_read(model, files):
             fields.setdefault(name, Argument(None))
@@ -94,7 +96,7 @@ def _fields(kind: type) -> dict[str, Argument]:
             plain = [n for n, v in vars(base).items() if isinstance(v, int | float | str)]
             for name in (*hints, *plain):
                 hint = hints.get(name, fields.get(name, Argument()).annotation)
-                fields[name] = Argument(getattr(kind, name, REQUIRED), hint)
+                fields[name] = Argument(getattr(kind, name, REQUIRED), hint, kind)
     fields |= class_arguments(kind).named
     return {name: each for name, each in fields.items() if name != "rng" and name[0] != "_"}
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from amf.text import read_bytes
+from amf_adapters.python.definitions import Script, is_notebook, model_name
 from amf_adapters.python.location import Location, is_installed, module_file
 
 FRAMEWORK = frozenset({"amf", "amf_adapters"})
@@ -34,7 +35,7 @@ def read_sources(location: Location) -> Sources:
         file = waiting.pop(0)
         if file in sources.trees or not _belongs(file, location):
             continue
-        tree = sources.trees[file] = _parse(file)
+        tree = sources.trees[file] = _parse(file, location.member)
         for level, parts in _imports(tree):
             if not level:
                 waiting += _absolute(parts, main, sources.roots)
@@ -57,8 +58,16 @@ def _belongs(file: Path, location: Location) -> bool:
     return file.is_relative_to(boundary)
 
 
-def _parse(file: Path) -> ast.Module:
-    content = read_bytes(file)
+def source_of(file: Path, member: str | None) -> bytes:
+    """A module's text. For a notebook, that is only what defines the model."""
+    if not is_notebook(file):
+        return read_bytes(file)
+    script = Script(file)
+    return script.definitions(model_name(script, file, member)).encode()
+
+
+def _parse(file: Path, member: str | None) -> ast.Module:
+    content = source_of(file, member)
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(content)

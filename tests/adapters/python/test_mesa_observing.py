@@ -12,7 +12,7 @@ import pytest
 
 from amf.errors import InputError, RunError
 from amf.workspace import ModelSpec, Observation
-from amf_adapters.python import PythonAdapter, mesa_workspace
+from amf_adapters.python import PythonAdapter, model_workspace
 
 
 @pytest.fixture
@@ -236,7 +236,7 @@ def test_steps_and_observations_are_needed(opened):
 
 
 def test_too_many_readings_end_the_run(opened, monkeypatch):
-    monkeypatch.setattr(mesa_workspace, "MOST_READINGS", 100)
+    monkeypatch.setattr(model_workspace, "MOST_READINGS", 100)
     with pytest.raises(RunError, match="more than 100 readings"):
         values(opened(Town, "double", steps=10**9))
     assert len(values(opened(Town, {"x": Observation("double", 10)}, steps=500))) == 51

@@ -12,7 +12,9 @@ from amf.errors import InputError
 from amf.space import Parameter, Space
 from amf.study.writing import study_text
 from amf.workspace import ModelSpec, Observation
-from amf_adapters.python import PythonAdapter, draft, mesa_survey, trials
+from amf_adapters.python import PythonAdapter
+from amf_adapters.python.drafting import study as draft
+from amf_adapters.python.drafting import survey, trials
 
 adapter = PythonAdapter()
 
@@ -46,7 +48,8 @@ def run_at(study, folder, corners):
 @pytest.mark.parametrize("name", mesa.examples.__all__)
 def test_mesas_own_examples(tmp_path, monkeypatch, name):
     # The fewest trials, to keep the suite short.
-    monkeypatch.setattr(mesa_survey, "_STEP_CHOICES", (1,))
+    monkeypatch.setattr(survey, "_SECONDS_A_RUN", 0)
+    monkeypatch.setattr(survey, "_MAX_SECONDS_A_RUN", 0)
     monkeypatch.setattr(draft, "_SECONDS_ON_RANGES", 0)
     monkeypatch.setattr(draft, "_SECONDS_ON_TRIALS", 0)
     kind = getattr(mesa.examples, name)
@@ -142,7 +145,7 @@ def test_a_model_that_stops_or_lacks_values(tmp_path):
                 self.running = self.gone < 20
     """
     study = drafted(tmp_path, source)
-    assert study["model"]["allow_nan"] is True
+    assert "allow_nan" not in study["model"]
     assert study["observe"] == {"Lead_m": "Lead (m)"}
     assert study["properties"]["duration"] == "steps"
 

@@ -1,5 +1,6 @@
 """A first guess at what to vary and how far, from a parameter's name, default and annotation."""
 
+import ast
 import math
 import re
 import sys
@@ -11,11 +12,18 @@ from typing import Any, Self
 from amf.errors import InputError
 from amf.space import Parameter, Value, is_number
 from amf_adapters.python.arguments import Argument
+from amf_adapters.python.loading import Loaded
 
 _WORLD = {"width", "height", "rows", "cols", "columns", "dim", "dims", "dimensions", "torus"}
 _SIZES = {"size", "grid", "world", "side", "length", "map", "lattice", "board", "space"}
-_RUNNING = {"iters", "iterations", "steps", "ticks", "dt", "verbose", "debug", "plot", "seed"}
+_RUNNING = {"iters", "iterations", "steps", "ticks", "dt", "seed", "timesteps", "id"}
+_DISPLAY = frozenset(
+    "verbose verbosity debug plot plots plotting draw display show visual visualize visualise "  # noqa: SIM905
+    "visualization render animate animation fps font marker color colour print logging gui".split()
+)
 _FRACTIONS = {"p", "prob", "probability", "chance", "fraction", "share", "proportion", "density"}
+_FRACTIONS |= {"frac", "discount", "coverage", "efficacy", "compliance", "likelihood"}
+_RATES = {"rate", "ratio", "factor", "weight", "strength", "alpha", "beta", "gamma", "noise"}
 _PERCENTS = {"percent", "percentage", "pct", "pc"}
 _COUNTS = {"n", "num", "number", "count", "population", "initial", "agents"}
 
@@ -48,7 +56,9 @@ class Range:
 
 
 def _words(name: str) -> set[str]:
-    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+    """The words of a name, or of the last part of a dotted one."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name.rpartition(".")[2])
+    return {word.lower() for word in words}
 
 
 def _rounded(value: float) -> float:
@@ -60,29 +70,51 @@ def _is_world(name: str) -> bool:
     return bool(words & _WORLD) or (bool(words) and words - {"x", "y", "max"} <= _SIZES)
 
 
+def is_for_display(name: str) -> bool:
+    """Whether a parameter only decides what is drawn, printed or saved."""
+    return bool(_words(name) & _DISPLAY)
+
+
 def is_setting(name: str) -> bool:
     """Whether a parameter sets the size of the world or how the program runs."""
-    return _is_world(name) or bool(_words(name) & _RUNNING)
+    return _is_world(name) or bool(_words(name) & _RUNNING) or is_for_display(name)
 
 
-def guess_value(name: str, argument: Argument, owner: str) -> Value:
-    """A value for a parameter that has no default."""
+def guess_values(arguments: Mapping[str, Argument], loaded: Loaded) -> list[dict[str, Value]]:
+    """Sets of values to try in turn for the parameters that have no default."""
+    counted = {
+        getattr(node, "id", None) or getattr(node, "attr", "")
+        for tree in loaded.trees()
+        for call in ast.walk(tree)
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "range"
+        for node in call.args
+    }
+    first = {n: _guess(n, each, loaded, n in counted) for n, each in arguments.items()}
+    # What the name does not explain may as well be an integer.
+    unsure = [n for n, v in first.items() if v == 0.5 and not _words(n) & (_FRACTIONS | _RATES)]
+    return [first, first | dict.fromkeys(unsure, 4)] if unsure else [first]
+
+
+def _guess(name: str, argument: Argument, loaded: Loaded, is_counted: bool) -> Value:
     hint = getattr(argument.annotation, "__name__", str(argument.annotation))
-    if choices := literal_choices(argument):
+    words = _words(name)
+    if choices := literal_choices(argument) or compared_texts(name, loaded):
         return choices[0]
-    if hint == "bool":
-        return True
+    if hint == "bool" or (hint == "_empty" and is_for_display(name)):
+        return not is_for_display(name)
     if hint not in ("int", "float", "_empty"):
         raise InputError(
-            f"{owner} has no default for {name}, and AMF cannot guess a {hint}. "
+            f"{loaded.name} has no default for {name}, and AMF cannot guess a {hint}. "
             "Give it one, or write the study by hand.",
             "model.path",
         )
+    if words and words <= {"dt", "delta", "t", "time", "step", "timestep"}:
+        return 1 if hint == "int" else 1.0
     if _is_world(name):
         return 20
-    if hint != "float" and (is_setting(name) or _words(name) & _COUNTS):
+    if hint != "float" and not words & _FRACTIONS and (is_setting(name) or words & _COUNTS):
         return 50
-    return 4 if hint == "int" else 0.5
+    return 4 if hint == "int" or is_counted else 0.5
 
 
 def literal_choices(argument: Argument) -> list[Value]:
@@ -91,15 +123,28 @@ def literal_choices(argument: Argument) -> list[Value]:
     return [each for each in choices if isinstance(each, str | int | float)]
 
 
-def listed_choices(default: Value, owner: Any) -> list[Value]:
-    """The texts in a list that holds the default, where the model's class or module keeps one."""
-    module = sys.modules.get(getattr(owner, "__module__", ""))
-    for namespace in (owner, module) if isinstance(default, str) else ():
+def listed_choices(name: str, default: Value, loaded: Loaded) -> list[Value]:
+    """The texts in a list of the model's that holds the default, or those it is compared with."""
+    if not isinstance(default, str):
+        return []
+    for namespace in (loaded.target, sys.modules.get(getattr(loaded.target, "__module__", ""))):
         for listed in getattr(namespace, "__dict__", {}).values():
             texts = isinstance(listed, list | tuple) and all(type(each) is str for each in listed)
             if texts and default in listed:
                 return list(dict.fromkeys(listed))
-    return []
+    return list(dict.fromkeys([default, *compared_texts(name, loaded)]))
+
+
+def compared_texts(name: str, loaded: Loaded) -> list[Value]:
+    """The texts in `name == "text"` anywhere in the model's source."""
+    texts: dict[Value, int] = {}
+    for node in (node for tree in loaded.trees() for node in ast.walk(tree)):
+        match node:
+            case ast.Compare(
+                ast.Name(found) | ast.Attribute(_, found), [ast.Eq()], [ast.Constant(str(text))]
+            ) if found == name.rpartition(".")[2]:
+                texts.setdefault(text, node.lineno)
+    return sorted(texts, key=texts.__getitem__)
 
 
 def propose_ranges(arguments: Mapping[str, Argument]) -> list[Range]:
@@ -124,7 +169,8 @@ def _range(name: str, argument: Argument) -> Range:
     value, words = argument.default, _words(name)
     is_fraction = bool(words & _FRACTIONS)
     integer = isinstance(value, int) and "float" not in str(argument.annotation)
-    if integer and not (is_fraction and value in (0, 1)):
+    # A rate is often written as 0 or 1, without a decimal point.
+    if integer and not (value in (0, 1) and (is_fraction or words & _RATES)):
         radius = max(abs(value) // 2, 1)
         low, high = value - radius, max(value + radius, 3) if value >= 0 else value + radius
         low = max(low, min(value, 1)) if value >= 0 else low

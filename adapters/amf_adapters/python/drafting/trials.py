@@ -2,18 +2,22 @@
 
 import ctypes
 import itertools
+import math
 import threading
 import time
 from collections.abc import Mapping
 
 import numpy as np
 
+from amf.progress import report_progress
 from amf.space import Space, Value
 from amf.workspace import Readings, Workspace
-from amf_adapters.python.ranges import Range
+from amf_adapters.python.drafting.ranges import Range
 
 MAX_VARIED = 5
 """A judgement: a first sample of a few hundred runs cannot cover many more dimensions."""
+_MAX_TRIAL_RUNS = 40
+"""A judgement: enough to see which observations differ between runs, and whether runs fail."""
 _MIN_TIMEOUT_SECONDS = 3.0
 _TIMEOUT_FACTOR = 20
 """A trial is stopped after the minimum plus this multiple of the run at the defaults. Both are
@@ -77,7 +81,8 @@ def working_ranges(trial: Trial, proposed: list[Range], seconds: float) -> list[
     clock = Clock()
     effective: list[Range] = []
     without_effect: list[Range] = []
-    for each in proposed:
+    for done, each in enumerate(proposed):
+        report_progress("Trying the ranges", done, len(proposed))
         if len(effective) == MAX_VARIED:
             break
         if clock.seconds() > seconds / 2:
@@ -125,8 +130,10 @@ def random_runs(trial: Trial, space: Space, seconds: float) -> tuple[list[Readin
     """Whole runs at random points, and the seconds that one takes."""
     clock = Clock()
     runs: list[Readings | None] = []
-    points = np.random.default_rng(0).random((40, len(space)))
+    total = max(math.ceil(seconds), 1)
+    points = np.random.default_rng(0).random((_MAX_TRIAL_RUNS, len(space)))
     for seed, values in enumerate(space.configurations(points)):
+        report_progress("Making trial runs", min(int(clock.seconds()), total - 1), total)
         runs.append(trial.attempt(values, seed))
         if clock.seconds() > seconds:
             break

@@ -1,0 +1,1 @@
+"""Drafting a study for a Python model, by reading its code and running it."""
