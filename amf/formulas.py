@@ -20,7 +20,11 @@ Floats = NDArray[np.float64]
 Columns = Mapping[str, NDArray[Any]]
 """Each parameter's values: floats, or objects where some are text."""
 
-_ROUNDINGS = {"round": lambda x: np.floor(x + 0.5), "floor": np.floor, "ceil": np.ceil}
+_ROUNDINGS: dict[str, Callable[..., Any]] = {
+    "round": lambda x: np.floor(x + 0.5),
+    "floor": np.floor,
+    "ceil": np.ceil,
+}
 _EXTREMES = {"min": np.minimum, "max": np.maximum}
 # Sampled values are rounded to twelve digits, so shares that sum to 1 may sum to slightly more.
 # The sides of a comparison are equal if they differ by less than this fraction of their terms.
@@ -102,6 +106,10 @@ class Formulas:
             tuple((name, value) for name, value in stored["constants"]),
         )
 
+    def definitions(self) -> dict[str, list[str]]:
+        """What decides the derived values, without the spacing in which it was written."""
+        return {each.name: [_canonical(tree_of(each.formula)), each.kind] for each in self.derived}
+
     def inputs(self, formula: str) -> set[str]:
         """The identifiers that a formula reads, directly or through derived parameters."""
         found = {_identifier(name) for name in names_in(tree_of(formula))}
@@ -171,6 +179,14 @@ class Formulas:
             for each in self.derived:
                 scope[_identifier(each.name)] = _derived_value(each, scope)
             yield rows, scope
+
+
+def _canonical(node: ast.AST) -> str:
+    """Unlike `ast.dump` and `ast.unparse`, this is the same in every version of Python."""
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    parts = ",".join(map(_canonical, ast.iter_child_nodes(node)))
+    return _identifier(name) if (name := name_of(node)) else f"{type(node).__name__}({parts})"
 
 
 def _condition(node: ast.expr, negated: bool = False) -> _Comparison | _Junction:

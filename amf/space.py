@@ -369,6 +369,8 @@ class Space:
 
     def holding(self, fixed: Mapping[str, Value]) -> Self:
         """The space of the other parameters, under the constraints that these values leave."""
+        if not fixed:
+            return self
         formulas = self.formulas
         if formulas:
             formulas = replace(formulas, constants=(*formulas.constants, *fixed.items()))
@@ -503,6 +505,33 @@ class Space:
     def with_derived(self, configuration: Mapping[str, Value]) -> Configuration:
         """The configuration followed by its derived values, which are NaN if not finite."""
         return self.all_with_derived([configuration])[0]
+
+    def model_inputs(self, configuration: Mapping[str, Value]) -> Configuration:
+        """Like `with_derived`, but refuses a value that is not finite."""
+        complete = self.with_derived(configuration)
+        for name, formula, _ in self.formulas.derived:
+            if not math.isfinite(float(complete[name])):
+                used = {self.names[a]: complete[self.names[a]] for a in self.axes_in(formula)}
+                raise InputError(
+                    f"The formula {formula!r} has no finite value at {show_configuration(used)}. "
+                    "Change it, narrow the ranges, or exclude such values under [constraints].",
+                    f"parameters.{name}",
+                )
+        return complete
+
+    @cached_property
+    def flattened(self) -> "Space":
+        """What a model sees: no formulas, and a range of typical values for each derived one."""
+        if not self.formulas:
+            return self
+        columns = zip(
+            self.formulas.derived, self.derived_values(self.typical_points).T, strict=True
+        )
+        ranges = []
+        for (name, _, kind), values in columns:
+            low, high = float(values.min()), float(values.max())
+            ranges.append(Parameter(name, kind, low, high if high > low else low + (abs(low) or 1)))
+        return Space((*self.parameters, *ranges))
 
     def all_with_derived(
         self, configurations: Sequence[Mapping[str, Value]]

@@ -39,7 +39,7 @@ class Study(Loadable):
 
     Parameters
     ----------
-    parameters, properties, observe, sample, train, invert : dict
+    parameters, constraints, properties, observe, sample, train, invert, targets : dict
         The study file's tables of these names. `(min, max)` is short for a range.
     model : class, function, path, list of str or dict, optional
         A Mesa class, a function, the path of a model, a command, or the `[model]` table.
@@ -82,6 +82,8 @@ class Study(Loadable):
         sample: Table | None = None,
         train: Table | None = None,
         invert: Table | None = None,
+        constraints: Table | None = None,
+        targets: Table | None = None,
         steps: int | None = None,
         stop: str | None = None,
         timeout: float | None = None,
@@ -92,6 +94,7 @@ class Study(Loadable):
         settings = {"steps": steps, "stop": stop, "timeout": timeout, "fixed": fixed}
         given = {"parameters": parameters, "properties": properties, "observe": observe}
         given |= {"sample": sample, "train": train, "invert": invert}
+        given |= {"constraints": constraints, "targets": targets}
         tables, live = from_python(_present(given)), None
         if model is not None or _present(settings):
             tables["model"], live = _source_table(model)
@@ -302,6 +305,8 @@ class Study(Loadable):
         with self._loader().working() as (project, progress):
             project.spec.model_table  # noqa: B018 - refuses a study that has only a table
             parsed = list_configurations(project.spec.space, configurations)
+            for configuration in parsed:
+                project.spec.space.check_feasible(configuration)
             execution = ExecutionOptions(workers, scheduler)
             return observe(project, parsed, replications, execution, progress)
 

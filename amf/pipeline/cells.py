@@ -48,7 +48,7 @@ def _inputs(project: Project) -> str:
     """The budget is left out, because the cells of another budget are still a valid map."""
     tables, notes = project.spec.tables, {"__all__": NOTES}
     described = tables.model_dump(
-        include={"parameters", "properties", "sample"},
+        include={"parameters", "constraints", "properties", "sample"},
         exclude={"parameters": notes, "properties": notes, "sample": {"points"}},
     )
     described["sample"] = _FINGERPRINT_DEFAULTS | described["sample"]

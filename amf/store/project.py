@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from amf.store.runs import FORMAT as RUNS_FORMAT
 from amf.store.runs import Run, RunStore
 from amf.store.setups import Setup
 from amf.study.reading import read_toml
+from amf.study.schema import WHOLE
 from amf.study.spec import StudySpec, naming
 
 FROM_PYTHON = "<handed over from Python>"
@@ -100,24 +102,23 @@ class Project:
             then, now = self.results.manifest().get("study", {}), self._storable_tables()
             same = all(then.get(key) == now.get(key) for key in ("model", "observe"))
             stored = self.stored_setup
+            same = same and _formulas(then) == _formulas(now)
             if not (same and stored and stored.seed == self.spec.tables.sample.seed):
                 raise
             warn(f"The stored runs are used without their model. {error.message}")
             return stored
 
     def _storable_tables(self) -> Any:
-        return storable(self.spec.tables.model_dump(exclude_unset=True))
+        return storable(self.spec.tables.model_dump(exclude_unset=True, context=WHOLE))
 
     def runs_in_space(self, runs: RunStore) -> list[Run]:
         """Every stored run that suits the study, whichever design asked for it."""
-        admitted: dict[str, bool] = {}
-        found = []
-        for run in runs.runs().values():
-            if run.point not in admitted:
-                admitted[run.point] = self.spec.space.admits(run.configuration)
-            if admitted[run.point]:
-                found.append(run)
-        return found
+        space, stored = self.spec.space, runs.runs().values()
+        points = {run.point: run for run in stored}
+        read = ((point, run.configuration) for point, run in points.items())
+        inside = {point: each for point, each in read if space.in_ranges(each)}
+        admitted = set(compress(inside, space.meets_constraints(list(inside.values()))))
+        return [run for run in stored if run.point in admitted]
 
     def note_new_runs(self) -> None:
         """So that a query can warn of runs that the mapping lacks, without opening the store."""
@@ -133,6 +134,10 @@ class Project:
             study_folder=relative_path(self.spec.folder, self.results.folder),
             live=self.spec.live is not None,
         )
+
+
+def _formulas(tables: dict[str, Any]) -> dict[str, Any]:
+    return {name: each for name, each in tables.get("parameters", {}).items() if "value" in each}
 
 
 def storable(value: Any) -> Any:

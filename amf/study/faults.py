@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -62,6 +63,18 @@ def explain(error: ValidationError, within: tuple[str, ...] = ()) -> InputError:
     if place[0] == "observe" and "every" in place[2:]:
         message = 'The value of every must be an integer above 0, or "end".'
         return InputError(message, ".".join(place[:3]))
+    if place[0] == "parameters" and place[2:] == ["value"]:
+        return InputError(
+            'The value of a derived parameter is a formula in quotes, such as "1 - a - b". A value '
+            "that does not vary goes under [model.fixed].",
+            key,
+        )
+    if place[0] == "constraints":
+        return InputError(
+            'Write each constraint as a name and a condition in quotes, as in shares = "a + b <= '
+            '1", under the heading [constraints].',
+            key,
+        )
     if place[0] == "parameters" and len(place) == 2:
         return InputError(_parameter_advice(fault["input"]), key)
     return InputError(_wrong_value(fault), key)
@@ -100,6 +113,8 @@ def _parameter_advice(given: object) -> str:
         return f"{start} {{ choices = {json.dumps(given, ensure_ascii=False, default=str)} }}."
     if isinstance(given, list):
         return f"{start} a range as {{ min = 0, max = 1 }}, or a list as {{ choices = [1, 2, 5] }}."
+    if isinstance(given, str) and re.search(r" [-+*/] ", given):
+        return f"{start} {{ value = {json.dumps(given, ensure_ascii=False)} }} to derive it."
     entries = {bool: '{ type = "bool" }', str: '{ choices = ["a", "b"] }'}
     entry = entries.get(type(given), "{ min = 0, max = 1 }")
     return f"{start} for example {entry}. A value that does not vary goes under [model.fixed]."

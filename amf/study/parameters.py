@@ -6,19 +6,28 @@ from typing import Any
 
 from amf.errors import InputError
 from amf.space import Parameter, Space, Value, is_number, show
-from amf.study.schema import NOTES, ParameterEntry
+from amf.study.constraints import with_formulas
+from amf.study.schema import NOTES, ParameterEntry, StudyTables
 
 
-def declared_space(entries: Mapping[str, ParameterEntry]) -> Space:
+def declared_space(tables: StudyTables) -> Space:
+    return with_formulas(_plain_space(tables.sampled), tables)
+
+
+def table_space(tables: StudyTables, columns: Mapping[str, Sequence[Value]]) -> Space:
+    """The space of a table's columns: whatever an entry leaves open is taken from the data."""
+    return with_formulas(space_from_data(tables.sampled, columns), tables)
+
+
+def _plain_space(entries: Mapping[str, ParameterEntry]) -> Space:
     return Space(tuple(_parameter(name, entry) for name, entry in entries.items()))
 
 
 def space_from_data(
     entries: Mapping[str, ParameterEntry], columns: Mapping[str, Sequence[Value]]
 ) -> Space:
-    """The space of a table's columns: whatever an entry leaves open is taken from the data."""
     filled = {name: _filled(name, entry, columns[name]) for name, entry in entries.items()}
-    return declared_space(filled)
+    return _plain_space(filled)
 
 
 def _parameter(name: str, entry: ParameterEntry) -> Parameter:

@@ -2,12 +2,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from amf.study.sample_table import SampleTable
 from amf.study.table import Positive, Table
 
 FORMAT = 1
+WHOLE = "whole"
+"""The context of a dump that is stored. Other dumps are fingerprinted, so they leave out the keys
+that only calibration reads, and have a key that the first release lacked only if it is used."""
 
 
 def _short_for(key: str) -> BeforeValidator:
@@ -25,6 +34,14 @@ def _expand_parameter(given: object) -> object:
     if isinstance(given, tuple) and len(given) == 2:
         return {"min": given[0], "max": given[1]}
     return given
+
+
+def _trimmed(
+    table: dict[str, Any], info: SerializationInfo, new: tuple[str, ...], for_calibration: str
+) -> dict[str, Any]:
+    unused = [key for key in (*new, for_calibration) if not table.get(key)]
+    left_out = unused if info.context == WHOLE else [*unused, for_calibration]
+    return {key: value for key, value in table.items() if key not in left_out}
 
 
 class ModelTable(Table):
@@ -63,14 +80,13 @@ class ParameterEntry(Table):
     role: Literal["control", "scenario"] = "control"
     unit: str | None = None
     set: Literal["after-setup"] | None = None
+    value: str | None = None
+    """The formula of a derived parameter."""
+    prior: str | None = None
 
     @model_serializer(mode="wrap")
-    def _without_unused_new_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Dumps are fingerprinted, so a key that format 1 lacked appears only if it is used."""
-        entry: dict[str, Any] = dump(self)
-        if self.set is None:
-            entry.pop("set", None)
-        return entry
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
+        return _trimmed(dump(self), info, ("set", "value"), "prior")
 
 
 class ObserveEntry(Table):
@@ -94,7 +110,7 @@ class InvertTable(Table):
     granularity: Positive | None = None
 
 
-NOTES = {"role", "unit"}
+NOTES = {"role", "unit", "prior"}
 """Keys that say something about a parameter or a property without changing its values."""
 
 
@@ -108,3 +124,15 @@ class StudyTables(Table):
     sample: SampleTable = SampleTable()
     train: TrainTable = TrainTable()
     invert: InvertTable = InvertTable()
+    constraints: dict[str, str] = {}
+    targets: dict[str, Any] = {}
+    """The observed data, as written. Calibration reads and checks them."""
+
+    @property
+    def sampled(self) -> dict[str, ParameterEntry]:
+        """The parameters that are not derived."""
+        return {name: entry for name, entry in self.parameters.items() if entry.value is None}
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
+        return _trimmed(dump(self), info, ("constraints",), "targets")

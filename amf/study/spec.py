@@ -49,6 +49,11 @@ class StudySpec:
         for name in ("parameters", "properties"):
             if not getattr(tables, name):
                 raise InputError(f"The [{name}] table is empty. Add at least one entry.", name)
+        if not tables.sampled:
+            raise InputError(
+                "Every parameter is derived, so there is nothing to vary. Give one a range.",
+                "parameters",
+            )
         _check_names(tables)
         if tables.model is not None:
             _check_model(tables, tables.model, live)
@@ -60,7 +65,7 @@ class StudySpec:
     @cached_property
     def space(self) -> Space:
         """The space of a study with a model. A table's space comes from its rows."""
-        return declared_space(self.tables.parameters)
+        return declared_space(self.tables)
 
     @cached_property
     def observe(self) -> dict[str, Observation]:

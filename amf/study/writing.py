@@ -13,6 +13,7 @@ _HEADINGS = {
     "model.options": "",
     "data": "",
     "parameters": "What to vary. Fewer parameters and narrower ranges give better predictions.",
+    "constraints": "Conditions on the parameters. Every command keeps to them.",
     "observe": "What to read from each run.",
     "properties": "What to predict: one number for each run.",
     "sample": "How many configurations to try, and how many runs of each. You can add more later.",
