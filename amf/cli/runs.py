@@ -20,7 +20,9 @@ from amf.errors import counted
 if TYPE_CHECKING:
     from amf.api.results import ReplayResult, StatusResult
 
+# These keep each answer within one screen.
 _CAUSES_SHOWN = 10
+_FILES_SHOWN = 30
 _STEPS_SHOWN = 12
 
 
@@ -40,6 +42,7 @@ def _status_lines(result: "StatusResult") -> Iterator[str]:
         yield f"Stored but not used: {others} of another model, seed or range."
     if result["model_changes"]:
         yield f"Changed since the last sample: {', '.join(result['model_changes'])}."
+    yield from _model_file_lines(result["model_files"])
     for cause in result["causes"][:_CAUSES_SHOWN]:
         runs = cause["runs"]
         listed = ", ".join(map(str, runs[:5])) + (" …" if len(runs) > 5 else "")
@@ -50,6 +53,14 @@ def _status_lines(result: "StatusResult") -> Iterator[str]:
         yield f"… and {len(result['causes']) - _CAUSES_SHOWN} more causes; --json has them all."
     if result["causes"]:
         yield "To see one again, use amf replay STUDY RUN. To retry them all, add --retry-failed."
+
+
+def _model_file_lines(names: list[str]) -> Iterator[str]:
+    if names:
+        unlisted = len(names) - _FILES_SHOWN
+        more = f" and {unlisted:,} more, which --json lists" if unlisted > 0 else ""
+        yield f"Files that count as the model: {', '.join(names[:_FILES_SHOWN])}{more}."
+        yield "  If a C library or another program reads others, list them under [model] files."
 
 
 def replay(

@@ -13,6 +13,9 @@ from amf.store.inputs import is_installed
 from amf.store.records import Finished, ModelReport, Task
 from amf.workspace import ModelSpec
 
+SLOW_RUN_SECONDS = 10
+"""A judgement: beside a run this long, the second or two that a new process takes is little."""
+
 
 @dataclass(frozen=True)
 class Job:

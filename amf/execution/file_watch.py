@@ -2,9 +2,10 @@
 
 import os
 import re
+import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from amf.execution.file_events import listening
 from amf.execution.mirror import Mirror
 from amf.execution.shared_files import Claims
 from amf.files import is_clutter, stamp
+from amf.space import Space
 from amf.store.inputs import Listing, UserFiles, is_installed, matches, model_folders
 from amf.store.records import ModelReport
+from amf.workspace import ModelSpec
 
 CLAIMS = "claims"
 """The folder of `Claims`, beside the workers' temporary folders."""
@@ -99,12 +102,18 @@ class FileWatch:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        with self._watching():
-            yield
-        self._runs += 1
-        if self._mirror:
-            self._clean_mirror(self._mirror)
-        elif self._runs == 1 and self._take_snapshot() != self._snapshot:
+        try:
+            with self._watching():
+                yield
+        finally:
+            self._runs += 1
+            if self._mirror:
+                self._clean_mirror(self._mirror)
+        if (
+            self._snapshot is not None
+            and self._runs == 1
+            and self._take_snapshot() != self._snapshot
+        ):
             self._ask_for_privacy()  # a C library seems to have written
 
     def take_news(self) -> ModelReport:
@@ -199,13 +208,15 @@ class FileWatch:
             self._review(self._activity)
 
     def _review(self, activity: _Activity) -> None:
+        self.contested = None
+        if activity == _Activity(activity.started_ns):
+            return
         self._outputs |= {path for path in activity.written if not self._mirror_of(path)}
         for path in activity.read:
             if not self._mirror_of(path) and _changed_since(path, activity.started_ns):
                 self._outputs.add(path)
         inputs = activity.read | {p for p in activity.absent - activity.written if not p.exists()}
-        if inputs := inputs - self._outputs:
-            self._note_inputs([self.original(path) for path in inputs])
+        self._note_inputs([self.original(path) for path in inputs - self._outputs])
         for folder, pattern in activity.listed:
             self._note_listing(folder, pattern, activity.started_ns)
         scratch = activity.written if activity.started_program else activity.read_back
@@ -217,6 +228,8 @@ class FileWatch:
 
     def _note_inputs(self, originals: list[Path]) -> None:
         new = {path for path in originals if path not in self._reported}
+        if not new:
+            return
         self._reported |= new
         for path in new:
             self._suffixes.setdefault(path.parent, set()).add(path.suffix)
@@ -267,6 +280,20 @@ class FileWatch:
                     self._tell("scratch", ModelReport(uses_scratch_files=True))
             seconds = time.monotonic() - started
             self._next_inspection = started + seconds / _MAX_INSPECTION_FRACTION
+
+
+@contextmanager
+def private_folder(model: ModelSpec, files: Iterable[Path]) -> Iterator[FileWatch]:
+    """For trying a model in this process, without changing its folder.
+
+    Open `watch.job.model` inside `watch.loading()`, and make each run inside `watch.running()`.
+    """
+    job = Job(model, Space(()), files=tuple(files), private=True)
+    with (
+        tempfile.TemporaryDirectory(prefix="amf-", ignore_cleanup_errors=True) as scratch,
+        chdir(Path.cwd()),
+    ):
+        yield FileWatch(job, lambda: None, Path(scratch).resolve() / "0")
 
 
 def _changed_since(path: Path, moment_ns: int) -> bool:

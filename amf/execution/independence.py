@@ -10,11 +10,9 @@ from collections.abc import Generator, Iterator, Sequence
 
 from amf.errors import warn
 from amf.execution.comparison import outcome_difference
-from amf.execution.executor import Executor, QueueExecutor
+from amf.execution.executor import SLOW_RUN_SECONDS, Executor, QueueExecutor
 from amf.store.records import Finished, Outcome, Start, Task
 
-# Beside a run this long, starting a process costs little, and one repeat in it tests everything.
-_SLOW_RUN_SECONDS = 10
 # A repeat that should follow another run may land on a worker that has only just joined.
 _MAX_ATTEMPTS = 4
 _REPEAT = "repeat"
@@ -97,7 +95,7 @@ class CheckedExecutor(Executor):
         return tasks if start == Start.WARM else [task._replace(start=start) for task in tasks]
 
     def _fresh_start(self, seconds: float) -> Start:
-        if seconds > _SLOW_RUN_SECONDS:
+        if seconds > SLOW_RUN_SECONDS:
             return Start.NEW_PROCESS
         return max(self.start_of_runs, Start.WARM if self._threaded else Start.RELOADED)
 

@@ -15,7 +15,7 @@ from dataclasses import replace
 from itertools import islice
 
 from amf.errors import InputError, warn
-from amf.execution.executor import Job, QueueExecutor
+from amf.execution.executor import SLOW_RUN_SECONDS, Job, QueueExecutor
 from amf.execution.file_watch import seems_to_write
 from amf.execution.messages import Event, Message
 from amf.execution.processes import Exit, Guardian, Inbox, Slot, WorkerProcess
@@ -95,7 +95,8 @@ class LocalExecutor(QueueExecutor):
                 self.start(unfinished if self.waiting else 0)
                 self._hand_out()
                 finished = self._collect() + self._enforce_timeout()
-                self._hand_out()
+                if self._max_seconds < SLOW_RUN_SECONDS:  # else the caller may add a task first
+                    self._hand_out()
                 yield finished
         finally:
             if self._count_unfinished():

@@ -33,7 +33,7 @@ class ExecutionOptions:
             identity.adapter.threaded,
             identity.named_files,
             tuple(str(Path(entry).absolute()) for entry in sys.path),
-            identity.existing_files,
+            identity.input_files,
         )
         return CheckedExecutor(self._unchecked(job), job.threaded, identity.needs_fresh_state)
 

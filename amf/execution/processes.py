@@ -47,7 +47,7 @@ class Guardian:
     """The process of `guardian.py`, and the temporary folder that it removes at the end."""
 
     def __init__(self) -> None:
-        self.scratch = tempfile.mkdtemp(prefix="amf-")
+        self.scratch = os.path.realpath(tempfile.mkdtemp(prefix="amf-"))
         self._process = subprocess.Popen(
             [sys.executable, "-P", guardian.__file__, self.scratch],
             stdin=subprocess.PIPE,

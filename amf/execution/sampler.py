@@ -11,7 +11,7 @@ import numpy as np
 from amf.errors import InputError, unknown
 from amf.execution.executor import Executor
 from amf.execution.independence import CheckedExecutor
-from amf.execution.stored_runs import check_new_runs, check_old_runs
+from amf.execution.stored_runs import NewRuns, check_new_runs, check_old_runs
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
 from amf.space import Configuration, Floats
@@ -96,7 +96,7 @@ class Sampler:
         started = time.monotonic()
         self._known: dict[tuple[str, int], str] = {}
         self._read_statuses()
-        self._made: set[tuple[str, int]] = set()
+        self._new = NewRuns()
         self._finished = 0
         self._counts: dict[str, int] = {}
         """The number of runs that each configuration has been given, by its key."""
@@ -110,7 +110,7 @@ class Sampler:
                 self._replicate_to_tolerance(own)
             self.design.tell(batch, self._means(batch) if self.design.adaptive else {})
         if isinstance(self.executor, CheckedExecutor):
-            check_new_runs(self.executor, self.recorder, self._made, time.monotonic() - started)
+            check_new_runs(self.executor, self.recorder, self._new, time.monotonic() - started)
 
     def _read_statuses(self) -> None:
         self._known = {key: run.status for key, run in self.recorder.runs().items()}
@@ -153,6 +153,7 @@ class Sampler:
             on_leaving.callback(self.recorder.write)  # Ctrl-C loses nothing that has finished
             for finished in self.executor.run(tasks):
                 self.recorder.take(finished, self.executor.report)
+                self._new.add(finished)
                 self._finished += len(finished)
                 if time.monotonic() - written > _SECONDS_BETWEEN_WRITES:
                     self.recorder.write()
@@ -160,9 +161,7 @@ class Sampler:
                     written = time.monotonic()
         self.progress("Sampling", self._finished, total)
         self.recorder.check_some_succeeded()
-        made = dict.fromkeys(((task.point, task.replication) for task in tasks), "done")
-        self._known |= made
-        self._made.update(made)
+        self._known |= {(task.point, task.replication): "done" for task in tasks}
 
     def _still_to_ask(self) -> int:
         """The runs that an adaptive design may yet ask for, which the progress total includes."""

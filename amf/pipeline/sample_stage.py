@@ -10,13 +10,14 @@ from amf.designs.design import Measured
 from amf.errors import warn
 from amf.execution.options import ExecutionOptions
 from amf.execution.sampler import Sampler, Shard, check_tolerances
-from amf.execution.stored_runs import DependentRunsError, warn_of_stored_runs
+from amf.execution.stored_runs import DependentRunsError
 from amf.pipeline.cells import remove_stale_cells, store_cells
 from amf.progress import Progress
 from amf.properties.measurer import Measurer
 from amf.space import Space
 from amf.store.project import Project
 from amf.store.recorder import Recorder
+from amf.store.reliability import warn_of_stored_runs
 from amf.store.results import RUNS
 from amf.store.status import RunCounts, count_statuses
 

@@ -1,6 +1,7 @@
 """What makes two runs count as runs of the same model."""
 
 import glob
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -57,8 +58,10 @@ class ModelIdentity:
         return tuple(self._stamps)
 
     @property
-    def existing_files(self) -> tuple[Path, ...]:
-        return tuple(path for path in self._stamps if path.is_file())
+    def input_files(self) -> tuple[Path, ...]:
+        """The existing files that runs have read, beyond the named ones."""
+        paths = (Path(os.path.normpath(self._folder / name)) for name in self._inputs)
+        return tuple(path for path in paths if path.is_file())
 
     @property
     def file_names(self) -> list[str]:
@@ -114,7 +117,8 @@ class ModelIdentity:
             raise AmfError(
                 f"{', '.join(changed)} changed while the model was being sampled, so sampling "
                 "stopped. The earlier runs are stored. Undo the change to carry on with them, or "
-                "start again to sample the changed model."
+                "start again to sample the changed model. If the model writes that file itself, "
+                "add files = [] under [model]."
             )
         self._stamps = stamps
 

@@ -73,8 +73,13 @@ class UserFiles:
             for place in (Path(each).resolve() for each in places)
             if not any(folder.is_relative_to(place) for folder in folders)
         ]
+        # A quick model may open the same files in every run.
+        self._is_users = lru_cache(maxsize=4096)(self._classify)
 
     def __contains__(self, path: Path) -> bool:
+        return self._is_users(path)
+
+    def _classify(self, path: Path) -> bool:
         if is_clutter(path.name) or any(map(path.is_relative_to, self._excluded)):
             return False
         shared = max((_shared_depth(path, folder) for folder in self._folders), default=0)

@@ -9,6 +9,7 @@ from amf.space import Configuration
 from amf.store.failures import Cause, group_failures
 from amf.store.inputs import ABSENT
 from amf.store.project import Project
+from amf.store.reliability import warn_of_stored_runs
 from amf.store.setups import Setup
 
 
@@ -70,6 +71,7 @@ def status(project: Project) -> StatusResult:
             counts["pending"] = (
                 min(settings.points, size or settings.points) * settings.replications
             )
+        warn_of_stored_runs(store, runs, project.spec.model_table.allow_nan)
         before = project.stored_setup
         setups = (store.setups[key] for key in {run.setup for run in runs})
         return {

@@ -119,7 +119,7 @@ def test_a_sound_model_pays_five_runs_at_most_and_none_when_up_to_date(tmp_path,
 
 def test_a_slow_model_pays_one_run(tmp_path, monkeypatch):
     monkeypatch.setenv("TOY_LOG", str(log := tmp_path / "log"))
-    monkeypatch.setattr(independence, "_SLOW_RUN_SECONDS", 0.1)
+    monkeypatch.setattr(independence, "SLOW_RUN_SECONDS", 0.1)
     sampled(toy(tmp_path / "model", points=3, replications=1, pause=0.6))
     assert len(logged(log)) == 4
 
@@ -163,6 +163,8 @@ def test_old_runs_that_differ_for_no_known_reason_are_kept_with_a_lasting_warnin
     for _ in range(2):
         result, warned = sampled(study)
         assert (result["new"], "may be wrong" in warned) == (0, True)
+    with pytest.warns(amf.AmfWarning, match="may be wrong"):
+        amf.Study.load(study).status()
 
 
 def test_right_runs_of_the_first_release_are_checked_once(tmp_path, monkeypatch):

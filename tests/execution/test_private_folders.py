@@ -11,8 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import amf
+from amf.adapter import find_adapter
 from amf.execution import mirror as mirror_module
+from amf.execution.file_watch import private_folder
 from amf.execution.mirror import Mirror
+from amf.workspace import ModelSpec
 from execution.toy import contents, largest_error, sampled, small_study
 from support import write
 
@@ -191,3 +194,17 @@ def test_a_mirror_always_returns_to_its_original(links, runs, copied):
         assert seen(mirror.place(home.parent)) == expected
         shutil.rmtree(top / "mirrors")
         assert contents(top / "1") == before
+
+
+def test_a_model_can_be_tried_in_this_process_without_changing_its_folder(tmp_path):
+    small_study(folder := project(tmp_path), HEADER + HABITS["appending from run to run"][1:])
+    before, model = contents(tmp_path), ModelSpec(folder, "model.py:run")
+    adapter, started_in = find_adapter(model)[1], Path.cwd()
+    with private_folder(model, adapter.files(model)) as watch:
+        with watch.loading():
+            workspace = adapter.open(watch.job.model)
+        for x in (0.25, 0.5):
+            with watch.running():
+                assert workspace.run({"x": x}, 1).series["y"].values[-1] == x
+        workspace.close()
+    assert (contents(tmp_path), Path.cwd()) == (before, started_in)

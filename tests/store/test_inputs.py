@@ -122,3 +122,4 @@ def test_clutter_in_a_listed_folder_never_counts(tmp_path):
     write(tmp_path / "data/~$book.xlsx", "b")
     assert sampled(study)[0]["new"] == 0
     assert files_of(study) == ["model.py", "data/factor.txt"]
+    assert "count as the model: model.py, data/factor.txt." in run_amf("status", study).stdout
