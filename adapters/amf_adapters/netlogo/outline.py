@@ -155,10 +155,10 @@ def assigned(words: list[str]) -> set[str]:
 
 
 def uses_run_number_as_index(words: list[str]) -> bool:
-    """Whether `behaviorspace-run-number` does more than seed the model or go into a name."""
+    """Whether `behaviorspace-run-number` does more than seed the model or label its output."""
     return any(
         word == "behaviorspace-run-number"
-        and words[index - 1] != "random-seed"
+        and words[index - 1] not in ("random-seed", "word", "list", "sentence")
         and not any(map(is_string, words[max(index - 1, 0) : index + 2]))
         for index, word in enumerate(words)
     )

@@ -462,3 +462,20 @@ def test_a_stress_test_among_many_experiments_does_not_set_the_range(tmp_path):
     extreme = experiment("stress", 5, ["stock"], enumerated("dose", 0, 10**6))
     study, _ = drafted(harvested(tmp_path, *usual, extreme))
     assert study["parameters"] == {"dose": {"min": 0, "max": 13}}
+
+
+def test_an_experiment_inherited_from_another_model_is_not_followed(tmp_path):
+    sets = [enumerated(name, 1, 2) for name in ("boats", "former", "earlier")]
+    assert "do not fit" in drafted(harvested(tmp_path, experiment("old", 5, ["stock"], *sets)))[1]
+
+
+def test_seeds_of_plants_are_parameters_and_seeds_of_random_numbers_are_not(tmp_path):
+    code = "globals [ n ] to setup random-seed (RS) end to go set n seed-mass + rseed stop end"
+    stored = experiment("e", 0, ["n"], enumerated("RS", 1, 2), enumerated("seed-mass", 1, 3))
+    widgets = [slider(name) for name in ("RS", "rseed", "seed-mass")]
+    for experiments in ("", f"<experiments>{stored}</experiments>"):
+        study, notes = drafted(write(tmp_path, code, *widgets, experiments=experiments))
+        assert list(study["parameters"]) == ["seed-mass"]
+        assert study["model"]["options"] == {"seed_variable": "RS"}
+    assert {"steps", "timeout"}.isdisjoint(study["model"])
+    assert "until the model stops" in notes

@@ -43,7 +43,13 @@ def add_length(draft: Draft, model: ModelFile, go: str, experiment: Experiment |
 
 def add_timeout(draft: Draft) -> None:
     table = draft.tables["model"]
-    scaled = round(table.get("steps", 0) * _TIMEOUT_SECONDS_PER_STEP)
+    if "steps" not in table:
+        draft.notes.append(
+            "As in the experiment, a run lasts until the model stops, however long that takes. "
+            "To limit it, set steps or timeout under [model]."
+        )
+        return
+    scaled = round(table["steps"] * _TIMEOUT_SECONDS_PER_STEP)
     table["timeout"] = max(_TIMEOUT_SECONDS, scaled)
     draft.comments["model", "timeout"] = "seconds, after which a run counts as failed"
 

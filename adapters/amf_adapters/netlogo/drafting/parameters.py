@@ -30,6 +30,8 @@ _QUANTITY = re.compile(
 )
 _COUNT = re.compile(r"#|\b(num|number|n|count|population|size)\b")
 _DISPLAY_WORDS = re.compile(r"\b(show|display|draw|plot|label|colou?r|delay|visual\w*|zoom|hide)\b")
+_SEED = re.compile(r"^(r|rand|random|rng|my|the|run|fixed)?[- ]?seed([- ]?(number|value))?$")
+"""A seed of random numbers, and not one of the many that ecological models have."""
 _TAKE_A_COUNT = ("create-", "sprout", "hatch", "crt", "cro", "n-of", "n-values", "repeat")
 _TAKE_A_LEVEL = {"item", "mod", "=", "!=", "resize-world"}
 
@@ -73,8 +75,7 @@ class Scope:
     @cached_property
     def seed_variable(self) -> str:
         """The slider or input that the model passes to `random-seed`, if there is one."""
-        words = [word for word in self.reachable if word != "("]
-        seeds = {name for verb, name in pairwise(words) if verb == "random-seed"}
+        seeds = seed_names(self.reachable)
         widgets = [each for each in self.model.controls if each.kind in ("slider", "input")]
         names = [each.name for each in widgets if is_number(each.value)]
         return next((name for name in names if name.lower() in seeds - set(self.constants)), "")
@@ -86,6 +87,12 @@ class Scope:
             (first == name and second in ("=", "!=")) or (first == "item" and second == name)
             for first, second in pairwise(self.reachable)
         )
+
+
+def seed_names(words: list[str]) -> set[str]:
+    """The words that follow `random-seed`."""
+    bare = (word for word in words if word != "(")
+    return {name for verb, name in pairwise(bare) if verb == "random-seed"}
 
 
 def add_parameters(draft: Draft, scope: Scope) -> None:
@@ -202,7 +209,7 @@ def widget_entry(control: Control, scope: Scope) -> Entry:
         control.kind == "input"
         and is_number(value)
         and value
-        and "seed" not in control.name.lower()
+        and not _SEED.search(_spaced(control.name))
     ):
         return _around(value)
     return {}
@@ -210,7 +217,7 @@ def widget_entry(control: Control, scope: Scope) -> Entry:
 
 def _slider_entry(slider: Control, model: ModelFile, reachable: list[str]) -> Entry:
     low, high, step = (_bound(code, model) for code in (slider.low, slider.high, slider.step))
-    if low is None or high is None or low == high or "seed" in slider.name.lower():
+    if low is None or high is None or low == high or _SEED.search(_spaced(slider.name)):
         return {}
     low, high = sorted((low, high))
     if step is None or not 0 < step <= high - low:

@@ -17,7 +17,7 @@ from amf_adapters.netlogo.drafting.experiment import (
 from amf_adapters.netlogo.drafting.kinds import gives_number
 from amf_adapters.netlogo.drafting.names import Source
 from amf_adapters.netlogo.drafting.observations import is_informative
-from amf_adapters.netlogo.drafting.parameters import Entry, Scope, widget_entry
+from amf_adapters.netlogo.drafting.parameters import Entry, Scope, seed_names, widget_entry
 from amf_adapters.netlogo.language import is_string, number, on_one_line, tokens
 from amf_adapters.netlogo.modelfile import Control, Experiment, ModelFile
 from amf_adapters.netlogo.modelfile.experiments import readable_experiments
@@ -54,6 +54,7 @@ class StoredExperiments:
             *(*outline.procedures, *self._controls, *outline.breeds),
             *tokens("\n".join([*widgets, model.system_dynamics])),
         }
+        self._seeds = seed_names(outline.words)
         self._values: dict[str, dict[str, list[Any]]] = {}
         self._all: list[Experiment] = []
         self._names, readable = readable_experiments(model)
@@ -63,7 +64,11 @@ class StoredExperiments:
             except InputError:
                 continue  # the user learns why on asking for this experiment
             commands = (experiment.code.get(tag, "") for tag in ("setup", "go"))
-            if experiment.code.get("go") and all(map(self._is_current, commands)):
+            names = [name.lower() for name in self._values[experiment.name]]
+            gone = sum(name not in self._known for name in names)
+            # An experiment of which most variables are gone was inherited from another model.
+            inherited = gone > len(names) / 2
+            if experiment.code.get("go") and not inherited and all(map(self._is_current, commands)):
                 self._all.append(experiment)
         self._times_varied = Counter(name for each in self._all for name in self._varied(each))
         self.typical = self._most_typical()
@@ -79,11 +84,14 @@ class StoredExperiments:
             for word in words
         )
 
+    def _is_seed(self, name: str) -> bool:
+        return name.lower() in self._seeds
+
     def _varied(self, experiment: Experiment) -> list[str]:
         return [
             name
             for name, values in self._values[experiment.name].items()
-            if len(values) > 1 and name.lower() in self._controls and "seed" not in name.lower()
+            if len(values) > 1 and name.lower() in self._controls and not self._is_seed(name)
         ]
 
     def _most_typical(self) -> Experiment | None:
@@ -102,16 +110,17 @@ class StoredExperiments:
     def add_note(self, draft: Draft) -> None:
         names = self._names
         listed = _listed([f'"{name}"' for name in names])
+        copy = option("--experiment", "NAME")
         if self.typical is not None:
             draft.notes.append(
                 f"This study follows the model's {counted(len(names), 'stored experiment')}, and "
                 f'takes its commands, constants and run length from "{self.typical.name}". To '
-                f"copy one exactly, use {option('--experiment')} with its name: {listed}."
+                f"copy one exactly, use {copy}. Their names are: {listed}."
             )
         elif names:
             draft.notes.append(
                 "The model's stored experiments do not fit its present code, so this study does "
-                f"not follow them. To copy one anyway, use {option('--experiment')}: {listed}."
+                f"not follow them. To copy one anyway, use {copy}. Their names are: {listed}."
             )
 
     def metrics(self, draft: Draft) -> list[Source]:
