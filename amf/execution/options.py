@@ -25,6 +25,7 @@ class ExecutionOptions:
 
     def executor(self, project: Project) -> Executor:
         spec, identity = project.spec, project.identity
+        spec.space.flattened  # noqa: B018 - cached here, so that no worker has to compute it
         job = Job(
             replace(spec.model, folder=spec.model.folder.absolute()),
             spec.space,

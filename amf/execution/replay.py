@@ -49,13 +49,15 @@ def replay(project: Project, run_id: int, seed: int | None) -> ReplayResult:
     (outcome,) = run_tasks(project, [task], ExecutionOptions(workers=1), silent)
     series = None if outcome.series is None else decode_series(outcome.series)
     difference = first_difference(stored, series) if stored and series else None
-    alike = (stored is None) == (series is None) and run.error == outcome.error
+    same_ending = (stored is None) == (series is None) and run.error == outcome.error
+    space = project.spec.space
+    derivable = space.in_ranges(run.configuration)
     return {
         "run": run.id,
-        "parameters": run.configuration,
+        "parameters": space.with_derived(run.configuration) if derivable else run.configuration,
         "seed": task.seed,
         "stored_seed": run.seed,
-        "matched": alike and difference is None,
+        "matched": same_ending and difference is None,
         "difference": difference,
         "model_changes": changed,
         "error": outcome.error,

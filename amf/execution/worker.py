@@ -38,11 +38,11 @@ Send = Callable[[Message], None]
 _MAX_ERROR_LENGTH = 4000
 
 
-def run_once(workspace: Workspace, order: Order, allow_nan: bool) -> Outcome:
+def run_once(workspace: Workspace, order: Order, job: Job) -> Outcome:
     started = time.perf_counter()
     try:
-        readings = workspace.run(order.configuration, order.seed)
-        _check_readings(readings, allow_nan)
+        readings = workspace.run(job.space.model_inputs(order.configuration), order.seed)
+        _check_readings(readings, job.allow_nan)
         series = encode_series(readings.series)
     except BaseException as error:  # a model may call sys.exit
         trace = None if isinstance(error, AmfError) else traceback.format_exc()
@@ -114,7 +114,7 @@ class _Slot:
                 live = None if job.live is None else pickle.loads(job.live)
                 model = replace(job.model, live=live)
                 workspace = self._workspace = find_adapter(model)[1].open(model)
-                workspace.check(job.space)
+                workspace.check(job.space.flattened)
                 description = workspace.describe()
         finally:
             self._report_files()
@@ -144,7 +144,7 @@ class _Slot:
     def _run(self, workspace: Workspace, order: Order) -> Outcome:
         watch = self._watch
         with watch.running() if watch else nullcontext():
-            outcome = run_once(workspace, order, self._job.allow_nan)
+            outcome = run_once(workspace, order, self._job)
         self._report_files()
         if watch and watch.contested:
             self._say(Event.SHARES_FILE, str(watch.contested))

@@ -8,6 +8,7 @@ import numpy as np
 
 from amf.errors import InputError, command, unknown
 from amf.properties.dataset import Dataset
+from amf.space import Space
 from amf.store.project import Project
 from amf.store.results import MEASUREMENTS
 from amf.store.runs import Run, RunStore
@@ -38,12 +39,12 @@ def export(project: Project, what: str, path: Path) -> int:
         if not (runs if what == "runs" else done):
             message = f"There are no runs yet. Make them with {command('sample')}."
             raise InputError(message, file=str(project.results.folder))
-        names = project.spec.space.names
+        space = project.spec.space
         if what == "runs":
             check_fits_format(path, len(runs))
-            return write_table(path, [_run_columns(runs, names)], {"error": str, "steps": float})
+            return write_table(path, [_run_columns(runs, space)], {"error": str, "steps": float})
         check_fits_format(path, sum(len(_steps_of(store.readings(run).series)) for run in done))
-        return write_table(path, _series_chunks(store, done, names))
+        return write_table(path, _series_chunks(store, done, space))
 
 
 def _joined(own: Columns, users: Columns) -> Columns:
@@ -51,10 +52,11 @@ def _joined(own: Columns, users: Columns) -> Columns:
     return {f"amf.{name}" if name in users else name: own[name] for name in own} | dict(users)
 
 
-def _run_columns(runs: Sequence[Run], parameters: list[str]) -> Columns:
+def _run_columns(runs: Sequence[Run], space: Space) -> Columns:
     fields = ("replication", "seed", "status", "seconds", "steps", "error")
     own = {"run": [run.id for run in runs]} | {f: [getattr(run, f) for run in runs] for f in fields}
-    configurations = [run.configuration for run in runs]
+    configurations = space.all_with_derived([run.configuration for run in runs])
+    parameters = [*space.names, *space.derived_names]
     return _joined(own, {name: [each[name] for each in configurations] for name in parameters})
 
 
@@ -62,15 +64,14 @@ def _steps_of(series: dict[str, Series]) -> Any:
     return np.unique(np.concatenate([each.steps for each in series.values()]))
 
 
-def _series_chunks(
-    store: RunStore, runs: Sequence[Run], parameters: list[str]
-) -> Iterator[Columns]:
+def _series_chunks(store: RunStore, runs: Sequence[Run], space: Space) -> Iterator[Columns]:
     """A row for each run and step, which a `[data]` study can read again."""
+    parameters = [*space.names, *space.derived_names]
     observed = [name for name in store.readings(runs[0]).series if name not in parameters]
     own: dict[str, list[Any]] = {"run": [], "step": []}
     users: dict[str, list[Any]] = {name: [] for name in (*parameters, *observed)}
     for run in runs:
-        series, configuration = store.readings(run).series, run.configuration
+        series, configuration = store.readings(run).series, space.with_derived(run.configuration)
         steps = _steps_of(series)
         own["run"] += [run.id] * len(steps)
         own["step"] += steps.tolist()

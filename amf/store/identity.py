@@ -33,7 +33,13 @@ class ModelIdentity:
     are known from the runs in `store`, and from those that are made later.
     """
 
-    def __init__(self, model: ModelSpec, store: Path | None = None) -> None:
+    def __init__(
+        self,
+        model: ModelSpec,
+        store: Path | None = None,
+        derived: Mapping[str, list[str]] | None = None,
+    ) -> None:
+        self._derived = dict(derived or {})
         self._model, self._folder = model, model.folder.resolve()
         self._workspace, self.adapter = find_adapter(model)
         _check_keys(model, self._workspace, self.adapter)
@@ -76,6 +82,7 @@ class ModelIdentity:
         settings["name"] = Path(model.path).name if model.path else None
         settings["command"] = list(model.command)
         settings["after_setup"] = sorted(model.after_setup)
+        settings["derived"] = self._derived
         described = {"workspace": self._workspace, "files": self._digests} | {
             key: value for key, value in settings.items() if value
         }

@@ -76,7 +76,8 @@ class Project:
     @cached_property
     def identity(self) -> ModelIdentity:
         self.live  # noqa: B018 - refuses a model that exists only in another process
-        return ModelIdentity(self.spec.model, self.results / RUNS)
+        derived = self.spec.space.formulas.definitions()
+        return ModelIdentity(self.spec.model, self.results / RUNS, derived)
 
     @property
     def current_setup(self) -> Setup:

@@ -47,8 +47,12 @@ class Setup:
 
     def differences(self, other: dict[str, Any]) -> list[str]:
         """The files and settings in which another model differs from this one."""
-        ours, theirs = self.model.get("files", {}), other.get("files", {})
-        files = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+
+        def differing(key: str) -> list[str]:
+            ours, theirs = self.model.get(key, {}), other.get(key, {})
+            return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+
+        files = differing("files")
         # An input that only one of them has read so far is no difference.
         inputs = self.inputs
         files += [
@@ -57,7 +61,8 @@ class Setup:
         settings = [
             f"model.{key}"
             for key in self.model | other
-            if key not in ("files", "inputs")
+            if key not in ("files", "inputs", "derived")
             and fingerprint(self.model.get(key)) != fingerprint(other.get(key))
         ]
+        settings += [f"parameters.{name}" for name in differing("derived")]
         return [name for name in files if not is_clutter(name)] + settings

@@ -64,10 +64,11 @@ def _model_files(project: Project, setup: Setup) -> list[str]:
 
 def status(project: Project) -> StatusResult:
     with project.open_store() as store:
+        space = project.spec.space
         runs = project.runs_in_space(store)
         counts = count_statuses([run.status for run in runs])
         if not runs:
-            settings, size = project.spec.tables.sample, project.spec.space.size
+            settings, size = project.spec.tables.sample, space.size
             counts["pending"] = (
                 min(settings.points, size or settings.points) * settings.replications
             )
@@ -77,11 +78,16 @@ def status(project: Project) -> StatusResult:
         return {
             "runs": counts,
             "failures": [
-                Failure(run=run.id, parameters=run.configuration, seed=run.seed, error=run.error)
+                Failure(
+                    run=run.id,
+                    parameters=space.with_derived(run.configuration),
+                    seed=run.seed,
+                    error=run.error,
+                )
                 for run in runs
                 if run.status == "failed"
             ],
-            "causes": group_failures(project.spec.space, runs),
+            "causes": group_failures(space, runs),
             "kept_apart": store.finished_count() - counts["done"] - counts["failed"],
             "model_changes": store.setup.differences(before.model) if before else [],
             "model_files": _model_files(project, store.setup),

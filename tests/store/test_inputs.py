@@ -3,6 +3,7 @@
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
 import amf
@@ -123,3 +124,18 @@ def test_clutter_in_a_listed_folder_never_counts(tmp_path):
     assert sampled(study)[0]["new"] == 0
     assert files_of(study) == ["model.py", "data/factor.txt"]
     assert "count as the model: model.py, data/factor.txt." in run_amf("status", study).stdout
+
+
+def test_a_derived_parameter_reaches_the_model_and_is_part_of_it(tmp_path):
+    study = small_study(tmp_path, "def run(x, rest, seed):\n    return {'y': rest}", points=4)
+    text = study.read_text().replace("[properties]", 'rest = { value = "2 * x" }\n[properties]')
+    sampled(write(study, text))
+    assert largest_error(study, factor=2) < 1e-12
+    shown = amf.Study.load(study).replay(1)["parameters"]
+    assert shown["rest"] == pytest.approx(2 * shown["x"])
+    for what in ("runs", "series"):
+        run_amf("export", study, "--what", what, "-o", tmp_path / "table.csv")
+        table = pd.read_csv(tmp_path / "table.csv")
+        assert table.rest.tolist() == pytest.approx((2 * table.x).tolist())
+    assert "changed (parameters.rest)" in sampled(write(study, text.replace("2 * x", "3 * x")))[1]
+    assert largest_error(study, factor=3) < 1e-12
