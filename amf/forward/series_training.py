@@ -1,12 +1,214 @@
-"""Learning paths over time."""
+"""Learning `series(…)` properties, and the bands of fitted curves."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from amf.forward.series import Paths
-from amf.properties.dataset import Dataset
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.forward.regressor import Folds, make_folds, subsample
+from amf.forward.regressors.gaussian_process import GaussianProcess
+from amf.forward.samples import FOLDS
+from amf.forward.series import Paths, SeriesErrors, SeriesModel
+from amf.forward.series_bands import Bands
+from amf.forward.series_mean import Fitted, MeanPath, MeanSamples, fit_components, learn_mean
+from amf.properties.dataset import Curve, Dataset
+from amf.properties.paths import RunPaths, bridged
 from amf.space import Floats
+
+_MAX_CONFIGURATIONS = 4000
+"""More are thinned. A judgement that trades the last accuracy against time and memory."""
+_MAX_KEPT_CELLS = 1_000_000
+_MIN_KEPT_RUNS = 200
+_MAX_KEPT_RUNS = 2000
+"""These limit the runs that bands are made from, so that a mapping stays small and opens fast."""
+_PILOT_COMPONENTS = 2
+"""The leading components tell how much of a residual is noise."""
+_MIN_PILE = 0.02
+"""A judgement: if this fraction of the readings equals the largest, that is a ceiling."""
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """Runs in groups that are held out together. A group is usually a configuration."""
+
+    knots: Floats
+    readings: Floats
+    groups: NDArray[np.intp]
+    configurations: NDArray[np.intp]
+    """For each group, the index of its configuration in the dataset."""
+    x: Floats
+    folds: Folds
+
+    @cached_property
+    def values(self) -> Floats:
+        return bridged(self.knots, self.readings)
+
+    @cached_property
+    def means(self) -> Floats:
+        """A row for each group, with NaN at steps where none of its runs has a value."""
+        totals, counts = np.zeros((2, len(self.x), len(self.knots)))
+        np.add.at(totals, self.groups, np.nan_to_num(self.values))
+        np.add.at(counts, self.groups, np.isfinite(self.values))
+        return np.asarray(totals / np.where(counts > 0, counts, np.nan))
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        known = self.values[np.isfinite(self.values)]
+        # All runs may start from their largest value, which says nothing of a ceiling.
+        later = self.values[:, len(self.knots) // 10 + 1 :]
+        piled = later.size and np.mean(later == known.max()) >= _MIN_PILE
+        return 0.0 if known.min() >= 0 else -np.inf, float(known.max()) if piled else np.inf
+
+    @cached_property
+    def samples(self) -> MeanSamples:
+        paths = np.clip(_completed(self.means), *self.bounds)
+        return MeanSamples(self.x, paths, np.bincount(self.groups).astype(float), self.folds)
 
 
 def learn_paths(dataset: Dataset, held_out: Mapping[str, Floats]) -> Paths:
     """`held_out` has each property's cross-validated predictions, where it has a value."""
-    return Paths()
+    learnt, curves = Paths(), {curve.name: curve for curve in dataset.curves}
+    for paths in dataset.paths:
+        if not paths.fitted:
+            learnt.series[paths.name] = _learn_series(dataset, paths)
+        elif bands := _bands_of_curve(dataset, paths, curves[paths.name], held_out):
+            learnt.curve_bands[paths.name] = bands
+    return learnt
+
+
+def _runs(dataset: Dataset, knots: Floats, readings: Floats, split: bool = True) -> _Runs | None:
+    """Those that have a value; None if they make fewer than two groups."""
+    usable = np.isfinite(readings).any(axis=1)
+    owners = np.unique(dataset.owner[usable])
+    usable &= np.isin(dataset.owner, owners[subsample(len(owners), _MAX_CONFIGURATIONS)])
+    owner = dataset.owner[usable]
+    if len(owners) < 2:
+        return None
+    # Where every configuration was run, there are no new ones to predict, but only new runs.
+    complete = len(owners) == dataset.space.size <= _MAX_CONFIGURATIONS // FOLDS
+    part = (np.arange(len(owner)) - np.searchsorted(owner, owner)) % FOLDS
+    split = split and complete and np.bincount(owner).min() > 1
+    keys, groups = np.unique(owner * FOLDS + part * split, return_inverse=True)
+    folds = keys % FOLDS if split else make_folds(len(keys), FOLDS)
+    x = dataset.space.features(dataset.unit[keys // FOLDS])
+    return _Runs(knots, readings[usable], groups, keys // FOLDS, x, folds)
+
+
+def _completed(means: Floats) -> Floats:
+    """Where a path begins late or ends early, it is continued by the others' mean change."""
+    if np.isfinite(means).all():
+        return means
+    means, changes = means.copy(), np.diff(means, axis=1)
+    usual = np.nansum(changes, axis=0) / np.maximum(np.isfinite(changes).sum(axis=0), 1)
+    course = np.append(0, np.cumsum(usual))
+    for row in means:
+        known = np.flatnonzero(np.isfinite(row))
+        row[:] = course + np.interp(np.arange(len(row)), known, (row - course)[known])
+    return means
+
+
+def _learn_series(dataset: Dataset, paths: RunPaths) -> SeriesModel | None:
+    if (runs := _runs(dataset, paths.knots, paths.values)) is None:
+        return None
+    pilot = fit_components(runs.samples)
+    mean, held_out = learn_mean(runs.samples, runs.bounds, pilot)
+    running = np.where(np.isnan(paths.ends)[:, None], np.nan, paths.knots <= paths.ends[:, None])
+    present = np.isfinite(bridged(paths.knots, paths.values)).astype(float)
+    return SeriesModel(
+        paths.steps,
+        mean,
+        _learn_bands(runs, held_out, pilot),
+        _errors(runs, held_out),
+        _learn_probability(dataset, paths.knots, running),
+        _learn_probability(dataset, paths.knots, present),
+    )
+
+
+def _learn_probability(dataset: Dataset, knots: Floats, happened: Floats) -> MeanPath | None:
+    if not (happened == 0).any() or (runs := _runs(dataset, knots, happened)) is None:
+        return None
+    pilot = fit_components(runs.samples, limit=2 * _PILOT_COMPONENTS)
+    return learn_mean(runs.samples, (0.0, 1.0), pilot)[0]
+
+
+def _errors(runs: _Runs, held_out: Floats) -> SeriesErrors:
+    residuals = held_out - runs.means
+    errors = np.nanmean(np.abs(residuals), axis=1)
+    variance = np.nanmean((runs.means - runs.samples.paths.mean(axis=0)) ** 2)
+    varies = variance > (1e-12 * np.nanmax(np.abs(runs.means))) ** 2
+    return SeriesErrors(
+        len(np.unique(runs.configurations)),
+        float(np.median(errors)),
+        float(errors.mean()),
+        float(1 - np.nanmean(residuals**2) / variance) if varies else np.nan,
+        float(np.nanmin(runs.means)),
+        float(np.nanmax(runs.means)),
+    )
+
+
+def _bands_of_curve(
+    dataset: Dataset, paths: RunPaths, curve: Curve, held_out: Mapping[str, Floats]
+) -> Bands | None:
+    """Residuals are taken from the readings, so the bands also allow for a formula's misfit."""
+    coefficients = np.full((len(dataset.configurations), len(curve.properties)), np.nan)
+    for column, name in enumerate(curve.properties):
+        known = dataset.counts[:, dataset.properties.index(name)] > 0
+        coefficients[known, column] = held_out[name]
+    expected = curve.evaluate(coefficients, paths.knots)
+    usable = np.isfinite(expected).all(axis=1)[dataset.owner, None]
+    runs = _runs(dataset, paths.knots, np.where(usable, paths.values, np.nan), split=False)
+    if runs is None:
+        return None
+    pilot = fit_components(runs.samples, limit=_PILOT_COMPONENTS)
+    return _learn_bands(runs, expected[runs.configurations], pilot)
+
+
+def _learn_bands(runs: _Runs, held_out: Floats, pilot: Fitted) -> Bands:
+    limit = int(np.clip(_MAX_KEPT_CELLS // len(runs.knots), _MIN_KEPT_RUNS, _MAX_KEPT_RUNS))
+    kept = _kept(runs.groups, limit)
+    groups, values = runs.groups[kept], runs.values[kept]
+    residuals = (values - held_out[groups]).astype(np.float32)
+    integers = bool((np.nan_to_num(runs.readings) % 1 == 0).all())
+    bands = Bands(runs.knots, runs.x[groups], held_out[groups], residuals, *runs.bounds, integers)
+    bands = bands.calibrated(groups, np.isfinite(runs.readings[kept]))
+    fraction = np.maximum(
+        _fraction_by_pilot(runs, held_out, pilot), _fraction_by_pairs(bands.standardised(), groups)
+    )
+    return replace(bands, of_mean=np.sqrt(fraction.clip(0, 1)))
+
+
+def _kept(groups: NDArray[np.intp], limit: int) -> NDArray[np.intp]:
+    """Two runs of each group in random order, then two more, and so on, up to the limit."""
+    rank = np.empty(len(groups), dtype=np.intp)
+    shuffled = np.lexsort([np.random.default_rng(0).random(len(groups)), groups])
+    rank[shuffled] = np.arange(len(groups)) - np.searchsorted(groups[shuffled], groups[shuffled])
+    turn = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
+    return np.sort(np.lexsort([turn, rank // 2])[:limit])
+
+
+def _fraction_by_pilot(runs: _Runs, held_out: Floats, pilot: Fitted) -> Floats:
+    """The fraction of a run's squared residual that is error of the mean, as Gaussian processes
+    judge it. Whatever the prediction's residuals have beyond the pilot's is error too."""
+    x, paths, counts, _ = runs.samples
+    residuals = paths - pilot.held_out
+    variances = np.mean((residuals @ pilot.member.basis.T) ** 2, axis=0)[:_PILOT_COMPONENTS]
+    fractions = [
+        process.error_fraction(x, counts)
+        for process in pilot.member.regressors[:_PILOT_COMPONENTS]
+        if isinstance(process, GaussianProcess)
+    ]
+    fraction = float(np.average(fractions, weights=variances + 1e-300)) if fractions else 1.0
+    own = np.mean((paths - held_out) ** 2, axis=0)
+    error = np.maximum(fraction * own, own - (1 - fraction) * np.mean(residuals**2, axis=0))
+    of_runs = np.mean(np.nan_to_num(runs.values - held_out[runs.groups]) ** 2, axis=0)
+    return np.asarray(error / np.maximum(of_runs, 1e-300))
+
+
+def _fraction_by_pairs(residuals: Floats, groups: NDArray[np.intp]) -> Floats:
+    """The same fraction, as the correlation between the residuals of replications."""
+    same = groups[1:] == groups[:-1]
+    first, second = residuals[1:][same], residuals[:-1][same]
+    squares = np.nansum(first**2 + second**2, axis=0) / 2
+    return np.asarray(np.nansum(first * second, axis=0) / np.maximum(squares, 1e-300))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 from amf.adapter import digest_file
 from amf.errors import AmfError, InputError, command, counted, for_caller, noting_warnings, warn
@@ -26,8 +26,9 @@ from amf.usercode import source_file
 from amf.workspace import Readings
 
 DATASET_FORMAT = 1
-_TABLE_READING = 3
-"""Raise it when a fault in reading tables is fixed, so that stored datasets are made again."""
+_MEASURING = 3
+"""Raise it when a dataset comes to hold more, or a fault in measuring runs or in reading tables is
+fixed, so that stored datasets are made again."""
 
 _Source = tuple[str | None, int, Callable[[], Dataset]]
 """The fingerprint of the runs and the properties, how many runs failed, and the work itself."""
@@ -44,6 +45,8 @@ class MapResult(TypedDict):
         The number of runs that failed, and so were not measured.
     properties : list of str
         The names of the properties, with one for each coefficient of a fitted curve.
+    series : list of str
+        The names of the `series(…)` properties.
     warnings : list of str
         The warnings that were issued while measuring.
     redone : bool
@@ -54,6 +57,7 @@ class MapResult(TypedDict):
     runs: int
     left_out: int
     properties: list[str]
+    series: NotRequired[list[str]]
     warnings: list[str]
     redone: bool
 
@@ -71,6 +75,7 @@ def map_runs(project: Project, progress: Progress) -> MapResult:
         "runs": len(dataset.values),
         "left_out": failed,
         "properties": dataset.properties,
+        "series": dataset.series,
         "warnings": warnings,
     }
     project.record_study()
@@ -90,7 +95,7 @@ def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
     table = project.live if spec.live is not None else spec.folder / spec.tables.data.path
     if isinstance(table, Path) and not table.is_file():
         raise InputError(f"There is no file {table}. Correct the path.", "data.path")
-    inputs = _inputs(spec, [_TABLE_READING, hash_file(table)] if isinstance(table, Path) else None)
+    inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)
     yield inputs, 0, lambda: dataset_of_study(spec, table, progress)
 
 
@@ -142,7 +147,8 @@ def _inputs(spec: StudySpec, runs: object) -> str | None:
     files = [source_file(str(function), spec.folder) for function in functions]
     # A function may import any module beside it.
     code = sorted({path for file in files if file for path in file.parent.glob("*.py")})
-    order = [list(tables["parameters"]), list(tables["properties"])]
+    order: list[object] = [list(tables["parameters"]), list(tables["properties"])]
+    order.append(_MEASURING)
     return fingerprint(tables, order, runs, [digest_file(path) for path in code])
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from amf.errors import command
 from amf.expression import calculate, parse
 from amf.files import fingerprint, open_archive, save_archive
+from amf.properties.paths import RunPaths
 from amf.space import Configuration, Floats, Space
 
 FORMAT = 2
@@ -83,6 +84,12 @@ class Dataset:
     """The configuration of each run that failed."""
     tabular: bool = False
     """Whether the runs come from a user's table, which need not cover the space evenly."""
+    paths: list[RunPaths] = field(default_factory=list)
+    """Their rows are in the order of `values`. A `series(…)` is not among `properties`."""
+
+    @property
+    def series(self) -> list[str]:
+        return [each.name for each in self.paths if not each.fitted]
 
     @cached_property
     def unit(self) -> Floats:
@@ -94,7 +101,8 @@ class Dataset:
 
     def _totals(self, by_run: NDArray[Any]) -> Floats:
         size = len(self.configurations)
-        return np.stack([np.bincount(self.owner, column, size) for column in by_run.T], axis=1)
+        columns = [np.bincount(self.owner, column, size) for column in by_run.T]
+        return np.stack(columns, axis=1) if columns else np.empty((size, 0))
 
     @cached_property
     def counts(self) -> Floats:
@@ -126,6 +134,7 @@ class Dataset:
             owner=np.searchsorted(kept, self.owner[runs]),
             values=self.values[runs],
             failed=[],  # beside only a part of the finished runs, they would look too frequent
+            paths=[each.of_runs(runs) for each in self.paths],
         )
 
     def table(self) -> dict[str, Sequence[Any]]:
@@ -161,10 +170,17 @@ class Dataset:
 
     def content_hash(self) -> str:
         numbers = self.owner.astype("<i8").tobytes() + self.values.tobytes()
-        return fingerprint(self._described(), hashlib.sha256(numbers).hexdigest())
+        digest = hashlib.sha256(numbers)
+        for each in self.paths:
+            for part in each.to_json().values():
+                digest.update(
+                    part.tobytes() if isinstance(part, np.ndarray) else str(part).encode()
+                )
+        return fingerprint(self._described(), digest.hexdigest())
 
     def save(self, path: Path) -> None:
         content = self._described() | {"owner": self.owner, "values": self.values}
+        content["paths"] = [each.to_json() for each in self.paths]
         save_archive(
             path, FORMAT, content | ({"reconstructed": True} if self.reconstructed else {})
         )
@@ -184,6 +200,7 @@ class Dataset:
                 stored.get("reconstructed", False),
                 [dict(zip(space.names, row, strict=True)) for row in stored.get("failed", [])],
                 stored.get("tabular", False),
+                [RunPaths.from_json(each) for each in stored.get("paths", [])],
             )
 
 
@@ -194,6 +211,7 @@ def gather(
     properties: list[str],
     probabilities: list[str],
     curves: list[Curve],
+    paths: Sequence[RunPaths] = (),
 ) -> Dataset:
     """A dataset from runs in any order: equal configurations are replications."""
     # Replications mostly share one object, and a table can have millions of them.
@@ -204,6 +222,9 @@ def gather(
     owner = owner[which]
     values = np.where(np.isfinite(values), values, np.nan)
     # Sorting by value too makes every sum, and so every digit, independent of the runs' order.
-    order = np.lexsort([*values.T, owner])
+    order = np.lexsort([*(np.nansum(each.values, axis=1) for each in paths), *values.T, owner])
     distinct = [space.parse(listed[index]) for index in first]
-    return Dataset(space, distinct, properties, owner[order], values[order], probabilities, curves)
+    dataset = Dataset(
+        space, distinct, properties, owner[order], values[order], probabilities, curves
+    )
+    return replace(dataset, paths=[each.of_runs(order) for each in paths])

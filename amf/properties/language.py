@@ -20,7 +20,7 @@ _USAGE = {
     "at": "at(x, 100)",
     **{name: f"{name}(x > 0, after=100)" for name in ("time_to", "any", "all")},
 }
-_OUTERMOST = ("probability", "fit")
+_OUTERMOST = ("probability", "fit", "series")
 
 
 def function_of(node: ast.AST) -> str | None:
@@ -37,13 +37,13 @@ def after_of(call: ast.Call) -> ast.expr | None:
     return next((keyword.value for keyword in call.keywords if keyword.arg == "after"), None)
 
 
-def _is_auto(node: ast.expr) -> bool:
+def is_auto(node: ast.expr) -> bool:
     return name_of(node) == "auto" or (isinstance(node, ast.Constant) and node.value == "auto")
 
 
 def check_after(call: ast.Call, max_steps: int | None) -> None:
     after = after_of(call)
-    if not isinstance(after, ast.Constant) or _is_auto(after):
+    if not isinstance(after, ast.Constant) or is_auto(after):
         return
     if not isinstance(after.value, int | float):
         raise InputError(f'The value of after must be a step or "auto", not {after.value!r}.')
@@ -81,7 +81,7 @@ def read_names(node: ast.AST, nested: bool = True) -> list[str]:
     if isinstance(node, ast.Call):
         if not nested and function_of(node) not in MATHS:
             return []
-        parts = [*node.args, *(k.value for k in node.keywords if not _is_auto(k.value))]
+        parts = [*node.args, *(k.value for k in node.keywords if not is_auto(k.value))]
     return list(dict.fromkeys(name for part in parts for name in read_names(part, nested)))
 
 
@@ -123,11 +123,20 @@ class RunView:
         steps, values = self._over_time(call.args[0])
         kept = np.isfinite(values)
         after = after_of(call)
-        if after is not None and not _is_auto(after):
+        if after is not None and not is_auto(after):
             kept &= steps > self.number(after)
         steps, values = steps[kept], values[kept]
-        skipped = transient_length(values) if after is not None and _is_auto(after) else 0
+        skipped = transient_length(values) if after is not None and is_auto(after) else 0
         return Series(steps[skipped:], values[skipped:])
+
+    def whole(self, call: ast.Call) -> tuple[Series, float]:
+        """All readings of a call's first argument, and the step after which they count."""
+        steps, values = self._over_time(call.args[0])
+        if values.dtype.kind not in "fiub":
+            raise InputError(f"{ast.unparse(call.args[0])} is text. Compare it with ==.")
+        after = after_of(call)
+        start = -np.inf if after is None else self.number(after)
+        return Series(steps, values.astype(float)), np.inf if np.isnan(start) else start
 
     def _single(self, name: str) -> Any:
         if name in self._series:

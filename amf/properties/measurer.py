@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,16 @@ from amf.expression import identifier
 from amf.progress import Progress
 from amf.properties.dataset import Dataset, gather
 from amf.properties.language import RunView, check_names, read_names
-from amf.properties.measures import Expression, Fit, Measure, UserFunction, make_measure
-from amf.properties.stability import warn_of_drift, warn_of_two_modes
+from amf.properties.measures import (
+    Expression,
+    Fit,
+    Measure,
+    UserFunction,
+    WholeSeries,
+    make_measure,
+)
+from amf.properties.paths import PathCollector, RunPaths
+from amf.properties.stability import warn_of_drift
 from amf.space import Configuration, Floats, Space
 from amf.study.spec import StudySpec
 from amf.workspace import Readings
@@ -33,6 +41,7 @@ class Measurer:
                 steps = model.steps if model else None
                 self._measures.append(make_measure(name, entry, spec.folder, steps))
         self.properties = [name for measure in self._measures for name in measure.properties]
+        self.series = [each.name for each in self._measures if isinstance(each, WholeSeries)]
         self._known_aliases: dict[tuple[str, ...], dict[str, str]] = {}
         self._excluded: Counter[str] = Counter()
         self._drifts: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
@@ -85,9 +94,13 @@ class Measurer:
         return names if len(names) == len(self._measures) and set(names) <= set(observed) else None
 
     def measure(
-        self, configuration: Configuration, readings: Readings, note_drift: bool = False
+        self,
+        configuration: Configuration,
+        readings: Readings,
+        note_drift: bool = False,
+        collectors: Mapping[str, PathCollector] | None = None,
     ) -> list[float]:
-        """One run's value of each property."""
+        """One run's value of each property. Its whole series go to the `collectors`."""
         constants = {self._identifiers[name]: value for name, value in configuration.items()}
         aliased = {
             ours: readings.series[theirs] for ours, theirs in self._aliases(readings.series).items()
@@ -95,11 +108,18 @@ class Measurer:
         view = RunView(readings._replace(series=readings.series | aliased), self._fixed | constants)
         values: list[float] = []
         for measure in self._measures:
+            collector = collectors.get(measure.name) if collectors else None
             with _InProperty(measure.name):
                 if measure.given is not None and not abs(view.number(measure.given)) > 0:
                     self._excluded[measure.name] += 1
                     values += [math.nan] * len(measure.properties)
+                    if collector:
+                        collector.add(None)
                     continue
+                if collector and isinstance(measure, WholeSeries):
+                    collector.add(*view.whole(measure.call))
+                elif collector and isinstance(measure, Fit):
+                    collector.add(view.window(measure.call))
                 view.drifts = [] if note_drift else None
                 values += measure.of(view, readings, configuration)
                 for series, drift, level in view.drifts or ():
@@ -116,10 +136,16 @@ class Measurer:
         stride = count // _RUNS_CHECKED_FOR_DRIFT + 1
         configurations = []
         values = np.empty((count, len(self.properties)))
+        collectors = {
+            measure.name: PathCollector(measure.name, isinstance(measure, Fit), count)
+            for measure in self._measures
+            if isinstance(measure, Fit | WholeSeries)
+        }
         for index, (configuration, readings) in enumerate(runs):
             configurations.append(configuration)
-            values[index] = self.measure(configuration, readings, index % stride == 0)
-        return self.gathered(space, configurations, values[: len(configurations)])
+            values[index] = self.measure(configuration, readings, index % stride == 0, collectors)
+        paths = [collector.finish() for collector in collectors.values()]
+        return self.gathered(space, configurations, values[: len(configurations)], paths)
 
     def reviewed_dataset(
         self,
@@ -154,7 +180,11 @@ class Measurer:
         return dataset
 
     def gathered(
-        self, space: Space, configurations: list[Configuration], values: Floats
+        self,
+        space: Space,
+        configurations: list[Configuration],
+        values: Floats,
+        paths: Sequence[RunPaths] = (),
     ) -> Dataset:
         return gather(
             space,
@@ -163,6 +193,7 @@ class Measurer:
             self.properties,
             [measure.name for measure in self._measures if measure.probability],
             [measure.curve() for measure in self._measures if isinstance(measure, Fit)],
+            paths,
         )
 
     def review(self, dataset: Dataset) -> None:
@@ -171,6 +202,9 @@ class Measurer:
         for measure in self._measures:
             columns = [dataset.properties.index(name) for name in measure.properties]
             missing = int(np.isnan(dataset.values[:, columns]).any(axis=1).sum())
+            for paths in dataset.paths:
+                if paths.name == measure.name and not paths.fitted:
+                    missing = int(np.isnan(paths.values).all(axis=1).sum())
             excluded = self._excluded[measure.name]
             if excluded == total:
                 warn(
@@ -188,8 +222,6 @@ class Measurer:
                     f"{counted(total, 'run')} (a run ended too soon, an event never came, or a "
                     "reading was missing). It is averaged over the others."
                 )
-            if len(columns) == 1 and not measure.probability:
-                warn_of_two_modes(dataset, columns[0])
         for (name, series), found in self._drifts.items():
             warn_of_drift(name, series, np.array(found))
 

@@ -1,4 +1,4 @@
-"""The three kinds of entry under `[properties]`: an expression, a fitted curve, a function."""
+"""The kinds of entry under `[properties]`: expressions, fitted curves, series and functions."""
 
 import ast
 import inspect
@@ -19,6 +19,7 @@ from amf.properties.language import (
     check_after,
     check_calls,
     function_of,
+    is_auto,
     is_condition,
 )
 from amf.properties.least_squares import coefficients_of, fit_formula
@@ -78,7 +79,7 @@ class Fit(Measure):
         super().__init__(name)
         if len(call.args) != 2:
             raise InputError('Write it as fit(x, logistic) or fit(x, "a * t ** b").')
-        self._call = call
+        self.call = call
         self._shape = _shape_of(call)
         self._start, self._end = math.inf, -math.inf
         self.properties = self.curve().properties
@@ -86,7 +87,7 @@ class Fit(Measure):
         self.trees = [call.args[0]] + ([after] if after and name_of(after) != "auto" else [])
 
     def of(self, view: RunView, readings: Readings, configuration: Configuration) -> list[float]:
-        steps, values = view.window(self._call)
+        steps, values = view.window(self.call)
         if len(steps) < max(len(self.properties), 2):
             return [math.nan] * len(self.properties)
         self._start, self._end = min(self._start, steps[0]), max(self._end, steps[-1])
@@ -123,6 +124,27 @@ def _shape_of(call: ast.Call) -> Shape:
         function_of(node) in ("sin", "cos") or isinstance(node, ast.Mod) for node in ast.walk(tree)
     )
     return Shape(text, coefficients, fit, periodic)
+
+
+class WholeSeries(Measure):
+    """It gives no number: `Measurer` collects its readings apart."""
+
+    def __init__(self, name: str, call: ast.Call) -> None:
+        super().__init__(name)
+        if len(call.args) != 1 or any(keyword.arg != "after" for keyword in call.keywords):
+            raise InputError("Write it as series(x) or series(x, after=100).")
+        after = after_of(call)
+        if after is not None and is_auto(after):
+            raise InputError(
+                'A series cannot have after="auto", which would cut each run at another step. '
+                "Give a step, or leave it out."
+            )
+        self.call, self.properties = call, []
+        self.trees = [call.args[0]] + ([after] if after else [])
+
+    def of(self, view: RunView, readings: Readings, configuration: Configuration) -> list[float]:
+        view.whole(self.call)  # so that a mistake shows at the first run
+        return []
 
 
 class UserFunction(Measure):
@@ -162,6 +184,9 @@ def make_measure(name: str, entry: PropertyEntry, folder: Path, max_steps: int |
     elif isinstance(tree := parse(entry.value), ast.Call) and function_of(tree) == "fit":
         check_after(tree, max_steps)
         measure = Fit(name, tree)
+    elif isinstance(tree, ast.Call) and function_of(tree) == "series":
+        check_after(tree, max_steps)
+        measure = WholeSeries(name, tree)
     else:
         measure = Expression(name, tree)
     if entry.given is not None:
