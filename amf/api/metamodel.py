@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from amf.api.configurations import Configurations, read_configurations
 from amf.api.loading import Loadable, Loader, Location, Source, loader_for
+from amf.errors import check_count
 from amf.forward.mapping import PropertyQuality
+from amf.forward.series import PredictedPath
+from amf.forward.series_prediction import checked_steps, path_names, predict_path
 from amf.space import Floats, Space, Value, find_name
 from amf.store.surrogate import Surrogate
 
@@ -33,7 +34,8 @@ class MetaModel(Loadable):
         self._surrogate, self._forward = surrogate, surrogate.forward
 
     def __repr__(self) -> str:
-        return f"<MetaModel {', '.join(self.parameters)} -> {', '.join(self.properties)}>"
+        predicted = ", ".join(self.properties + self.series)
+        return f"<MetaModel {', '.join(self.parameters)} -> {predicted}>"
 
     def _repr_html_(self) -> str:
         from amf.reverse.display import mapping_html
@@ -56,8 +58,13 @@ class MetaModel(Loadable):
 
     @property
     def properties(self) -> list[str]:
-        """The names of the properties."""
+        """The names of the properties that are numbers."""
         return list(self._forward.properties)
+
+    @property
+    def series(self) -> list[str]:
+        """The names of the `series(…)` properties, which `curve` predicts."""
+        return list(self._forward.paths.series)
 
     @property
     def quality(self) -> dict[str, PropertyQuality]:
@@ -133,9 +140,15 @@ class MetaModel(Loadable):
         return _frame(columns, configurations)
 
     def curve(
-        self, name: str, configuration: Mapping[str, Value], steps: Sequence[float] | None = None
-    ) -> dict[str, Floats]:
-        """Predicts the whole curve of a `fit(…)` property.
+        self,
+        name: str,
+        configuration: Mapping[str, Value],
+        steps: Sequence[float] | None = None,
+        *,
+        paths: int = 0,
+        seed: int | None = None,
+    ) -> PredictedPath:
+        """Predicts the whole path of a `series(…)` or `fit(…)` property, with its bands.
 
         Parameters
         ----------
@@ -144,12 +157,20 @@ class MetaModel(Loadable):
         configuration : dict
             A value for each parameter.
         steps : sequence of float, optional
-            The steps to predict at. The default is 201 steps over the part that was fitted.
+            The steps to predict at. The default is every observed step of a series, and 201 steps
+            over the part that a curve was fitted to.
+        paths : int
+            The number of runs to imitate.
+        seed : int, optional
+            Makes the imitated runs repeatable.
 
         Returns
         -------
         dict
-            The arrays `steps` and `values`.
+            Arrays: the `steps`, the expected `values`, their 90% confidence band (`low`, `high`)
+            and the 90% prediction band for one run (`run_low`, `run_high`). `paths` has a row for
+            each imitated run. If some runs of a series stopped early, they count with their last
+            value, and `running` is the probability that a run has not stopped.
 
         Examples
         --------
@@ -158,18 +179,21 @@ class MetaModel(Loadable):
         >>> growth = amf.Study(
         ...     data=pandas.DataFrame(rows),
         ...     parameters={"rate": {}},
-        ...     properties={"line": "fit(size, linear)"},
+        ...     properties={"line": "fit(size, linear)", "path": "series(size)"},
         ...     train={"regressor": "gp"},
         ... ).train()
         >>> growth.curve("line", {"rate": 3}, steps=[2, 4])["values"].round().tolist()
         [6.0, 12.0]
+        >>> growth.curve("path", {"rate": 3})["values"].round().tolist()
+        [0.0, 3.0, 6.0, 9.0, 12.0]
         """
-        curves = {curve.name: curve for curve in self._forward.curves}
-        curve = curves[find_name("fitted curve", name, curves)]
-        predicted = self.predict(self.space.parse(configuration))
-        at = curve.steps() if steps is None else np.asarray(steps, dtype=float)
-        coefficients = np.array([[predicted[each] for each in curve.properties]])
-        return {"steps": at, "values": curve.evaluate(coefficients, at)[0].copy()}
+        name = find_name("series or fitted curve", name, path_names(self._forward))
+        if paths != 0:
+            check_count("paths", paths)
+        unit = self.space.to_unit([self.space.parse(configuration)])
+        self._forward.warn_if_outside(unit)
+        at = None if steps is None else checked_steps(steps)
+        return predict_path(self._forward, name, unit[0], at, paths, seed)
 
     def invert(
         self,

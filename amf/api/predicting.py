@@ -1,7 +1,7 @@
 """`predict`: predictions with all that is known about them, from and to tables."""
 
 from pathlib import Path
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -9,12 +9,24 @@ from amf.api.configurations import Configurations, list_configurations, read_con
 from amf.api.loading import Location, Source, loader_for
 from amf.api.metamodel import interval_column
 from amf.forward.mapping import ForwardMapping, Interval
-from amf.space import Configuration
+from amf.forward.series_prediction import mean_paths, path_names, predict_path, usual_steps
+from amf.space import Configuration, Floats
+
+_MAX_WITH_BANDS = 100
+_STEPS_WITHOUT_BANDS = 201
+"""With more configurations, a curve has only values at so many steps, to save time and memory."""
 
 
 class PredictedCurve(TypedDict):
+    """As `MetaModel.curve` gives it. Only up to 100 configurations at a time get the bands."""
+
     steps: list[float]
     values: list[float]
+    low: NotRequired[list[float]]
+    high: NotRequired[list[float]]
+    run_low: NotRequired[list[float]]
+    run_high: NotRequired[list[float]]
+    running: NotRequired[list[float]]
 
 
 class Prediction(TypedDict):
@@ -90,7 +102,7 @@ def _predictions(forward: ForwardMapping, configurations: list[Configuration]) -
     unit = forward.space.to_unit(configurations)
     outside = forward.warn_if_outside(unit)
     intervals = forward.intervals(unit)
-    unpredictable = [name for name in intervals if not forward.outputs[name].quality.predictable]
+    unpredictable = [name for name, each in forward.quality().items() if not each["predictable"]]
     predictions: list[Prediction] = [
         {
             "parameters": configuration,
@@ -100,15 +112,25 @@ def _predictions(forward: ForwardMapping, configurations: list[Configuration]) -
         }
         for row, configuration in enumerate(configurations)
     ]
-    for curve in forward.curves:
-        coefficients = np.stack([intervals[name].mean for name in curve.properties], axis=1)
-        steps = curve.steps()
-        for prediction, values in zip(
-            predictions, curve.evaluate(coefficients, steps), strict=True
-        ):
-            predicted = PredictedCurve(steps=steps.tolist(), values=values.tolist())
-            prediction.setdefault("curves", {})[curve.name] = predicted
+    for name in path_names(forward):
+        if forward.paths.series.get(name, True):
+            for prediction, curve in zip(predictions, _curves(forward, name, unit), strict=True):
+                prediction.setdefault("curves", {})[name] = curve
     return predictions
+
+
+def _curves(forward: ForwardMapping, name: str, unit: Floats) -> list[PredictedCurve]:
+    if len(unit) <= _MAX_WITH_BANDS:
+        paths = (predict_path(forward, name, point).items() for point in unit)
+        return [cast(PredictedCurve, {k: np.asarray(v).tolist() for k, v in p}) for p in paths]
+    steps = usual_steps(forward, name)
+    steps = steps[
+        np.unique(np.linspace(0, len(steps) - 1, _STEPS_WITHOUT_BANDS).round().astype(int))
+    ]
+    listed = steps.tolist()
+    return [
+        {"steps": listed, "values": row.tolist()} for row in mean_paths(forward, name, unit, steps)
+    ]
 
 
 def _write(predictions: list[Prediction], path: Path) -> None:

@@ -20,6 +20,7 @@ from amf.cli.shell import (
 from amf.errors import counted
 
 if TYPE_CHECKING:
+    from amf.api.predicting import PredictedCurve
     from amf.api.results import Prediction
 
 
@@ -73,6 +74,8 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
             for each in predictions
         ]
         yield from table([[*first["parameters"], *first["properties"]], *rows])
+        if first.get("curves"):
+            yield f"To see {', '.join(first['curves'])}, ask for one configuration, or add --json."
         if first["unpredictable"]:
             yield f"These properties cannot be predicted: {', '.join(first['unpredictable'])}."
         return
@@ -84,11 +87,32 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         spans = [f"{low} to {high}", f"{run_low} to {run_high}"]
         spans += ["cannot be predicted"] * (name in first["unpredictable"])
         rows.append([name, mean, *spans] if mean != "-" else [name, "no value here"])
-    yield from table(rows)
-    yield "The confidence interval is for the mean, and the prediction interval for a single run."
+    if first["properties"]:
+        yield from table(rows)
     for name, curve in first.get("curves", {}).items():
-        yield f"The curve {name}:"
-        stride = len(curve["steps"]) // 10
-        yield from table(
-            [["step", *curve["steps"][::stride]], ["value", *curve["values"][::stride]]]
+        yield f"The curve {name}{', which cannot be predicted' * (name in first['unpredictable'])}:"
+        yield from _curve_lines(curve)
+    yield "The confidence interval is for the mean, and the prediction interval for a single run."
+
+
+def _curve_lines(curve: "PredictedCurve") -> Iterator[str]:
+    last, running = len(curve["steps"]) - 1, curve.get("running")
+    rows = [["step", "expected", "90% confidence interval", "90% prediction interval"]]
+    rows[0] += ["runs still going"] * bool(running)
+    for at in sorted({round(tenth * last / 10) for tenth in range(11)}):
+        mean, low, high, run_low, run_high = (
+            cell(each[at])
+            for each in (
+                curve["values"],
+                curve["low"],
+                curve["high"],
+                curve["run_low"],
+                curve["run_high"],
+            )
         )
+        spans = [f"{low} to {high}", f"{run_low} to {run_high}"] if low != "-" else ["-", "-"]
+        going = [f"{running[at]:.0%}"] if running else []
+        rows.append([cell(curve["steps"][at], 6), mean, *spans, *going])
+    yield from table(rows)
+    if running:
+        yield "A run that has stopped counts with its last value."

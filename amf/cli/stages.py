@@ -48,11 +48,13 @@ def run(
 
 
 def _next_commands(meta: "amf.MetaModel", study: Path) -> Iterator[str]:
-    name, quality = min(
-        meta.quality.items(), key=lambda each: not each[1]["explained"] >= _WELL_PREDICTED
-    )
     yield "Next, you can ask:"
     yield f"  {typed_command('predict', study, meta.space.centre())}"
+    if not meta.properties:
+        yield f"  {typed_command('plot', study, {})} curves"
+        return
+    numbers = [each for each in meta.quality.items() if each[0] in meta.properties]
+    name, quality = min(numbers, key=lambda each: not each[1]["explained"] >= _WELL_PREDICTED)
     middle = float(f"{sum(quality['range']) / 2:.3g}")
     yield f"  {typed_command('invert', study, {name: middle})}"
     yield f"  {typed_command('explore', study, {})}"
@@ -145,7 +147,8 @@ def _train_lines(result: "TrainResult") -> Iterator[str]:
             curves.add(curve)
             label = f"{curve}, the whole curve"
             rows.append(_quality_row(label, quality["curve"], "from its coefficients"))
-        rows.append(_quality_row(name, quality, quality["regressor"]))
+        label = f"{name}, the whole series" if "series" in quality else name
+        rows.append(_quality_row(label, quality, quality["regressor"]))
     yield from table(rows)
 
 

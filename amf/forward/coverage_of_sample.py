@@ -135,6 +135,10 @@ class SampleCoverage:
         columns = [relation.excess(self.space, unit) for relation in self.relations]
         return np.hstack([np.empty((len(unit), 0)), *columns])
 
+    def beyond(self, unit: Floats) -> Floats:
+        """How far each point lies outside the sampled ranges, summed over the parameters."""
+        return np.asarray(np.maximum(self.box[0] - unit, unit - self.box[1]).clip(0).sum(axis=1))
+
     def extrapolated(self, unit: Floats) -> Booleans:
         found = np.zeros(len(unit), dtype=bool)
         for _, _, marked in self._reasons(unit):

@@ -13,7 +13,7 @@ from amf.forward.distribution import Distribution
 from amf.forward.ensemble import Ensemble
 from amf.forward.intervals import LEVEL, Uncertainty
 from amf.forward.regressor import Regressor
-from amf.forward.series import Paths
+from amf.forward.series import Paths, SeriesModel
 from amf.forward.validity import Validity, probability_of_finishing, warn_if_runs_fail
 from amf.properties.dataset import Curve
 from amf.space import Floats, Space
@@ -55,6 +55,8 @@ class PropertyQuality(TypedDict):
         False if the cross-validated R² is below 0.1.
     curve : dict
         Only for a coefficient of a curve that is not periodic: the errors of the whole curve.
+    series : bool
+        Only for a `series(…)`, whose errors are averaged over its steps.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class PropertyQuality(TypedDict):
     range: list[float]
     predictable: bool
     curve: NotRequired[CurveQuality]
+    series: NotRequired[bool]
 
 
 class Interval(TypedDict):
@@ -170,6 +173,14 @@ def _errors(scored: Output | WholeCurve) -> CurveQuality:
     )
 
 
+def _quality_of_series(model: SeriesModel | None) -> PropertyQuality:
+    scored = WholeCurve(Quality(0, np.nan, np.nan, 0.0), np.nan, np.nan)
+    if model is not None:
+        scored = WholeCurve(Quality(*model.errors[:4]), model.errors.lowest, model.errors.highest)
+    regressor = model.mean.describe() if model else "none"
+    return cast(PropertyQuality, {"regressor": regressor, **_errors(scored), "series": True})
+
+
 @dataclass(frozen=True)
 class ForwardMapping:
     """Everything here takes points in the unit cube."""
@@ -197,7 +208,7 @@ class ForwardMapping:
             )
             if curve is not None:
                 found[name]["curve"] = _errors(curve)
-        return found
+        return found | {name: _quality_of_series(each) for name, each in self.paths.series.items()}
 
     def whole_curve_of(self, name: str) -> WholeCurve | None:
         owner = next((curve.name for curve in self.curves if name in curve.properties), "")
@@ -250,7 +261,7 @@ class ForwardMapping:
         uncertainty = self.outputs[name].uncertainty
         if uncertainty is None:
             return np.full(len(unit), np.nan)
-        beyond = self._beyond(unit)
+        beyond = self.coverage.beyond(unit)
         local = uncertainty.scale.at(self.space.features(unit), np.nan_to_num(mean))
         return np.asarray(local + beyond * (4 * local + self.outputs[name].span / 4))
 
@@ -287,10 +298,6 @@ class ForwardMapping:
             rare = (1 - LEVEL) / 2
             run_low, run_high = np.floor(mean + rare), np.ceil(mean - rare) + 0.0
         return Intervals(mean, low, high, run_low, run_high)
-
-    def _beyond(self, unit: Floats) -> Floats:
-        outside = np.maximum(self.sampled_box[0] - unit, unit - self.sampled_box[1])
-        return np.asarray(np.maximum(outside, 0).sum(axis=1))
 
     @cached_property
     def coverage(self) -> SampleCoverage:

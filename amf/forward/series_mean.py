@@ -67,8 +67,9 @@ class _Member:
 class MeanPath:
     members: list[_Member]
     weights: list[float]
-    low: float
-    high: float
+    low: Floats
+    high: Floats
+    """Limits for each step. They make the mean exact where all runs agree, as at the start."""
 
     def predict(self, x: Floats) -> Floats:
         return self.combine([member.predict(x) for member in self.members])
@@ -135,7 +136,9 @@ def learn_mean(
         fits.append(_fit_networks(samples, bounds))
     weights = _weights([np.clip(fit.held_out, *bounds) - paths for fit in fits], samples.runs)
     kept = [fit for fit, weight in zip(fits, weights, strict=True) if weight]
-    mean = MeanPath([fit.member for fit in kept], weights[weights > 0].tolist(), *bounds)
+    room = 2 * np.ptp(paths, axis=0)
+    low, high = np.clip([paths.min(axis=0) - room, paths.max(axis=0) + room], *bounds)
+    mean = MeanPath([fit.member for fit in kept], weights[weights > 0].tolist(), low, high)
     return mean, mean.combine([fit.held_out for fit in kept])
 
 

@@ -18,6 +18,7 @@ from amf.properties.from_table import dataset_of_study
 from amf.properties.measurer import Measurer
 from amf.space import Configuration
 from amf.store.project import FROM_PYTHON, Project, storable
+from amf.store.reliability import warn_of_stored_runs
 from amf.store.results import DATASET, MEASUREMENTS, Results
 from amf.store.runs import Run, RunStore
 from amf.study.spec import StudySpec
@@ -108,6 +109,7 @@ def _from_store(project: Project, progress: Progress) -> Iterator[_Source]:
         failures = [run for run in runs if run.status == "failed"]
         failed = len(failures)
         _check_runs(project, store, len(done), failed, len(runs) - len(done) - failed)
+        warn_of_stored_runs(store, runs, spec.model_table.allow_nan)
         listed = "".join(sorted(f"{run.point}{run.replication}" for run in done))
         stored = [vars(store.setup), hashlib.sha256(listed.encode()).hexdigest(), failed]
         if failures:
@@ -139,7 +141,9 @@ def _write_dataset(dataset: Dataset, path: Path) -> None:
 def _inputs(spec: StudySpec, runs: object) -> str | None:
     """None where something came from Python, since nothing tells whether that has changed."""
     tables = storable(
-        spec.tables.model_dump(include={"data", "parameters", "observe", "properties"})
+        spec.tables.model_dump(
+            include={"data", "parameters", "constraints", "observe", "properties"}
+        )
     )
     functions = [entry["function"] for entry in tables["properties"].values() if entry["function"]]
     if runs is None or FROM_PYTHON in functions:

@@ -139,8 +139,10 @@ class Dataset:
 
     def table(self) -> dict[str, Sequence[Any]]:
         """The columns of `dataset.csv`."""
+        complete = self.space.all_with_derived(self.configurations)
         columns: dict[str, Sequence[Any]] = {
-            name: [each[name] for each in self.configurations] for name in self.space.names
+            name: [each[name] for each in complete]
+            for name in [*self.space.names, *self.space.derived_names]
         }
         columns["replications"] = self.replications.tolist()
         for index, name in enumerate(self.properties):

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,7 +23,7 @@ from amf.properties.dataset import Dataset, gather
 from amf.properties.measurer import Measurer
 from amf.properties.summaries import reconstruct_runs
 from amf.space import Configuration, Floats, Space, Value
-from amf.study.parameters import space_from_data
+from amf.study.parameters import table_space
 from amf.study.spec import StudySpec
 from amf.tables import RunTable, TableOptions, read_runs
 from amf.workspace import Readings, Series
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _REPLICATIONS = "replications"
+_ROUNDING = 0.03
+"""Three shares that are written with two decimals can be off by about this much of the largest."""
 _MAX_SUMMARISED_RUNS = 20_000_000
 """Each run of a table of means is held in memory, and this many take about a gigabyte."""
 
@@ -96,11 +99,12 @@ def dataset_of_study(spec: StudySpec, source: "Path | DataFrame", progress: Prog
     """For a study with `[data]`."""
     measurer = Measurer(spec)
     observe = {name: observation.value for name, observation in spec.observe.items()}
-    table = Table(source, list(spec.tables.parameters), observe, table_options(spec))
+    table = Table(source, list(spec.tables.sampled), observe, table_options(spec))
     measurer.check_names(table.runs.outputs)
     read = measurer.needed_of(table.runs.outputs) if measurer.names_read() else []
-    _warn_of_unused(table.runs, read)
-    space = space_from_data(spec.tables.parameters, table.runs.parameters)
+    _warn_of_unused(table.runs, [*read, *map(identifier, spec.tables.parameters)])
+    space = table_space(spec.tables, table.runs.parameters)
+    _warn_if_derived_differ(space, table)
     return replace(_measured(measurer, space, table, progress, bounded=True), tabular=True)
 
 
@@ -169,17 +173,41 @@ def table_configurations(space: Space, table: RunTable, bounded: bool) -> dict[i
             configuration = space.parse(dict(zip(space.names, values, strict=True)))
         except InputError:
             return None
-        return configuration if not bounded or space.admits(configuration) else None
+        return configuration if not bounded or space.in_ranges(configuration) else None
 
     found = map(read, *(table.parameters[name] for name in space.names))
     kept = {row: each for row, each in enumerate(found) if each is not None}
     if not kept:
         raise InputError("No run in the table lies within these ranges. Widen them.", "parameters")
+    constrained = bounded and space.constrained
+    if constrained:
+        kept = dict(compress(kept.items(), space.meets_constraints(list(kept.values()))))
+    if not kept:
+        raise InputError("No run in the table meets the constraints. Check them.", "constraints")
     if len(kept) < len(table):
         warn(
-            f"AMF left out {counted(len(table) - len(kept), 'run')} outside the parameters' ranges."
+            f"AMF left out {counted(len(table) - len(kept), 'run')} outside the parameters' "
+            f"ranges{' or the constraints' * constrained}."
         )
     return kept
+
+
+def _warn_if_derived_differ(space: Space, table: Table) -> None:
+    for index, name in enumerate(space.derived_names):
+        try:
+            with _quietly():
+                runs = read_runs(table.source, [*space.names, name], table.observe, table.options)
+                rows = table_configurations(space, runs, bounded=False)
+            given = np.array(runs.parameters[name], dtype=float)[list(rows)]
+        except (InputError, ValueError):  # the table need not have that column
+            continue
+        derived = space.derived_values(space.to_unit(list(rows.values())))[:, index]
+        differing = int((np.abs(given - derived) > _ROUNDING * np.abs(given).max()).sum())
+        if differing:
+            warn(
+                f"The column {name} of {table.name} differs from the formula of {name} in "
+                f"{counted(differing, 'run')}. AMF uses the formula, so check that it is right."
+            )
 
 
 def _warn_of_unused(table: RunTable, read: list[str]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from amf.errors import InputError, unknown
 from amf.expression import CONSTANTS, MATHS, evaluate, name_of
-from amf.properties.statistics import OVER_TIME, STEADY, drift, transient_length
+from amf.properties.statistics import OVER_TIME, STEADY, drift, final_drift, transient_length
 from amf.space import Floats, is_number, show
 from amf.workspace import Readings, Series
 
@@ -111,6 +111,8 @@ class RunView:
         self._constants = {**CONSTANTS, "steps": readings.steps, **constants}
         self.drifts: list[tuple[str, float, float]] | None = None
         """If a list: the series that were averaged, with each one's drift and mean."""
+        self.endings: list[tuple[str, float, float]] | None = None
+        """If a list: the series whose last value was taken, with its final drift and that value."""
 
     def number(self, node: ast.expr) -> float:
         value = evaluate(node, self._single, self._summary)
@@ -183,6 +185,9 @@ class RunView:
             steps, values = self._over_time(call.args[0])
             if function == "at":
                 values = values[steps == self.number(call.args[1])]
+            elif self.endings is not None and len(values) and np.isfinite(values[-1]):
+                change = final_drift(values[np.isfinite(values)])
+                self.endings.append((ast.unparse(call.args[0]), change, float(values[-1])))
             return float(values[-1]) if len(values) else np.nan
         steps, values = self.window(call)
         if not len(values):

@@ -21,7 +21,7 @@ from amf.properties.measures import (
     make_measure,
 )
 from amf.properties.paths import PathCollector, RunPaths
-from amf.properties.stability import warn_of_drift
+from amf.properties.stability import warn_of_drift, warn_of_unfinished_change
 from amf.space import Configuration, Floats, Space
 from amf.study.spec import StudySpec
 from amf.workspace import Readings
@@ -35,16 +35,18 @@ class Measurer:
         model = spec.tables.model
         self._fixed = {identifier(name): v for name, v in (model.fixed if model else {}).items()}
         self._identifiers = {name: identifier(name) for name in spec.tables.parameters}
+        self._space = spec.space if model else None
+        self._max_steps = model.steps if model else None
         self._measures: list[Measure] = []
         for name, entry in spec.tables.properties.items():
             with _InProperty(name):
-                steps = model.steps if model else None
-                self._measures.append(make_measure(name, entry, spec.folder, steps))
+                self._measures.append(make_measure(name, entry, spec.folder, self._max_steps))
         self.properties = [name for measure in self._measures for name in measure.properties]
         self.series = [each.name for each in self._measures if isinstance(each, WholeSeries)]
         self._known_aliases: dict[tuple[str, ...], dict[str, str]] = {}
         self._excluded: Counter[str] = Counter()
         self._drifts: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+        self._endings: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         if model and spec.observe:
             self.check_names(spec.observe)
 
@@ -101,6 +103,8 @@ class Measurer:
         collectors: Mapping[str, PathCollector] | None = None,
     ) -> list[float]:
         """One run's value of each property. Its whole series go to the `collectors`."""
+        if self._space is not None and self._space.derived_names:
+            configuration = self._space.with_derived(configuration)
         constants = {self._identifiers[name]: value for name, value in configuration.items()}
         aliased = {
             ours: readings.series[theirs] for ours, theirs in self._aliases(readings.series).items()
@@ -121,17 +125,24 @@ class Measurer:
                 elif collector and isinstance(measure, Fit):
                     collector.add(view.window(measure.call))
                 view.drifts = [] if note_drift else None
+                view.endings = [] if note_drift and not measure.probability else None
                 values += measure.of(view, readings, configuration)
                 for series, drift, level in view.drifts or ():
                     self._drifts[measure.name, series].append((drift, level))
-                view.drifts = None
+                for series, change, level in view.endings or ():
+                    # A run that stopped by itself is over, however fast it was changing.
+                    cut_short = self._max_steps is not None and readings.steps >= self._max_steps
+                    self._endings[measure.name, series].append((change * cut_short, level))
+                view.drifts = view.endings = None
         return values
 
     def dataset(
         self, space: Space, runs: Iterable[tuple[Configuration, Readings]], count: int
     ) -> Dataset:
         """Measures `count` runs, one at a time, so that their series need not fit in memory."""
+        self._space = space
         self._excluded.clear()
+        self._endings.clear()
         self._drifts.clear()
         stride = count // _RUNS_CHECKED_FOR_DRIFT + 1
         configurations = []
@@ -224,6 +235,8 @@ class Measurer:
                 )
         for (name, series), found in self._drifts.items():
             warn_of_drift(name, series, np.array(found))
+        for (name, series), found in self._endings.items():
+            warn_of_unfinished_change(name, series, np.array(found), self._max_steps or 0)
 
 
 def _same_readings(first: Readings, second: Readings) -> bool:

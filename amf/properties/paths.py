@@ -1,12 +1,14 @@
 """Whole time series as measured: a row for each run, on steps that all runs share."""
 
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.errors import InputError
+from amf.errors import InputError, command
 from amf.space import Floats
 from amf.workspace import Series
 
@@ -117,6 +119,22 @@ def _thinned(count: int, limit: int) -> NDArray[np.intp]:
         return np.arange(count)
     stride = 2 ** int(np.ceil(np.log2(count / (limit - 1))))
     return np.append(np.arange(0, count - 1, stride), count - 1)
+
+
+def refuse_series(
+    asked: Iterable[object], series: Collection[str], numbers: Collection[str]
+) -> None:
+    """For whatever needs numbers. `asked` holds names of properties, or formulas of them."""
+    words = {
+        word for each in asked for word in re.findall(r"[\w.]+", str(each)) if word not in numbers
+    }
+    named = [name for name in series if name.casefold() in map(str.casefold, words)]
+    if named or (series and not numbers):
+        raise InputError(
+            f"{(named or list(series))[0]} is a whole series, but this needs a property that is "
+            'one number. Add one under [properties], such as "max(x)", "mean(x)" or "at(x, 100)", '
+            f"and use {command('run')} again, which repeats no run."
+        )
 
 
 def bridged(knots: Floats, values: Floats) -> Floats:

@@ -17,6 +17,8 @@ OVER_TIME: dict[str, Callable[..., float]] = {
 }
 STEADY = ("mean", "variance", "std", "median")
 """The statistics that are meaningful only for a stationary series."""
+_MIN_FOR_DRIFT = 20
+"""Four readings in each fifth, the fewest that give a rough standard deviation."""
 
 
 def transient_length(values: Floats) -> int:
@@ -36,10 +38,21 @@ def transient_length(values: Floats) -> int:
 
 def drift(values: Floats) -> float:
     """How far a series moves in one direction, beyond its own fluctuations; 0 if it does not."""
-    if len(values) < 20:
+    if len(values) < _MIN_FOR_DRIFT:
         return 0.0
     fifths = values[-(len(values) // 5) * 5 :].reshape(5, -1)
     changes = np.diff(fifths.mean(axis=1))
     total = abs(float(changes.sum()))
     one_way = (changes > 0).all() or (changes < 0).all()
     return total if one_way and total > 2 * fifths.std(axis=1).mean() else 0.0
+
+
+def final_drift(values: Floats) -> float:
+    """The drift over the last quarter, or over as many readings as `drift` needs."""
+    count = max(len(values) // 4, _MIN_FOR_DRIFT)
+    if 2 * count > len(values):
+        return 0.0
+    whole, latest = values[-count:], values[-count:][-(count // 5) * 2 :]
+    # A rise that has just levelled off still drifts over the quarter, but no longer at its end.
+    at_end = abs(float(np.diff(latest.reshape(2, -1).mean(axis=1))[0])) * 4
+    return min(drift(whole), at_end)

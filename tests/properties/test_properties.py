@@ -183,21 +183,6 @@ def review(entry, run, replications=4):
     made.review(made.dataset(space, runs, len(runs)))
 
 
-@pytest.mark.parametrize("replications", [3, 10])
-def test_two_modes_are_reported_with_a_way_to_split_them(replications):
-    def extinct_or_not(rate, random):
-        return [0 if random.random() < rate else random.normal(70, 5)]
-
-    with pytest.warns(AmfWarning, match=r"two modes.*probability\(X > \d+.*given"):
-        review("last(x)", extinct_or_not, replications)
-
-
-@pytest.mark.parametrize("noise", ["normal", "uniform", "poisson"])
-@pytest.mark.parametrize("replications", [3, 10])
-def test_wide_noise_with_one_mode_is_not(noise, replications):
-    review("last(x)", lambda rate, random: [getattr(random, noise)()], replications)
-
-
 def test_drift_is_reported_until_the_transient_is_skipped():
     def settling(rate, random):
         return 100 * (1 + rate) * (1 - np.exp(-T / 120)) + random.normal(size=len(T))

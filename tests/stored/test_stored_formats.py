@@ -9,7 +9,9 @@ import pytest
 
 import amf
 
-pytestmark = pytest.mark.filterwarnings("ignore:AMF left out 2 failed runs")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:AMF left out 2 failed runs", "ignore:The store holds 2 runs"
+)
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format_*")), ids=lambda path: path.name)
