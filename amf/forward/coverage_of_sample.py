@@ -76,7 +76,9 @@ class Emptiness:
             distances = np.zeros((len(points), len(self._rows)), dtype=np.float32)
             for axis, rows in enumerate(self._rows.T.astype(np.float32)):
                 apart = np.abs(points[:, [axis]].astype(np.float32) - rows)
-                np.maximum(distances, apart > 0 if self._categorical[axis] else apart, distances)
+                np.maximum(
+                    distances, apart > 0 if self._categorical[axis] else apart, out=distances
+                )
             radius = np.partition(distances, skip, axis=1)[:, [skip]].astype(float) - 1e-6
             # A box holds whole levels, so its width along such an axis is rounded to them.
             reach = np.where(self._categorical, 0, np.floor(radius * self._counts).clip(0)) + 0.5

@@ -157,7 +157,7 @@ def _bands_of_curve(
         known = dataset.counts[:, dataset.properties.index(name)] > 0
         coefficients[known, column] = held_out[name]
     expected = curve.evaluate(coefficients, paths.knots)
-    usable = np.isfinite(expected).all(axis=1)[dataset.owner, None]
+    usable = np.isfinite(expected[dataset.owner]).all(axis=1, keepdims=True)
     runs = _runs(dataset, paths.knots, np.where(usable, paths.values, np.nan), split=False)
     if runs is None:
         return None
