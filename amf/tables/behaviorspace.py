@@ -1,4 +1,4 @@
-"""BehaviorSpace's table and spreadsheet exports, from NetLogo 5 to 7."""
+"""BehaviorSpace's table and spreadsheet exports, from NetLogo 5 to 7, and nlrx's tables."""
 
 from array import array
 from collections.abc import Iterator
@@ -6,14 +6,24 @@ from itertools import compress, groupby
 
 import numpy as np
 
-from amf.errors import InputError, counted
-from amf.tables.cells import clean_cell, is_numeral
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin
+from amf.errors import InputError, counted, warn
+from amf.tables.cells import clean_cell, is_numeral, quoted
+from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, loosely
 from amf.tables.delimited import Row
 from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
-from amf.tables.sweep import CHUNK_ROWS, Sweep, first_rows
+from amf.tables.sweep import (
+    CHUNK_ROWS,
+    Sweep,
+    all_distinct,
+    changes,
+    determines,
+    first_rows,
+    group_numbers,
+)
 
 _RUN, _STEP = "[run number]", "[step]"
+_BEHAVIORSPACE = "BehaviorSpace"
+_NLRX_COLUMNS = ("run_number", "step", "siminputrow")
 _TOTAL_STEPS = ("[steps]", "[total steps]")
 _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 _EVERY_STEP = "[all run data]"
@@ -41,7 +51,9 @@ def refuse_summaries(header: list[str], origin: Origin) -> None:
 
 
 def is_spreadsheet(header: list[str]) -> bool:
-    return _label(header[0]) == _RUN and (len(header) == 1 or is_numeral(clean_cell(header[1])))
+    if _label(header[0]) != _RUN or _STEP in map(_label, header[:_MAX_NAMES_CHECKED]):
+        return False
+    return len(header) == 1 or any(is_numeral(clean_cell(c)) for c in header[:_MAX_NAMES_CHECKED])
 
 
 def is_table(columns: list[Column]) -> bool:
@@ -54,25 +66,73 @@ def table_sweep(columns: list[Column]) -> Sweep:
     split = [_label(column.name) for column in columns].index(_STEP)
     numbers = columns[0].strictly_numbers("a run's number")
     run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
+    settings = _settings(columns[1:split], run, columns[0])
+    step, metrics = columns[split], columns[split + 1 :]
+    return Sweep(step.origin, run, step, metrics, settings, _BEHAVIORSPACE, columns[:1])
+
+
+def _nlrx_place(name: str, columns: list[Column]) -> int | None:
+    """R's `read.csv` turns `[run number]` into `X.run.number.`, and people save that again."""
+    names = [loosely(column.name).removeprefix("x_") for column in columns]
+    return names.index(name) if name in names else None
+
+
+def is_nlrx_table(columns: list[Column]) -> bool:
+    number, step, row = (_nlrx_place(name, columns) for name in _NLRX_COLUMNS)
+    return number is not None and step is not None and row is not None and number < step
+
+
+def nlrx_sweep(columns: list[Column]) -> Sweep:
+    """nlrx joins many BehaviorSpace tables, each of which numbers its own runs from 1.
+
+    `siminputrow` is the configuration, and `random-seed` or `[run number]` the replication.
+    """
+    start, split, end = (_nlrx_place(name, columns) or 0 for name in _NLRX_COLUMNS)
+    number, step, row = columns[start], columns[split], columns[end]
+    number.strictly_numbers("a run's number")
+    row.strictly_numbers("the number of a row of the design")
+    seeds = [column for column in columns if loosely(column.name) == "random_seed"]
+    run = group_numbers(*(column.levels() for column in (number, row, *seeds)))
+    # Without the column of seeds, a further replication shows only by its steps starting again.
+    order = np.argsort(run, kind="stable")
+    steps, begins = step.strictly_numbers("a step")[order], changes(run[order])
+    if not seeds and not all_distinct(group_numbers(run, step.levels())):
+        begins[1:] |= steps[1:] <= steps[:-1]
+    run[order] = np.cumsum(begins) - 1
+    if not determines(number.levels(), run):
+        run = group_numbers(first_rows(run)[run])  # in the file's order
+    inputs = [column for column in columns[start + 1 : split] if column is not row]
+    metrics = [column for column in columns[split + 1 :] if column is not row]
+    for column in columns[:start]:
+        if column is not row:
+            step.origin.left_out[column.name] = "it stands before the columns of nlrx"
+    return Sweep(
+        step.origin, run, step, metrics, _settings(inputs, run, row), "nlrx", [number, row]
+    )
+
+
+def _settings(columns: list[Column], run: Indices, number: Column) -> list[Column]:
+    """The parameters with one cell for each run."""
     first = first_rows(run)
-    for column in columns[1:split]:
+    for column in columns:
         for start in range(0, len(run), CHUNK_ROWS):
             rows = np.arange(start, min(start + CHUNK_ROWS, len(run)))
             if (wrong := column.differs(rows, first[run[rows]])).any():
                 row = int(rows[wrong.argmax()])
                 raise column.error(
                     row,
-                    f"but run {columns[0].text(row)} began with {column.text(first[run[row]])!r}. "
+                    f"but run {number.text(row)} began with {column.text(first[run[row]])!r}. "
                     "If exports were joined, give each run a number of its own.",
                 )
-    settings = [column.take(first) for column in columns[1:split]]
-    return Sweep(columns[0].origin, run, columns[split], columns[split + 1 :], settings, True)
+    return [column.take(first) for column in columns]
 
 
 def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep:
     """A block of columns for each run: its parameters at the top, its metrics below."""
+    rows = _without_added_columns(header, rows, origin)
     count, width = _blocks(header, origin)
-    numbers = _run_column(header, "run", count, width, origin).strictly_numbers("a run's number")
+    number = _run_column(header, _RUN, count, width, origin)
+    numbers = number.strictly_numbers("a run's number")
     rank: Indices = np.argsort(np.argsort(numbers, kind="stable")).astype(np.intc)
     by_rank = np.argsort(rank)
     settings: list[Column] = []
@@ -82,7 +142,7 @@ def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep
         if label in _DATA and total is not None:
             names = _metric_names(row, count, width, origin)
             place, step, metrics = _read_data(rows, names, label == _EVERY_STEP, total)
-            return Sweep(origin, rank[place], step, metrics, settings, True)
+            return Sweep(origin, rank[place], step, metrics, settings, _BEHAVIORSPACE, [number])
         if label in _TOTAL_STEPS:
             total = _run_column(row, _STEP, count, width, origin)
             total.strictly_numbers("a number of steps")
@@ -92,7 +152,42 @@ def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep
         row[1].clear()  # a row of a large export holds millions of cells
     if total is None or width > 1:
         raise _incomplete(origin, "it ends before the runs' data")
-    return Sweep(origin, rank, total, [], settings, True)
+    return Sweep(origin, rank, total, [], settings, _BEHAVIORSPACE, [number])
+
+
+def _without_added_columns(header: Row, rows: Iterator[Row], origin: Origin) -> Iterator[Row]:
+    """Drops the columns that have no run's number, such as averages that someone has added.
+
+    They are removed from the header at once, and from the other rows as those are read.
+    """
+    cells = header[1]
+    added = [
+        index
+        for index, cell in enumerate(cells)
+        if index and not cell.isdigit() and not is_numeral(clean_cell(cell))
+    ]
+    noted: set[int] = set()
+    width = len(cells)
+
+    def drop(cells: list[str]) -> None:
+        for index in reversed([*added, *range(width, len(cells))]):
+            if index < len(cells) and (text := cells.pop(index).strip()) and index not in noted:
+                noted.add(index)
+                heading = "" if is_numeral(clean_cell(text)) else f" ({quoted(text)})"
+                origin.left_out[f"column {index + 1}{heading}"] = "it belongs to no run"
+                warn(
+                    f"In {origin.file}, AMF left out column {index + 1}{heading}, which has no "
+                    "run's number at its top. It was probably added to the export as a summary."
+                )
+
+    def remaining() -> Iterator[Row]:
+        for row in rows:
+            drop(row[1])
+            if any(map(str.strip, row[1])):
+                yield row
+
+    drop(cells)
+    return remaining()
 
 
 def _incomplete(origin: Origin, evidence: str) -> InputError:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amf.errors import option
+from amf.errors import for_caller
 from amf.space import Floats
 
 # Spreadsheets translate TRUE and FALSE into their user's language.
@@ -140,17 +140,17 @@ class Notation:
         number = float(text.translate(_TO_PYTHON_NOTATION[self.mark]))
         return number if math.isfinite(number) else None
 
-    def _where_to_set(self, name: str) -> str:
-        return self.options_at or "under [data]" + f", or with {option('--' + name)}"
+    def where_to_set(self, name: str) -> str:
+        return self.options_at or "under [data]" + for_caller(f", or with --{name}", "")
 
     def ambiguity(self, text: str) -> str | None:
         """Why a cell that was left as text cannot be trusted as a label, and how to fix it."""
         if is_undecoded(text):
             return (
                 "which is in a legacy encoding that AMF cannot identify. Save the file as UTF-8, "
-                f'or set encoding, such as "cp1252" ({self._where_to_set("encoding")}).'
+                f'or set encoding, such as "cp1252" ({self.where_to_set("encoding")}).'
             )
-        advice = f'set decimal to "." or "," ({self._where_to_set("decimal")}).'
+        advice = f'set decimal to "." or "," ({self.where_to_set("decimal")}).'
         if _AMBIGUOUS_NUMBER.fullmatch(text):
             return f"in which {text[-4]!r} may mark decimals or thousands. To say which, {advice}"
         if not is_numeral(text) or _OTHER_MARK[self.mark] not in text:

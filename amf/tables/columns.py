@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,8 @@ Mask = NDArray[np.bool_]
 _MAX_DISTINCT_LISTS = 10_000
 # A chooser seldom has more entries, so a word among more numbers than this is a typing error.
 _MAX_MIXED_CHOICES = 20
+# A longer list is usually one of agents or of steps, whose single items mean little.
+MAX_LIST_ITEMS = 20
 _MANY_LISTS = "[...]"
 _LIST = re.compile(r"\[.*\]|\{.*\}|\([^,]*, .*\)", re.DOTALL)
 _MISSING_AMONG_NUMBERS = frozenset(
@@ -36,6 +38,10 @@ class Origin:
     file: str
     notation: Notation
     unit: str = "line"
+    detected: dict[str, str] = field(default_factory=dict)
+    """The options `encoding` and `sheet`, where they were not given but found."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """What the reader skipped that holds values, by name, with the reason."""
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = "" if line is None else f"{self.unit} {line}: "
@@ -53,10 +59,25 @@ class Column:
     """1 and 0 for true and false; NaN for any other text."""
     codes: Indices | None = None
     texts: Sequence[str] = ()
+    items: Floats | None = None
+    """A row for each cell, if the cells are lists of numbers that all have the same length."""
+    place: int = 0
+    """Its position in the table."""
 
     def take(self, rows: Indices | Mask) -> Self:
         codes = None if self.codes is None else self.codes[rows]
-        return replace(self, lines=self.lines[rows], numbers=self.numbers[rows], codes=codes)
+        items = None if self.items is None else self.items[rows]
+        lines, numbers = self.lines[rows], self.numbers[rows]
+        return replace(self, lines=lines, numbers=numbers, codes=codes, items=items)
+
+    def item_columns(self) -> list["Column"]:
+        """A column for each item of its lists: `peak[0]`, `peak[1]` …"""
+        found = []
+        for index, numbers in enumerate([] if self.items is None else self.items.T):
+            codes = np.isnan(numbers).astype(np.intc) - 1
+            name = f"{self.name}[{index}]"
+            found.append(Column(name, self.origin, self.lines, numbers, codes, [""]))
+        return found
 
     def text(self, row: int) -> str:
         if self.codes is not None and self.codes[row] >= 0:
@@ -86,6 +107,11 @@ class Column:
         )
         unread = np.isnan(self.numbers)
         return blanks if not unread.all() and (blanks == unread).all() else missing
+
+    def varies(self) -> bool:
+        """Whether it has two different values, not counting missing ones."""
+        rows = np.flatnonzero(~self.missing())
+        return bool(len(rows) and self.differs(rows, rows[:1]).any())
 
     def words(self) -> Mask:
         return np.isnan(self.numbers) & ~self.missing()
@@ -119,7 +145,18 @@ class Column:
             self._refuse(lists, "which is a list. Record one number, such as its mean or sum.")
             malformed = self._where(map(has_digit, self.texts)) if self.numeric else words
             self._refuse(words & malformed, "which is not a number. Correct or empty the cell.")
-        return self.numbers
+        return self.output_numbers()
+
+    def output_numbers(self) -> Floats:
+        """The numbers, without booleans that stand among them: `false` there means "never".
+
+        Among zeros and ones a boolean keeps its value, since NetLogo's variables start as 0.
+        """
+        if self.codes is None or not any(text.casefold() in BOOLEANS for text in self.texts):
+            return self.numbers
+        if np.isin(self.numbers[self.codes < 0], (0, 1)).all():
+            return self.numbers
+        return np.where(self.codes < 0, self.numbers, np.nan)
 
     def strictly_numbers(self, what: str) -> Floats:
         self._refuse(np.isnan(self.numbers), f"which is not {what}. Correct or delete the row.")
@@ -175,6 +212,59 @@ class Column:
         return repeated and not malformed and len(np.unique(read)) <= _MAX_MIXED_CHOICES
 
 
+class _ListItems:
+    """The items of a column's lists, for as long as they are equally many numbers."""
+
+    def __init__(self) -> None:
+        self._length = 0
+        self._regular = True
+        self._numbers = array("d")
+
+    def add(self, distinct: list[str], which: Indices, rows_before: int) -> None:
+        """Takes a batch of cells, as its distinct texts and the index of each cell's text."""
+        if not self._regular:
+            return
+        lists = {}
+        for index, text in enumerate(map(str.strip, distinct)):
+            if _LIST.fullmatch(text):
+                lists[index] = items = _list_items(text)
+                self._length = self._length or len(items)
+                if len(items) != self._length or not items:
+                    self._regular, self._numbers = False, array("d")
+                    return
+        if lists:
+            rows = np.full((len(distinct), self._length), np.nan)
+            rows[list(lists)] = list(lists.values())
+            self._pad(rows_before)
+            self._numbers.frombytes(rows[which].tobytes())
+
+    def _pad(self, rows: int) -> None:
+        self._numbers.extend(array("d", [math.nan]) * (rows * self._length - len(self._numbers)))
+
+    def table(self, rows: int) -> Floats | None:
+        if not self._numbers:
+            return None
+        self._pad(rows)
+        return np.frombuffer(self._numbers).reshape(rows, self._length)
+
+
+def _list_items(text: str) -> list[float]:
+    """The numbers in a list of NetLogo, Python or numpy; none if it holds anything else."""
+    items = text[1:-1].replace(", ", " ").split(maxsplit=MAX_LIST_ITEMS)
+    if len(items) == 1:
+        items = items[0].split(",")
+    if len(items) > MAX_LIST_ITEMS or "_" in text:
+        return []
+    flags = [BOOLEANS.get(item.casefold()) for item in items]
+    if None not in flags:
+        return [float(bool(flag)) for flag in flags]
+    try:  # a boolean among numbers is missing, as in a column
+        numbers = [float(i) if f is None else math.nan for i, f in zip(items, flags, strict=True)]
+    except ValueError:
+        return []
+    return [number if math.isfinite(number) else math.nan for number in numbers]
+
+
 class ColumnBuilder:
     """Builds a column from its cells' texts, a batch at a time."""
 
@@ -183,6 +273,7 @@ class ColumnBuilder:
         self._numbers = array("d")
         self._codes = array("i")
         self._texts: dict[str, int] = {}
+        self._items = _ListItems()
 
     def extend(self, cells: Sequence[str]) -> None:
         if not cells:
@@ -194,6 +285,7 @@ class ColumnBuilder:
             meanings = np.array([self._meaning(clean_cell(cell)) for cell in distinct])
             numbers = meanings[which, 0]
             if self._texts:
+                self._items.add(list(distinct), which, len(self._numbers))
                 self._pad_codes()
                 self._codes.frombytes(meanings[which, 1].astype(np.intc).tobytes())
         self._numbers.frombytes(numbers.tobytes())
@@ -216,13 +308,14 @@ class ColumnBuilder:
     def _pad_codes(self) -> None:
         self._codes.extend(array("i", [-1]) * (len(self._numbers) - len(self._codes)))
 
-    def column(self, lines: Indices) -> Column:
+    def column(self, lines: Indices, place: int = 0) -> Column:
         numbers = np.frombuffer(self._numbers)
         if not self._texts:
-            return Column(self._name, self._origin, lines, numbers)
+            return Column(self._name, self._origin, lines, numbers, place=place)
         self._pad_codes()
         codes = np.frombuffer(self._codes, np.intc)
-        return Column(self._name, self._origin, lines, numbers, codes, list(self._texts))
+        texts, items = list(self._texts), self._items.table(len(numbers))
+        return Column(self._name, self._origin, lines, numbers, codes, texts, items, place)
 
 
 def loosely(name: str) -> str:

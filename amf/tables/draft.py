@@ -2,19 +2,21 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 
-from amf.adapter import Draft
-from amf.errors import InputError
+from amf.adapter import ColumnRole, Draft
+from amf.errors import InputError, option
 from amf.expression import CONSTANTS, identifier
 from amf.space import Floats, is_number
-from amf.tables.columns import Column, find_column
-from amf.tables.loading import load_sweep
+from amf.tables import ema
+from amf.tables.columns import MAX_LIST_ITEMS, Column, find_column
+from amf.tables.loading import load, to_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
-from amf.tables.roles import is_counter, is_label, varies
+from amf.tables.plain import hidden_clock
+from amf.tables.roles import LEFT_OUT, OUTPUT, PARAMETER, Role, Roles, assign_roles
 from amf.tables.runs import RunTable
 from amf.tables.sweep import Sweep
 
@@ -27,41 +29,32 @@ def draft_study(
     options: TableOptions = NO_OPTIONS,
     parameters: Sequence[str] | None = None,
 ) -> Draft:
-    """A study that runs as it is, to be saved in `folder`."""
-    sweep = load_sweep(path, options)
-    parameters = list(parameters or _parameters(sweep))
-    if not sweep.exported:
-        # Knowing the parameters can change which rows are one run.
-        sweep = load_sweep(path, options, parameters)
-    runs = RunTable(sweep, parameters, {})
+    """A study that runs as it is, to be saved in `folder`. `parameters` replace the guess."""
+    loaded = load(path, options, parameters or ())
+    names = _exact_names(parameters or (), loaded)
+    sweep = to_sweep(loaded, options, names)
+    if clock := hidden_clock(sweep, names):
+        options = replace(options, step=clock.name)
+        sweep = to_sweep(loaded, options, names)
+    roles = _named_roles(sweep, names) if names else assign_roles(sweep)
+    names = names or list(dict.fromkeys(c.name for c in roles if roles[c].kind == PARAMETER))
+    if not names:
+        raise _no_parameter(sweep)
+    # Knowing the parameters can change which rows are one run.
+    sweep, roles = _with_parameters(loaded, options, names, sweep, roles)
+    runs = RunTable(sweep, names, {})
+
     given = {key: value for key, value in asdict(options).items() if value is not None}
-    draft = Draft(
-        {
-            "data": {"path": _relative(path, folder), **given},
-            "parameters": {name: {} for name in parameters},
-            "observe": {},
-            "properties": {},
-        }
-    )
-    for name, values in runs.parameters.items():
-        if all(is_number(value) and float(value).is_integer() for value in set(values)):
-            between = 'if values in between make sense, write { type = "real" }'
-            draft.comments["parameters", name] = f"integers; {between}"
-    _add_properties(draft, sweep, runs)
+    data = {"path": _relative(path, folder), **given, **sweep.origin.detected}
+    draft = Draft({"data": data, "parameters": {}, "observe": {}, "properties": {}})
+    _add_parameters(draft, runs, roles)
+    _add_properties(draft, sweep, runs, roles)
     if not draft.tables["observe"]:
         del draft.tables["observe"]
-    if not sweep.exported:
-        draft.notes.insert(
-            0,
-            "A plain table does not say which columns are parameters. These look like them: "
-            f"{', '.join(parameters)}. Move any that is wrong between [parameters] and "
-            "[properties].",
-        )
-    if labels := [c.name for c in sweep.settings if varies(c) and is_label(c)]:
-        draft.notes.append(f"Taken for seeds or replications' numbers: {', '.join(labels)}.")
-    if sweep.agent_columns:
-        names = ", ".join(column.name for column in sweep.agent_columns)
-        draft.notes.append(f"Left out, since they hold a value for each agent: {names}.")
+    draft.columns = _column_roles(sweep, roles, guessed_step=clock is not None)
+    draft.notes = _notes(draft, sweep, series=len(np.unique(sweep.run)) < len(sweep.run))
+    if not draft.tables["properties"]:
+        raise _no_output(draft, sweep)
     return draft
 
 
@@ -72,92 +65,200 @@ def _relative(path: Path, folder: Path) -> str:
         return path.resolve().as_posix()
 
 
-def _parameters(sweep: Sweep) -> list[str]:
-    if parameters := RunTable(sweep, (), {}).likely_parameters():
-        return list(dict.fromkeys(parameters))
-    if sweep.exported:
-        raise sweep.origin.error(
+def _exact_names(parameters: Sequence[str], loaded: list[Column] | Sweep) -> list[str]:
+    columns = loaded if isinstance(loaded, list) else loaded.measures + loaded.settings
+    # A metric may have a parameter's name, and only the name is wanted here.
+    distinct = list({column.name: column for column in columns}.values())
+    key = option("--parameters")
+    return list(dict.fromkeys(find_column(name, distinct, key).name for name in parameters))
+
+
+def _named_roles(sweep: Sweep, names: list[str]) -> Roles:
+    columns = {column.name: column for column in sweep.measures + sweep.settings}
+    for name in names:
+        if name not in columns or not columns[name].varies():
+            raise InputError(
+                f"Column {name!r} does not hold a value that differs between runs. Leave it out.",
+                option("--parameters"),
+                sweep.origin.file,
+            )
+    named = [columns[name] for name in names]
+    roles = assign_roles(sweep, named)
+    for column, role in roles.items():
+        if column in named:
+            roles[column] = Role(PARAMETER, "you named it")
+        elif role.kind == PARAMETER and sweep.exported_by:
+            roles[column] = Role(LEFT_OUT, f"{role.reason}, but you did not name it")
+        elif role.kind == PARAMETER and role.likely:
+            roles[column] = Role(
+                OUTPUT, "you did not name it, but it looks like a parameter", False
+            )
+        elif role.kind in (PARAMETER, OUTPUT):
+            roles[column] = Role(OUTPUT, "you did not name it as a parameter")
+    return roles
+
+
+def _with_parameters(
+    loaded: list[Column] | Sweep,
+    options: TableOptions,
+    names: list[str],
+    sweep: Sweep,
+    roles: Roles,
+) -> tuple[Sweep, Roles]:
+    """The sweep as `read_runs` will find it, and the roles of its columns."""
+    if sweep.exported_by:
+        return sweep, roles
+    sweep = to_sweep(loaded, options, names)
+    by_place = {column.place: role for column, role in roles.items()}
+    other = Role(OUTPUT, "it is no part of the design", sure=False)
+    return sweep, {column: by_place.get(column.place, other) for column in sweep.measures}
+
+
+def _no_parameter(sweep: Sweep) -> InputError:
+    if sweep.exported_by:
+        return sweep.origin.error(
             "The experiment varies no parameter other than the seed. Run one that does."
         )
-    varied = [c for c in sweep.measures if c.numeric and varies(c) and not is_label(c)]
-    if len(varied) < 2 or int(sweep.run.max()) + 1 < len(sweep.run):
-        raise sweep.origin.error(
-            "AMF found no parameter that differs between runs, with an output beside it. "
-            f"The columns are: {', '.join(column.name for column in sweep.measures)}."
+    return sweep.origin.error(
+        "AMF found no parameter that differs between runs, with an output beside it. The columns "
+        f"are: {', '.join(column.name for column in sweep.measures)}. If one of them is a "
+        f"parameter, name it with {option('--parameters')}."
+    )
+
+
+def _no_output(draft: Draft, sweep: Sweep) -> InputError:
+    if ema.labels_start(sweep.measures) == len(sweep.measures) - len(ema.LABELS):
+        return sweep.origin.error(
+            "This table holds EMA Workbench's experiments without their outcomes. Give the .tar.gz "
+            "file that save_results wrote, or add the outcomes as columns on the right."
         )
-    return [varied[0].name]
+    left_out = [f"{c.name} is left out: {c.reason}." for c in draft.columns if c.role == LEFT_OUT]
+    start = "The table has no output that is a number and differs between runs."
+    return sweep.origin.error(" ".join([start, *left_out, "Record such a number for each run."]))
 
 
-def _add_properties(draft: Draft, sweep: Sweep, runs: RunTable) -> None:
+def _add_parameters(draft: Draft, runs: RunTable, roles: Roles) -> None:
+    unsure = {c.name: role for c, role in roles.items() if role.kind == PARAMETER and not role.sure}
+    for name, values in runs.parameters.items():
+        draft.tables["parameters"][name] = {}
+        remarks = (
+            [f"unsure that this is a parameter: {unsure[name].reason}"] if name in unsure else []
+        )
+        if all(is_number(value) and float(value).is_integer() for value in set(values)):
+            remarks.append('integers; if values in between make sense, write { type = "real" }')
+        if remarks:
+            draft.comments["parameters", name] = "; ".join(remarks)
+
+
+def _add_properties(draft: Draft, sweep: Sweep, runs: RunTable, roles: Roles) -> None:
+    """Makes a property of each useful output, and changes the role of the others."""
     properties = draft.tables["properties"]
     taken = {identifier(name).casefold() for name in runs.parameters} | _RESERVED
-    names = [identifier(name) for name in dict.fromkeys(c.name for c in sweep.measures)]
-    series = len(runs) < len(sweep.run)
-    left_out: dict[str, list[str]] = {}
-    for column in {column.name: column for column in sweep.measures}.values():
-        if is_label(column) or _is_setting(column, sweep, runs):
-            continue
-        if reason := _reason_to_leave_out(column, sweep):
-            left_out.setdefault(reason, []).append(column.name)
-            continue
+    plain_names = [identifier(name) for name in dict.fromkeys(c.name for c in sweep.measures)]
+
+    def add(column: Column, role: Role) -> str:
         name = plain = identifier(column.name)
         while name.casefold() in taken:
             name += "_value"
         taken.add(name.casefold())
-        if name != plain or names.count(plain) > 1:
+        remarks = [] if role.sure else [f"unsure that this is an output: {role.reason}"]
+        if name != plain or plain_names.count(plain) > (column in roles):
             draft.tables["observe"][name] = column.name
         elif name != column.name:
-            draft.comments["properties", name] = column.name
+            remarks.insert(0, column.name)
+        if remarks:
+            draft.comments["properties", name] = "; ".join(remarks)
         properties[name] = _summary(name, column, runs.last_values(column))
+        return name
+
+    seen = set()
+    for column in sweep.measures:
+        role = roles[column]
+        if role.kind != OUTPUT:
+            continue
+        if column.name in seen:
+            roles[column] = Role(LEFT_OUT, "it repeats the column of that name")
+        elif items := [item for item in column.item_columns() if item.varies()]:
+            names = ", ".join(add(item, role) for item in items)
+            roles[column] = role._replace(reason=f"it is a list, whose items are {names}")
+        elif reason := _reason_to_leave_out(column, sweep):
+            roles[column] = Role(LEFT_OUT, reason, role.sure or not column.varies())
+        else:
+            add(column, role)
+        seen.add(column.name)
     if len(np.unique(runs.steps)) > 1:
         properties["duration" if "duration" not in taken else "steps_taken"] = "steps"
-    draft.notes += [f"Left out, {why}: {', '.join(which)}." for why, which in left_out.items()]
-    if not properties:
-        raise sweep.origin.error(" ".join(["No output differs between runs.", *draft.notes]))
-    if series:
-        clock = f" (column {sweep.step.name})" if sweep.step else ""
-        draft.notes.append(
-            f"Runs have a row for each step{clock}, so a property can also be "
-            '"mean(NAME, after=100)", "max(NAME)" or "fit(NAME, logistic)".'
-        )
-
-
-def _is_setting(column: Column, sweep: Sweep, runs: RunTable) -> bool:
-    """Whether the column is a parameter, or a metric that only repeats one."""
-    if not sweep.exported:
-        return column.name in runs.parameters or (
-            column is sweep.measures[0] and is_counter(column)
-        )
-    return any(
-        setting.name.casefold() == column.name.casefold()
-        and np.array_equal(setting.numbers[sweep.run], column.numbers, equal_nan=True)
-        for setting in sweep.settings
-    )
 
 
 def _reason_to_leave_out(column: Column, sweep: Sweep) -> str | None:
-    """Why the column makes no property."""
+    """Why an output makes no property."""
+    if column.missing().all():
+        return "it has no values"
+    if not column.varies():
+        return "it never changes"
+    if column.holds_lists:
+        return (
+            f"it holds lists, and only lists of up to {MAX_LIST_ITEMS} numbers that all have the "
+            "same length are read; record a mean or a sum"
+        )
     if not column.numeric:
-        return "since they hold text or lists"
+        return "it holds text"
     try:
         numbers = find_column(column.name, sweep.measures).measurements()
     except InputError:
         if column.ambiguous().any() or np.isnan(column.numbers).mean() < 0.5:
             raise
-        return "since they hold text or lists"
-    if np.isnan(numbers).all():
-        return "since they have no values"
-    if np.nanmin(numbers) == np.nanmax(numbers):
-        return "since they never change"
+        return "it holds text"
     if sweep.step is not None and np.array_equal(numbers, sweep.step.numbers):
-        return "since they only count the steps"
+        return "it only counts the steps"
+    if np.nanmin(numbers) == np.nanmax(numbers):
+        return "it never changes where it is a number"
     return None
 
 
 def _summary(name: str, column: Column, last: Floats) -> str:
     last = last[~np.isnan(last)]
     if len(np.unique(last)) < 2:
-        return f"mean({name})"  # every run ends alike, so only the way there can differ
+        return f"mean({name})"  # every run ends alike, so only the earlier steps can differ
     if np.isin(column.numbers[~np.isnan(column.numbers)], (0, 1)).all():
         return f"probability(last({name}) == 1)"
     return f"last({name})"
+
+
+def _column_roles(sweep: Sweep, roles: Roles, guessed_step: bool) -> list[ColumnRole]:
+    """Every column, in the table's order."""
+    found = dict.fromkeys(sweep.run_columns, Role("run", "it tells the runs apart"))
+    found |= {column: roles[column] for column in sweep.settings}
+    if sweep.step is not None:
+        reason = "the outputs change gradually with it" if guessed_step else "it counts the steps"
+        found[sweep.step] = Role("step", reason, sure=not guessed_step)
+    found |= {column: roles[column] for column in sweep.measures}
+    found |= dict.fromkeys(sweep.agent_columns, Role(LEFT_OUT, "it has a value for each agent"))
+    return [
+        *(ColumnRole(c.name, *found[c][:3]) for c in sorted(found, key=lambda c: c.place)),
+        *(ColumnRole(name, LEFT_OUT, why, True) for name, why in sweep.origin.left_out.items()),
+    ]
+
+
+def _notes(draft: Draft, sweep: Sweep, series: bool) -> list[str]:
+    notes = []
+    if unsure := [f"{c.name} ({c.role})" for c in draft.columns if not c.sure]:
+        notes.append(
+            f"The table does not give its columns' roles. AMF is unsure of {', '.join(unsure)}. "
+            "Check these. Move any that is wrong between [parameters] and [properties], or draft "
+            f"the study again with {option('--parameters')}."
+        )
+    unused: dict[str, list[str]] = {}
+    for column in draft.columns:
+        if column.role in (LEFT_OUT, "label"):
+            unused.setdefault(column.reason, []).append(column.name)
+    for reason, names in unused.items():
+        subject = "This column is" if len(names) == 1 else "Each of these columns is"
+        notes.append(f"{subject} left out, because {reason}: {', '.join(names)}.")
+    if series:
+        clock = f" (column {sweep.step.name})" if sweep.step else ""
+        notes.append(
+            f"Runs have a row for each step{clock}, so a property can also be "
+            '"mean(NAME, after=100)", "max(NAME)" or "fit(NAME, logistic)".'
+        )
+    return notes

@@ -17,6 +17,7 @@ BATCH_CELLS = 50_000
 # The header is looked for in this many rows, which leaves room for a title and a list of settings.
 MAX_HEADER_ROW = 60
 
+_NUMPY_NUMBER = re.compile(r"-?\d\.\d{18}e[-+]\d+")
 _UNIT = re.compile(r"\(.*\)|\[[^\]]{0,3}\]|[-=]+")
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median):?", re.IGNORECASE)
 
@@ -64,6 +65,8 @@ def find_header(
                 top[best][0],
             )
         _refuse_units(top[best + 1], top[first_data], origin)
+        if _NUMPY_NUMBER.fullmatch(top[first_data][1][0]):  # savetxt makes its header a comment
+            top[best][1][0] = top[best][1][0].removeprefix("# ")
     return top[best], chain(top[best + 1 :], rows)
 
 
@@ -101,6 +104,7 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
         names.pop()
     width = len(names)
     builders = {i: ColumnBuilder(name, origin) for i, name in enumerate(names) if name}
+    unnamed = [index for index, name in enumerate(names) if not name]
     lines = array("i")
     batch: list[str] = []
 
@@ -108,6 +112,9 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
         origin.notation.learn(batch)
         for index, builder in builders.items():
             builder.extend(batch[index::width])
+        for index in unnamed:
+            if any(map(str.strip, batch[index::width])):
+                _note_unnamed(index, origin)
         batch.clear()
 
     for line, cells in rows:
@@ -125,7 +132,11 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
     if not lines:
         raise origin.error("This table has a header but no rows. Give one that holds runs.")
     numbered = np.frombuffer(lines, np.intc)
-    return _without_summaries([builder.column(numbered) for builder in builders.values()])
+    return _without_summaries([builder.column(numbered, i) for i, builder in builders.items()])
+
+
+def _note_unnamed(index: int, origin: Origin) -> None:
+    origin.left_out[f"column {index + 1}"] = "it has no name"
 
 
 def fit_row(cells: list[str], width: int, origin: Origin, line: int) -> list[str]:
@@ -137,6 +148,9 @@ def fit_row(cells: list[str], width: int, origin: Origin, line: int) -> list[str
             f"{quoted(extra[0])}. Name every column, and quote cells that hold the separator.",
             line,
         )
+    for index, cell in enumerate(cells[width:], width):
+        if cell.strip():
+            _note_unnamed(index, origin)
     return cells[:width] + [""] * (width - len(cells))
 
 

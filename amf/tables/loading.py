@@ -42,9 +42,16 @@ def load_sweep(
     observed: Sequence[str] = (),
 ) -> Sweep:
     expected = [*parameters, *observed, *filter(None, (options.run, options.step))]
-    loaded = load(source, options, expected)
+    return to_sweep(load(source, options, expected), options, parameters)
+
+
+def to_sweep(
+    loaded: list[Column] | Sweep, options: TableOptions, parameters: Sequence[str]
+) -> Sweep:
     if isinstance(loaded, Sweep):
         return loaded
+    if behaviorspace.is_nlrx_table(loaded):
+        return behaviorspace.nlrx_sweep(loaded)
     if behaviorspace.is_table(loaded):
         return behaviorspace.table_sweep(loaded)
     return plain_sweep(loaded, parameters, options)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from amf.errors import InputError
 
 TABLE_SUFFIXES = frozenset(
-    {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+    {".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq", ".gz"}
 )
 """The endings, in lower case, of files that are taken for tables."""
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.tables.columns import Column, Indices, find_column, loosely
+from amf.tables.labels import RUN_NAMES, STEP_NAMES, is_identifier, is_label
 from amf.tables.options import TableOptions
-from amf.tables.roles import RUN_NAMES, STEP_NAMES, is_label
 from amf.tables.sweep import Sweep, all_distinct, changes, first_rows, group_numbers
 
 # These are steps only where a run has several rows: "time" is as often a result.
@@ -15,6 +15,11 @@ _CLOCK_NAMES = (
     *("ticks", "steps", "t", "time", "day", "week", "month", "year"),
     *("period", "generation", "round", "epoch", "cycle", "frame"),
 )
+# Replications that share their seeds can look like a short series by chance, but not a longer one.
+_MIN_SERIES_LENGTH = 5
+# A series must show an autocorrelation of at least a half, which is well beyond chance.
+_MAX_VON_NEUMANN_RATIO = 1.0
+_MIN_STANDARD_ERRORS = 3
 
 
 def plain_sweep(columns: list[Column], parameters: Sequence[str], options: TableOptions) -> Sweep:
@@ -31,11 +36,15 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
         step = find_column(options.step, columns, "data.step")
     agents: list[Column] = []
     if run is None:
-        labels = [column for column in free if is_label(column)]
+        labels = [column for column in free if is_label(column) or is_identifier(column)]
         step = step or _restarting_clock(free)
         groups: Indices = np.arange(len(columns[0].numbers))
         if step is not None:
-            groups = _runs_by_steps(step, labels + named, required=options.step is not None)
+            groups = _runs_by_steps(
+                step,
+                [c for c in labels + named if c is not step],
+                required=options.step is not None,
+            )
     else:
         groups = _run_numbers(run)
         if step is None and not all_distinct(groups):
@@ -45,14 +54,50 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
         elif loosely(run.name) == "runid":
             kept, agents = _without_agents(columns, group_numbers(groups, step.levels()))
             measures = [c.take(kept) for c in columns if c not in (run, step, *agents)]
-            return Sweep(origin, groups[kept], step.take(kept), measures, agent_columns=agents)
+            return Sweep(
+                origin,
+                groups[kept],
+                step.take(kept),
+                measures,
+                run_columns=[run],
+                agent_columns=agents,
+            )
         elif not all_distinct(group_numbers(groups, step.levels())):
             # Runs may be numbered again from the start for each configuration.
-            others = named or [
-                c for c in free if c is not step and _is_constant_within_runs(c, step)
-            ]
-            groups = group_numbers(groups, *(column.levels() for column in others))
-    return Sweep(origin, groups, step, [c for c in columns if c not in (run, step)])
+            if named or (restarts := _restarts(step)) is None:
+                others = named or [
+                    c for c in free if c is not step and _is_constant_within_runs(c, step)
+                ]
+                groups = group_numbers(groups, *(column.levels() for column in others))
+            else:
+                groups = restarts
+    measures = [column for column in columns if column not in (run, step)]
+    return Sweep(origin, groups, step, measures, run_columns=[run] if run else [])
+
+
+def hidden_clock(sweep: Sweep, parameters: Sequence[str]) -> Column | None:
+    """A column `iteration` that counts steps, and not replications as it does in Mesa.
+
+    Only the outputs can tell: replications come in no order, but a series changes gradually.
+    """
+    free = [column for column in sweep.measures if column.name not in parameters]
+    clock = _column_named(["iteration", "iter"], free)
+    if clock is None or sweep.step is not None or (runs := _restarts(clock)) is None:
+        return None
+    sizes, within = np.bincount(runs), ~changes(runs)[1:]
+    if np.median(sizes) < _MIN_SERIES_LENGTH:
+        return None
+    for column in free:
+        if column is clock or is_label(column) or np.isnan(column.numbers).mean() > 0.5:
+            continue
+        values = np.nan_to_num(column.numbers / (np.nanmax(np.abs(column.numbers)) or 1))
+        deviations = values - (np.bincount(runs, values) / sizes)[runs]
+        steps = np.diff(values)[within]
+        # The von Neumann ratio is 2 for values in no order, with a variance of about 4 / n.
+        limit = min(2 - _MIN_STANDARD_ERRORS * 2 / np.sqrt(len(steps)), _MAX_VON_NEUMANN_RATIO)
+        if steps.any() and steps @ steps < limit * (deviations @ deviations):
+            return clock
+    return None
 
 
 def _column_named(names: Sequence[str], columns: list[Column]) -> Column | None:

@@ -1,5 +1,6 @@
 """Existing results as runs: a configuration and its readings, like those that sampling stores."""
 
+import difflib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -11,16 +12,19 @@ import numpy as np
 from amf.errors import InputError, counted, warn
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
-from amf.tables.cells import is_gap, is_value, quoted
+from amf.tables.cells import has_digit, is_gap, is_value, quoted
 from amf.tables.columns import Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
-from amf.tables.roles import guess_parameters, is_label, varies
+from amf.tables.roles import PARAMETER, assign_roles
 from amf.tables.sweep import CHUNK_ROWS, Sweep, changes
 from amf.workspace import Readings, Series
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+# One wrong letter in a word of four leaves this likeness, as difflib measures it.
+_MIN_LIKENESS = 0.75
 
 
 def read_runs(
@@ -53,9 +57,12 @@ class RunTable:
         self._bounds = np.append(np.flatnonzero(begins), len(begins))
         self._refuse_duplicate_steps(begins)
         self.parameters = {name: self._values(column) for name, column in self._named.items()}
+        self._items = [item for column in sweep.measures for item in column.item_columns()]
         steps = [sweep.step] if sweep.step else []
         self._observed = {
-            name: self._find(value, f"observe.{name}", sweep.measures + steps, sweep.settings)
+            name: self._find(
+                value, f"observe.{name}", sweep.measures + steps, sweep.settings + self._items
+            )
             for name, value in observe.items()
         }
         self._outputs = self._output_columns()
@@ -84,22 +91,19 @@ class RunTable:
 
     def last_values(self, column: Column) -> Floats:
         rows: Indices = self._rows[self._bounds[1:] - 1]
-        return column.numbers[rows]
+        return column.output_numbers()[rows]
 
     @cached_property
     def unused_parameters(self) -> list[str]:
         """Columns that look like a varied parameter, but were named neither as one nor observed."""
         taken = {column.name for column in (*self._named.values(), *self._observed.values())}
-        return [name for name in self.likely_parameters() if name not in taken]
-
-    def likely_parameters(self) -> list[str]:
-        """The columns that were varied: known for BehaviorSpace, guessed for any other table."""
-        sweep = self._sweep
-        if sweep.exported:
-            return [c.name for c in sweep.settings if varies(c) and not is_label(c)]
-        first = self._rows[self._bounds[:-1]]
-        steady = [c.take(first) if self._change_in_run(c) is None else None for c in sweep.measures]
-        return guess_parameters(steady)
+        if all(column.name in taken for column in self._sweep.settings + self._sweep.measures):
+            return []
+        return [
+            column.name
+            for column, role in assign_roles(self._sweep, list(self._named.values())).items()
+            if role.kind == PARAMETER and role.likely and column.name not in taken
+        ]
 
     def _find(self, name: str, key: str, first: list[Column], second: list[Column]) -> Column:
         """A metric may have a parameter's name, so the likelier kind is searched first."""
@@ -188,6 +192,9 @@ class RunTable:
             name = identifier(column.name)
             if name not in taken and column not in self._named.values() and column.numeric:
                 offered.setdefault(name, []).append(column)
+        for item in self._items:
+            if (name := identifier(item.name)) not in taken:
+                offered.setdefault(name, [item])
         return offered
 
     def _column(self, output: str) -> Column:
@@ -225,10 +232,21 @@ class RunTable:
 
 
 def _warn_of_similar_spellings(column: Column) -> None:
+    if column.codes is None:
+        return
+    counts = np.bincount(column.codes[column.codes >= 0], minlength=len(column.texts))
+    words = {
+        text: count
+        for text, count in zip(column.texts, counts.tolist(), strict=True)
+        if count and not is_value(text) and not is_gap(text)
+    }
+    common = [text for text, count in words.items() if count > 2 and not has_digit(text)]
     spellings: dict[str, str] = {}
-    for text in column.texts:
+    for text, count in words.items():
         other = spellings.setdefault(text.casefold().rstrip("."), text)
-        if other != text and not is_value(text) and not is_gap(text):
+        if other == text and count == 1:
+            [other] = difflib.get_close_matches(text, common, 1, _MIN_LIKENESS) or [text]
+        if other != text:
             warn(
                 f"In {column.origin.file}, column {column.name!r} has both {other!r} and {text!r}, "
                 "which count as two choices. If they mean the same, spell them alike."

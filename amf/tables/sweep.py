@@ -23,8 +23,10 @@ class Sweep:
     """Columns with a cell for each row."""
     settings: list[Column] = field(default_factory=list)
     """BehaviorSpace's parameters, with a cell for each run."""
-    exported: bool = False
-    """Whether BehaviorSpace wrote it, so that `settings` are known to be all the parameters."""
+    exported_by: str | None = None
+    """BehaviorSpace or nlrx, if `settings` are known to be all the parameters."""
+    run_columns: list[Column] = field(default_factory=list)
+    """The columns from which `run` was made."""
     agent_columns: list[Column] = field(default_factory=list)
     """Mesa's agent reporters, which are left out."""
 
@@ -49,6 +51,11 @@ def first_rows(groups: Indices) -> Indices:
     first = np.empty(int(groups.max()) + 1, np.intc)
     first[groups[::-1]] = np.arange(len(groups) - 1, -1, -1, dtype=np.intc)
     return first
+
+
+def determines(keys: Indices, levels: Indices) -> bool:
+    """Whether rows with the same key always have the same level."""
+    return int(group_numbers(keys, levels).max()) == int(group_numbers(keys).max())
 
 
 def all_distinct(groups: Indices) -> bool:

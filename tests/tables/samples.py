@@ -80,3 +80,12 @@ def listed(runs, name):
         {s: None if math.isnan(v) else v for s, v in zip(*run.series[name], strict=True)}
         for run in runs.readings([name])
     ]
+
+
+def roles_of(draft):
+    """The columns' names by role. One whose role is unsure has a question mark."""
+    roles = {}
+    for column in draft.columns:
+        assert column.reason
+        roles.setdefault(column.role, []).append(column.name + "?" * (not column.sure))
+    return roles

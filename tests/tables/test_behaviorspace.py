@@ -3,7 +3,7 @@ import re
 import pytest
 
 from amf.errors import AmfWarning, InputError
-from amf.tables import read_runs, read_table
+from amf.tables import draft_study, grid, read_runs, read_table
 from tables.samples import (
     OPENING,
     OUTPUTS,
@@ -126,6 +126,60 @@ def test_lists_are_refused_only_when_observed(saved):
 def test_an_incomplete_export_is_refused(saved, rows, message):
     with pytest.raises(InputError, match=message):
         read_runs(saved(as_netlogo(OPENING + rows)), ["rain"], {})
+
+
+def metric_table(*cells):
+    rows = [[number, number, 9, cell] for number, cell in enumerate(cells, 1)]
+    return as_netlogo([["[run number]", "n", "[step]", "peak"], *rows])
+
+
+@pytest.mark.parametrize("word", ["false", "FALSE", "true"])
+def test_a_boolean_among_numbers_is_missing(saved, word):
+    runs = read_runs(saved(metric_table(400, word, 0)), ["n"], {})
+    with pytest.warns(AmfWarning, match=f"1 empty or failed cell .*'{word}'"):
+        assert listed(runs, "peak") == [{9: 400}, {9: None}, {9: 0}]
+
+
+def test_a_boolean_that_starts_as_zero_keeps_its_values(saved):
+    runs = read_runs(saved(metric_table(0, "false", "true")), ["n"], {})
+    assert listed(runs, "peak") == [{9: 0}, {9: 0}, {9: 1}]
+
+
+@pytest.mark.parametrize("form", ["[{} {}]", "[{}, {}]", "({}, {})", "[{},{}]", "[ {}.  {}.]"])
+def test_a_list_of_fixed_length_offers_its_items(saved, tmp_path, form):
+    path = saved(metric_table(form.format(1, 7), form.format(2, -14)))
+    runs = read_runs(path, ["n"], {"second": "peak[1]"})
+    assert listed(runs, "peak_0") == [{9: 1}, {9: 2}]
+    assert listed(runs, "second") == listed(runs, "peak_1") == [{9: 7}, {9: -14}]
+    properties = draft_study(path, tmp_path).tables["properties"]
+    assert properties == {"peak_0": "last(peak_0)", "peak_1": "last(peak_1)"}
+
+
+def test_items_are_read_from_any_number_of_lists(saved, monkeypatch):
+    monkeypatch.setattr(grid, "BATCH_CELLS", 400)
+    cells = [0] * 150 + [f"[{number} false]" for number in range(10_500)]
+    with pytest.warns(AmfWarning, match="150 empty or failed cells"):
+        items = read_runs(saved(metric_table(*cells)), ["n"], {}).single_readings(["peak_0"])
+    assert items["peak_0"][150:].tolist() == list(range(10_500))
+
+
+@pytest.mark.parametrize("other", ["[1 2 3]", "[[1] [2]]", "[a b]", "[]"])
+def test_other_lists_are_left_out_with_advice(saved, tmp_path, other):
+    with pytest.raises(InputError, match=r"peak is left out: it holds lists.*a mean or a sum"):
+        draft_study(saved(metric_table("[1 7]", other)), tmp_path)
+
+
+@pytest.mark.parametrize("version", [(6, 3), (6, 4)])
+@pytest.mark.parametrize("every_step", [True, False])
+@pytest.mark.parametrize(("place", "heading"), [(99, "Average"), (99, ""), (1, "Mean"), (3, "")])
+def test_a_summary_column_in_a_spreadsheet_is_left_out(saved, version, every_step, place, heading):
+    rows = spreadsheet_export(version, every_step)
+    clean = listed(read_runs(saved(resaved(rows)), PARAMETERS, {}), "count_hares")
+    for row in filter(None, rows[6:]):
+        row.insert(place, heading if row is rows[6] else 8.5 if row is rows[-1] else "")
+    with pytest.warns(AmfWarning, match="left out column .*summary"):
+        runs = read_runs(saved(resaved(rows)), PARAMETERS, {})
+    assert (runs.parameters["rain"], listed(runs, "count_hares")) == ([0.5, 1, 1.5], clean)
 
 
 def test_a_line_cut_short_is_named(saved):

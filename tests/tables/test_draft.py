@@ -45,7 +45,7 @@ def test_options_are_kept_and_ambiguous_numbers_are_not_dropped(saved, tmp_path)
         draft_study(path, tmp_path)
     draft = draft_study(path, tmp_path, TableOptions(decimal=","))
     assert draft.tables["data"] == {"path": "results.csv", "decimal": ","}
-    assert "look like them: a." in draft.notes[0]
+    assert "unsure of a (parameter), y (output)" in draft.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,10 @@ def test_options_are_kept_and_ambiguous_numbers_are_not_dropped(saved, tmp_path)
     [
         ("[run number],seed,[step],y\n1,1,5,2\n2,2,5,3\n", "varies no parameter"),
         ("run,size,y\n1,5,2\n2,5,3\n", "found no parameter"),
-        ("[run number],a,[step],y\n1,1,5,2\n2,2,5,2\n", "No output differs.*never change: y"),
+        (
+            "[run number],a,[step],y\n1,1,5,2\n2,2,5,2\n",
+            "no output .*y is left out: it never changes",
+        ),
     ],
 )
 def test_a_table_with_nothing_to_learn(saved, tmp_path, text, message):

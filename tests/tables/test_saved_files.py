@@ -1,6 +1,7 @@
 """Files as people save them give the clean file's result, or a message that names the cause."""
 
 import csv
+import gzip
 import io
 import re
 import subprocess
@@ -68,7 +69,7 @@ def test_expected_columns_get_their_expected_names(saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.encode("cp1252"), r"line 2: .*'for.t'.*legacy encoding.*cp1252"),
+        (CLEAN.encode("cp850"), r"line 2: .*'for.t'.*legacy encoding.*cp1252"),
         ("a;b\n1;2\n3;1,250\n", r"line 3: .*'1,250'.*decimals or thousands.*set decimal"),
         ("a;b\n1;1.250\n", r"line 2: .*'1.250'.*decimals or thousands"),
         ("a;b\n0.5;0,5\n0.7;2\n", r"line 2: .*'0,5'.*decimal mark '.'"),
@@ -138,10 +139,78 @@ def test_workbooks_and_parquet(tmp_path):
         frame.to_excel(writer, sheet_name="Runs", startrow=2, startcol=1, index=False)
     assert read_table(book, expected=["rate"]).to_dict("list") == TABLE
     assert read_table(book, TableOptions(sheet="runs", decimal=",")).to_dict("list") == TABLE
-    with pytest.raises(InputError, match=r"several sheets \(Notes, Runs\)"):
-        read_table(book)
+    assert read_table(book).to_dict("list") == TABLE
     with pytest.raises(InputError, match="Did you mean 'Runs'"):
         read_table(book, TableOptions(sheet="Run"))
+
+
+def test_the_sheet_is_chosen_only_where_one_holds_a_table(tmp_path):
+    frame, book = pd.DataFrame({"rate": [1, 2, 3], "y": [5, 9, 6.5]}), tmp_path / "book.xlsx"
+    with pd.ExcelWriter(book) as writer:
+        pd.DataFrame([["made", "Monday"], ["runs", 3]]).to_excel(
+            writer, sheet_name="Notes", header=False, index=False
+        )
+        frame.to_excel(writer, sheet_name="First", index=False)
+    assert draft_study(book, tmp_path).tables["data"] == {"path": "book.xlsx", "sheet": "First"}
+    with pd.ExcelWriter(book, mode="a") as writer:
+        frame.rename(columns={"y": "z"}).to_excel(writer, sheet_name="Second", index=False)
+    with pytest.raises(InputError, match=r"several sheets \(First, Second\)"):
+        draft_study(book, tmp_path)
+    assert list(draft_study(book, tmp_path, TableOptions(sheet="Second")).tables["properties"]) == [
+        "z"
+    ]
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["forêt", "Größe", "año", "população", "città", "Århus", "ÉTÉ", "20 °C", "km²", "µg", "5 €"],
+)
+def test_western_text_in_windows_1252_is_read_and_the_encoding_is_named(saved, tmp_path, word):
+    path = saved(f"land;mass in {word}\n{word};1\nsand;2\n".encode("cp1252"))
+    with pytest.warns(AmfWarning, match="read it as Windows-1252"):
+        assert read_table(path).to_dict("list") == {
+            "land": [word, "sand"],
+            f"mass in {word}": [1, 2],
+        }
+        assert draft_study(path, tmp_path).tables["data"]["encoding"] == "cp1252"
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("ёж", "cp1251"),
+        ("плотность", "cp1251"),
+        ("πυκνότητα", "cp1253"),
+        ("gęstość", "cp1250"),
+        ("był", "cp1250"),
+        ("přežití", "cp1250"),
+        ("město", "cp1250"),
+        ("yoğunluk", "cp1254"),
+        ("densité", "mac_roman"),
+        ("Größe", "mac_roman"),
+        ("Größe", "cp850"),
+        ("密度", "shift_jis"),
+        ("密度", "gbk"),
+    ],
+)
+def test_other_code_pages_are_not_taken_for_windows_1252(saved, word, encoding):
+    with pytest.raises(InputError, match="legacy encoding"):
+        read_table(saved(f"{word},y\n1,2\n".encode(encoding)))
+
+
+def test_the_names_of_the_study_can_show_the_encoding(saved):
+    path = saved("þéttleiki,y\n1,2\n".encode("cp1252"))
+    with pytest.raises(InputError, match="legacy encoding"):
+        read_table(path)
+    with pytest.warns(AmfWarning, match="Windows-1252"):
+        assert read_runs(path, ["þéttleiki"], {}).parameters == {"þéttleiki": [1]}
+
+
+def test_a_compressed_table_is_read_and_a_damaged_one_is_named(saved):
+    packed = gzip.compress(CLEAN.encode())
+    assert read_table(saved(packed)).to_dict("list") == TABLE
+    with pytest.raises(InputError, match="archive is damaged"):
+        read_table(saved(packed[:-12]))
 
 
 @pytest.mark.parametrize(
