@@ -157,7 +157,7 @@ def test_a_large_table_is_thinned_without_losing_its_design(drafted, monkeypatch
     frame = grid(3, rate=np.arange(30) / 10, size=range(10, 210, 10))
     if design != "grid":
         sample = qmc.LatinHypercube(2, seed=0).random(600)
-        frame = pd.DataFrame(np.tile(sample, (3, 1)), columns=["rate", "size"])
+        frame = pd.DataFrame(np.tile(sample * [1, 50], (3, 1)), columns=["rate", "size"])
     frame = frame.assign(y=response, rare=frame.index > 1796)
     roles = roles_of(drafted(frame))
     assert (roles["parameter"], roles["output"][0]) == (["rate", "size"], "y")
