@@ -479,3 +479,9 @@ def test_seeds_of_plants_are_parameters_and_seeds_of_random_numbers_are_not(tmp_
         assert study["model"]["options"] == {"seed_variable": "RS"}
     assert {"steps", "timeout"}.isdisjoint(study["model"])
     assert "until the model stops" in notes
+
+
+def test_monitors_are_observed_after_the_experiments_metrics(tmp_path):
+    study, notes = drafted(harvested(tmp_path, experiment("only", 5, ["stock"])))
+    assert list(study["observe"]) == ["stock", "catch"]
+    assert "experiment='only'" in notes

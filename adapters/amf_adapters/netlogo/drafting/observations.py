@@ -12,6 +12,8 @@ from amf_adapters.netlogo.outline import assigned, only_value
 
 MAX_OBSERVATIONS = 6
 """A judgement: each one adds properties to learn and to read through in a first study."""
+MAX_WITH_METRICS = 8
+"""The author's own choice of metrics deserves more room than AMF's guesses from widgets."""
 _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
@@ -21,8 +23,8 @@ _CALENDAR = re.compile(
 )
 
 
-def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
-    """The monitors and simple pens that show one number; failing any, the model's variables."""
+def _shown(model: ModelFile, go: str) -> tuple[list[Source], list[str]]:
+    """The single numbers that monitors and plots show, and the names of the other monitors."""
     found: dict[tuple[str, ...], Source] = {}
     left_out = []
     for monitor in model.monitors:
@@ -43,7 +45,19 @@ def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
     for source in _from_histograms(model):
         if len(found) < MAX_OBSERVATIONS:
             found.setdefault(tuple(tokens(source.reporter)), source)
-    sources = list(found.values())
+    return list(found.values()), left_out
+
+
+def with_widgets(metrics: list[Source], model: ModelFile, go: str) -> list[Source]:
+    """The experiments' metrics, and then as much of what the widgets show as there is room for."""
+    recorded = [tokens(each.reporter) for each in metrics]
+    others = [each for each in _shown(model, go)[0] if tokens(each.reporter) not in recorded]
+    return [*metrics, *others][:MAX_WITH_METRICS]
+
+
+def from_widgets(model: ModelFile, draft: Draft, go: str) -> list[Source]:
+    """What the widgets show; failing that, the model's variables."""
+    sources, left_out = _shown(model, go)
     left_out += [source.label or source.reporter for source in sources[MAX_OBSERVATIONS:]]
     if any(left_out):
         draft.notes.append(

@@ -7,7 +7,8 @@ from itertools import pairwise
 from typing import Any
 
 from amf.adapter import Draft
-from amf.errors import InputError, counted, option
+from amf.errors import InputError, counted, in_shell, option
+from amf.quoting import quoted
 from amf.space import is_number, show
 from amf_adapters.netlogo.drafting.experiment import (
     experiment_values,
@@ -16,14 +17,14 @@ from amf_adapters.netlogo.drafting.experiment import (
 )
 from amf_adapters.netlogo.drafting.kinds import gives_number
 from amf_adapters.netlogo.drafting.names import Source
-from amf_adapters.netlogo.drafting.observations import is_informative
+from amf_adapters.netlogo.drafting.observations import MAX_WITH_METRICS, is_informative
 from amf_adapters.netlogo.drafting.parameters import Entry, Scope, seed_names, widget_entry
 from amf_adapters.netlogo.language import is_string, number, on_one_line, tokens
 from amf_adapters.netlogo.modelfile import Control, Experiment, ModelFile
 from amf_adapters.netlogo.modelfile.experiments import readable_experiments
 
-# Judgements: the author's own choices deserve more room than AMF's guesses from widgets.
-_MAX_PARAMETERS, _MAX_METRICS = 6, 8
+_MAX_PARAMETERS = 6
+"""A judgement: the author's own choices deserve more room than AMF's guesses from widgets."""
 _MAX_LISTED = 10
 """As many names as fit in a note of a few lines."""
 _EXTREME_FRACTION = 0.1
@@ -111,7 +112,12 @@ class StoredExperiments:
         names = self._names
         listed = _listed([f'"{name}"' for name in names])
         copy = option("--experiment", "NAME")
-        if self.typical is not None:
+        if self.typical is not None and len(names) == 1:
+            draft.notes.append(
+                f"This study follows the model's stored experiment {listed}. To copy it exactly, "
+                f"use {option('--experiment', quoted(names[0]) if in_shell() else names[0])}."
+            )
+        elif self.typical is not None:
             draft.notes.append(
                 f"This study follows the model's {counted(len(names), 'stored experiment')}, and "
                 f'takes its commands, constants and run length from "{self.typical.name}". To '
@@ -141,12 +147,12 @@ class StoredExperiments:
             and gives_number(reporter, model)
             and is_informative(reporter, model)
         ]
-        if others := [source.reporter for source in ranked[_MAX_METRICS:]]:
+        if others := [source.reporter for source in ranked[MAX_WITH_METRICS:]]:
             draft.notes.append(
-                f"Only the {_MAX_METRICS} metrics that the experiments use most are observed. "
+                f"Only the {MAX_WITH_METRICS} metrics that the experiments use most are observed. "
                 f"They also use: {_listed(others)}."
             )
-        return ranked[:_MAX_METRICS]
+        return ranked[:MAX_WITH_METRICS]
 
     def add_variables(self, draft: Draft, scope: Scope) -> None:
         if self.typical is None:

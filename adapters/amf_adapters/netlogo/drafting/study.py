@@ -12,7 +12,7 @@ from amf_adapters.netlogo.drafting.buttons import (
     setup_commands,
 )
 from amf_adapters.netlogo.drafting.length import add_length, add_timeout
-from amf_adapters.netlogo.drafting.observations import add_observations, from_widgets
+from amf_adapters.netlogo.drafting.observations import add_observations, from_widgets, with_widgets
 from amf_adapters.netlogo.drafting.parameters import Entry, Scope, add_parameters
 from amf_adapters.netlogo.drafting.stored import StoredExperiments
 from amf_adapters.netlogo.language import on_one_line
@@ -39,6 +39,8 @@ def draft_study(model: ModelFile, path: str, experiment_name: str | None) -> Dra
     setup, go = _add_commands(draft, model, experiment)
     stops = add_length(draft, model, go, experiment)
     sources = metrics or from_widgets(model, draft, go if go != "stop" else setup)
+    if metrics and experiment_name is None:
+        sources = with_widgets(metrics, model, go)
     observed = [draft.tables["model"].get("stop", ""), *(each.reporter for each in sources)]
     scope = Scope(model, setup, go, "\n".join(observed))
     if experiment_name is None:
