@@ -6,7 +6,8 @@ The walkers then move by Metropolis steps along the differences between other wa
 2006), which adapts the steps to the part's size and direction.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,10 @@ _STEPS_IN_LEVEL = 4
 _STEPS_BETWEEN_BATCHES = 20
 # A flat violation gives no direction, so the walkers search blindly for this many levels.
 _MAX_IDLE_LEVELS = 10
+# Up to this many combinations of levels are tested one by one, which takes about 0.1 s.
+_MAX_ENUMERATED = 300_000
+# The boundary is found to a millionth of a step, which leaves room for the rounding of values.
+_BISECTIONS = 20
 
 
 def uniform_batches(
@@ -93,3 +98,48 @@ def _walk(
         accepted = inside[violation(proposed[inside]) <= limit]
         points[accepted] = proposed[accepted]
     return points
+
+
+def last_feasible(violation: Violation, inside: Floats, outside: Floats) -> Floats:
+    """A feasible point at the boundary, on each line from a point inside to one outside."""
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        feasible = (violation(middle) == 0)[:, None]
+        inside, outside = np.where(feasible, middle, inside), np.where(feasible, outside, middle)
+    return inside
+
+
+def feasible_combinations(
+    violation: Violation, levels: Sequence[Floats], seeds: Floats, limit: int
+) -> Floats | None:
+    """The feasible points of a lattice, in order, or None if over `limit` are found.
+
+    A lattice that is too large to test whole is searched outwards from the feasible `seeds`.
+    """
+    counts = np.array([len(each) for each in levels], dtype=int)
+
+    def positions(indices: NDArray[np.intp]) -> Floats:
+        points = np.empty(indices.shape)
+        for axis, each in enumerate(levels):
+            points[:, axis] = each[indices[:, axis]]
+        return points
+
+    if (size := math.prod(counts.tolist())) <= _MAX_ENUMERATED:
+        points = positions(np.indices(counts.tolist()).reshape(len(counts), size).T)
+        points = points[violation(points) == 0]
+        return points if len(points) <= limit else None
+    # The levels on both sides of a seed are tried, since the nearest may be outside.
+    places = [np.interp(seeds[:, a], each, np.arange(len(each))) for a, each in enumerate(levels)]
+    fractions = np.linspace(0, 0.99, 5)[:, None, None]
+    edge = (np.array(places).T + fractions).astype(np.intp).reshape(-1, len(levels))
+    steps = np.vstack([np.eye(len(levels), dtype=np.intp), -np.eye(len(levels), dtype=np.intp)])
+    found: set[tuple[int, ...]] = set()
+    while len(edge) and len(found) <= limit:
+        edge = edge[((edge >= 0) & (edge < counts)).all(axis=1)]
+        new = set(map(tuple, edge[violation(positions(edge)) == 0].tolist())) - found
+        found |= new
+        edge = (np.array(list(new), np.intp).reshape(-1, 1, len(levels)) + steps).reshape(
+            -1, len(levels)
+        )
+    listed = np.array(sorted(found), dtype=np.intp).reshape(-1, len(levels))
+    return positions(listed) if len(found) <= limit else None

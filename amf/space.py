@@ -10,7 +10,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from amf.errors import InputError, unknown
 from amf.expression import identifier
-from amf.feasible import uniform_batches
+from amf.feasible import feasible_combinations, last_feasible, uniform_batches
 from amf.formulas import Columns, Constraint, Formulas
 
 Value = float | int | bool | str
@@ -41,8 +41,8 @@ _STORED_NAMES = {
 _TYPICAL_POINTS = 1024
 # Walkers that sample a small feasible part. More cost time; fewer weigh separate pieces less well.
 _BATCH_SIZE = 4096
-# Up to this many combinations of levels are tested one by one, which takes about 0.1 s.
-_MAX_ENUMERATED = 500_000
+# Feasible combinations of levels are counted up to this number. No usual budget exhausts more.
+_MAX_COUNTED = 30_000
 # Answers are printed with four digits, so a derived value that is typed back is off by this much.
 _TYPED_PRECISION = 2e-3
 
@@ -339,23 +339,40 @@ class Space:
     def lattice(self) -> Floats:
         """Every feasible configuration of a space that has a size."""
         positions = [parameter.level_positions() for parameter in self]
-        if not self.constrained_axes or self._feasible_levels is None:
+        if not self.constrained or self._feasible_levels is None:
             points = mesh(positions)
             return points[self.feasible(points)]
+        return self._crossed(self._feasible_levels, positions)
+
+    def feasible_grid(self, positions: Sequence[Floats], limit: int) -> Floats | None:
+        """The feasible combinations of these ascending positions, or None if over `limit`."""
+        axes = self.constrained_axes
+        copies = math.prod(len(each) for axis, each in enumerate(positions) if axis not in axes)
+        levels, seeds = [positions[axis] for axis in axes], self.typical_points[:, axes]
+        found = feasible_combinations(self._violation, levels, seeds, limit // copies)
+        return None if found is None or copies > limit else self._crossed(found, positions)
+
+    def _crossed(self, found: Floats, positions: Sequence[Floats]) -> Floats:
+        """Points on the constrained axes, with every combination of positions on the others."""
         axes = self.constrained_axes
         others = [axis for axis in range(len(self)) if axis not in axes]
-        rows = mesh([np.arange(len(self._feasible_levels) + 0.0), *(positions[a] for a in others)])
-        points = np.hstack([self._feasible_levels[rows[:, 0].astype(int)], rows[:, 1:]])
+        rows = mesh([np.arange(len(found) + 0.0), *(positions[axis] for axis in others)])
+        points = np.hstack([found[rows[:, 0].astype(int)], rows[:, 1:]])
         return points[:, np.argsort([*axes, *others])]
 
     @cached_property
     def _feasible_levels(self) -> Floats | None:
         """The feasible combinations on the constrained axes, unless there are too many."""
-        bound = [self.parameters[axis] for axis in self.constrained_axes]
-        if math.prod(parameter.level_count for parameter in bound) <= _MAX_ENUMERATED:
-            points = mesh([p.level_positions() for p in bound]) if bound else np.empty((1, 0))
-            return points.compress(self._violation(points) == 0, axis=0)
-        return None
+        axes = self.constrained_axes
+        seeds = self.snap(self.typical_points)[:, axes]
+        # A thousand draws from no more combinations than are counted hold about 17 repeats.
+        if len(seeds) and len(np.unique(seeds, axis=0)) == len(seeds):
+            return None
+        levels = [self.parameters[axis].level_positions() for axis in axes]
+        found = feasible_combinations(self._violation, levels, seeds[::2], _MAX_COUNTED)
+        # The search moves between neighbours. If it missed the other seeds, it missed more.
+        missed = found is None or {*map(bytes, seeds)} - {*map(bytes, found)}
+        return None if missed else found
 
     def index(self, name: str) -> int:
         name = find_name("parameter", name, [*self.names, *self.derived_names])
@@ -373,7 +390,9 @@ class Space:
             return self
         formulas = self.formulas
         if formulas:
-            formulas = replace(formulas, constants=(*formulas.constants, *fixed.items()))
+            used = [self.names[axis] for axis in self._formula_axes]
+            held = ((name, fixed[name]) for name in used if name in fixed)
+            formulas = replace(formulas, constants=(*formulas.constants, *held))
         return type(self)(tuple(p for p in self if p.name not in fixed), formulas)
 
     @property
@@ -402,6 +421,34 @@ class Space:
     def feasible(self, unit: Floats) -> NDArray[np.bool_]:
         """Whether each point meets the constraints. The ranges are not checked."""
         return np.asarray((self.constraint_values(unit) <= 0).all(axis=1))
+
+    def nearest_feasible(self, unit: Floats, origins: Floats | None = None) -> Floats:
+        """The points, with those outside the constraints moved a short way to the boundary.
+
+        `origins` are the points from which they came, which may be the shortest way back.
+        """
+        outside, axes = np.flatnonzero(~self.feasible(unit)), self.constrained_axes
+        if not len(outside):
+            return unit
+        self.check_satisfiable()
+        points, typical = unit[outside][:, axes], self.typical_points[:, axes]
+        closest = (np.square(typical).sum(axis=1) - 2 * points @ typical.T).argmin(axis=1)
+        found = last_feasible(self._violation, typical[closest], points)
+        if origins is not None:
+            back = last_feasible(self._violation, origins[outside][:, axes], points)
+            shorter = np.square(back - points).sum(axis=1) < np.square(found - points).sum(axis=1)
+            found = np.where((shorter & (self._violation(back) == 0))[:, None], back, found)
+        moved = unit.copy()
+        moved[outside[:, None], axes] = found
+        return self.snap(moved)
+
+    @cached_property
+    def widths(self) -> Floats:
+        """How wide the feasible part typically is along each axis. It scales a search's steps."""
+        widths = np.ones(len(self))
+        if axes := self.constrained_axes:
+            widths[axes] = np.minimum(self.typical_points[:, axes].std(axis=0) * 12**0.5, 1)
+        return widths
 
     def meets_constraints(self, configurations: Sequence[Mapping[str, Value]]) -> NDArray[np.bool_]:
         """Like `feasible`, for values exactly as they are given."""
@@ -482,8 +529,7 @@ class Space:
     @cached_property
     def typical_points(self) -> Floats:
         """About a thousand uniform feasible points, always the same; none if there are none."""
-        batches = self.feasible_batches(np.random.default_rng(0), _TYPICAL_POINTS)
-        return next(batches, np.empty((0, len(self))))
+        return _typical_points(self)
 
     @property
     def satisfiable(self) -> bool:
@@ -637,6 +683,13 @@ class Space:
             return unit
         return np.hstack([p.features(unit[:, axis]) for axis, p in enumerate(self)])
 
+    def stretched_features(self, unit: Floats) -> Floats:
+        """Features in which the feasible part is about as wide as a whole cube."""
+        widths = [
+            1.0 if p.categorical else w or 1.0 for p, w in zip(self, self.widths, strict=True)
+        ]
+        return np.asarray(self.features(unit) / np.repeat(widths, [p.width for p in self]))
+
     def admits(self, configuration: Mapping[str, Value]) -> bool:
         """Whether it lies within the ranges and meets the constraints."""
         return self.in_ranges(configuration) and not self.violated(configuration)
@@ -659,3 +712,12 @@ class Space:
         entries = ({**each, "choices": tuple(each["choices"])} for each in listed)
         fields = ({name: each[key] for key, name in _STORED_NAMES.items()} for each in entries)
         return cls(tuple(Parameter(**each) for each in fields), formulas)
+
+
+@lru_cache(maxsize=256)
+def _typical_points(space: Space) -> Floats:
+    """Equal spaces are made again and again: from a study, from its results, for each scenario."""
+    batches = space.feasible_batches(np.random.default_rng(0), _TYPICAL_POINTS)
+    points = next(batches, np.empty((0, len(space))))
+    points.flags.writeable = False
+    return points

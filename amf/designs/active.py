@@ -4,7 +4,6 @@ The variance is summed over the whole space, or near the boundary of a target's 
 The constants are judgements, and `benchmarks/adaptive_active.py` measures their joint result.
 """
 
-import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -114,11 +113,7 @@ class Active(AdaptiveDesign):
         return self._wanted[tuple(configuration.values())] * self.settings.replications
 
     def explore(self) -> Steps:
-        from scipy.stats import qmc
-
-        sequence = qmc.Sobol(len(self.space), rng=self.settings.seed)
-        spread = self.space.snap(sequence.random(2 ** math.ceil(math.log2(self._first + 1))))
-        chosen = self.unknown(spread)[: self._first]
+        chosen = self.unknown(self.even_points(self._first))[: self._first]
         while chosen := chosen[: self.settings.points - self._sets.total()]:
             self._sets.update(chosen)
             asked = list(dict.fromkeys(chosen))
@@ -148,11 +143,13 @@ class Active(AdaptiveDesign):
         probabilities = np.minimum(_NEW_CANDIDATES * importance / np.sum(importance), 1)
         drawn = self.random.random(_PROBES) < probabilities
         known = self.observations()[0]
-        closest = nearest(self.space.features(probes[drawn]), self.space.features(known), 1)[:, 0]
+        closest = nearest(
+            self.space.stretched_features(probes[drawn]), self.space.stretched_features(known), 1
+        )[:, 0]
         commonest = Counter(closest.tolist()).most_common(_MAX_KNOWN_CANDIDATES)
         again = known[[index for index, _ in commonest]]
         candidates = np.concatenate([probes[drawn], again])
-        x = self.space.features(candidates)
+        x = self.space.stretched_features(candidates)
         reductions = []
         for weight, estimate in zip(weights, fitted, strict=True):
             importance_weights = np.pad(
@@ -179,7 +176,11 @@ class Active(AdaptiveDesign):
     def _estimate(self, column: int, probes: Floats) -> _Estimate | None:
         """None while the property has shown no variation to learn from."""
         unit, values = self.observations()
-        x, y, at = self.space.features(unit), values[:, column], self.space.features(probes)
+        x, y, at = (
+            self.space.stretched_features(unit),
+            values[:, column],
+            self.space.stretched_features(probes),
+        )
         defined = np.isfinite(y)
         if defined.sum() < 2 or not np.ptp(y[defined]):
             return None
@@ -238,8 +239,8 @@ class Active(AdaptiveDesign):
     def _farthest(self, probes: Floats, count: int) -> list[Key]:
         from scipy.spatial.distance import cdist
 
-        at = self.space.features(probes)
-        gaps = cdist(at, self.space.features(self.observations()[0])).min(axis=1)
+        at = self.space.stretched_features(probes)
+        gaps = cdist(at, self.space.stretched_features(self.observations()[0])).min(axis=1)
         chosen = []
         for _ in range(count):
             chosen.append(int(gaps.argmax()))

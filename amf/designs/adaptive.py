@@ -3,6 +3,7 @@
 Each is written as a generator, so that it reads like the algorithm in its paper.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Annotated
@@ -10,6 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from amf.designs import even
 from amf.designs.design import Design, DesignSummary
 from amf.designs.design import Measured as Measured
 from amf.errors import InputError
@@ -22,11 +24,12 @@ Steps = Generator[list[Key], None, None]
 """Yields the points to run, and continues once their values are known."""
 Indicators = Annotated[list[str], Field(strict=False, min_length=1)]
 FirstPoints = Annotated[int, Field(ge=2)]
+_KEY_DIGITS = 10
 
 
 def keys_of(unit: Floats) -> list[Key]:
     """The keys are equal for positions that differ only by rounding errors."""
-    rounded = np.ascontiguousarray(np.round(unit, 10) + 0.0).reshape(-1, unit.shape[-1])
+    rounded = np.ascontiguousarray(np.round(unit, _KEY_DIGITS) + 0.0).reshape(-1, unit.shape[-1])
     keys: list[Key] = rounded.view(f"V{rounded.itemsize * unit.shape[-1]}").ravel().tolist()
     return keys
 
@@ -42,6 +45,7 @@ class AdaptiveDesign(Design):
     ) -> None:
         super().__init__(space, settings, measured)
         self.known: dict[Key, Floats] = {}
+        self._uniform = even.drawing(even.uniform(space, self.random))
         self._steps: Iterator[list[Key]] = self.explore()
         self._asked: list[Key] | None = None
 
@@ -72,6 +76,10 @@ class AdaptiveDesign(Design):
         return min(self.settings.points, self.space.size or self.settings.points) - len(self.known)
 
     def unknown(self, unit: Floats) -> list[Key]:
+        """The points that can be run and have not been. No point outside the constraints can."""
+        if self.space.constrained:
+            points = np.round(unit, _KEY_DIGITS).reshape(-1, len(self.space))
+            unit = points[self.space.feasible(points)]
         return [key for key in dict.fromkeys(keys_of(unit)) if key not in self.known]
 
     def measure(self, unit: Floats) -> Steps:
@@ -80,7 +88,18 @@ class AdaptiveDesign(Design):
             yield new
 
     def random_points(self, count: int) -> Floats:
+        if self.space.constrained:
+            return self.space.snap(self._uniform(count))
         return self.space.snap(self.random.random((count, len(self.space))))
+
+    def even_points(self, count: int) -> Floats:
+        """The first of the study's Sobol points; there may be a few more."""
+        from scipy.stats import qmc
+
+        count = 2 ** math.ceil(math.log2(count + 1))
+        if self.space.constrained:
+            return self.space.snap(even.drawing(even.sobol(self.space, self.settings.seed))(count))
+        return self.space.snap(qmc.Sobol(len(self.space), rng=self.settings.seed).random(count))
 
     def positions(self, keys: Sequence[Key]) -> Floats:
         return np.frombuffer(b"".join(keys)).reshape(-1, len(self.space))
@@ -99,7 +118,7 @@ class AdaptiveDesign(Design):
     def value_ranges(self) -> Floats:
         """The range of each property so far, or 1 where it has none."""
         values = self.observations()[1]
-        span = np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0)
+        span = np.fmax.reduce(values, 0, initial=np.nan) - np.fmin.reduce(values, 0, initial=np.nan)
         return np.where(span > 0, span, 1.0)
 
     def property_named(self, name: str, key: str) -> str:

@@ -2,6 +2,9 @@
 
 A cell is an array of two rows, its lowest and its highest corner in the unit cube. Choices have no
 order, so each combination of them has cells of its own, which are flat along those axes.
+
+With constraints, the cells start from the box around the feasible part. A corner outside the
+constraints is not run and costs nothing, and a cell that lies wholly outside them is dropped.
 """
 
 import math
@@ -10,9 +13,11 @@ from functools import cached_property
 from typing import Annotated, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
-from amf.designs.adaptive import AdaptiveDesign, mean_of_known
+from amf.designs.adaptive import AdaptiveDesign, keys_of, mean_of_known
+from amf.designs.extent import feasible_extent
 from amf.designs.grid import even_positions
 from amf.errors import InputError
 from amf.forward.regressors.multilinear import corner_weights
@@ -20,6 +25,13 @@ from amf.space import Floats, Value, mesh
 
 LeastSize = Annotated[float, Field(ge=1e-6, le=1)]
 """The smallest side of a cell, as a fraction of its range."""
+# Corners outside the constraints cost no runs, but each cell's corners are still listed in memory.
+_MAX_CORNERS_OF_A_CELL = 1024
+# A cell is tested this fraction of the way in from each corner, since it may only touch the
+# feasible part there.
+_INSET = 1e-3
+# They find any cell that holds a thousandth of the feasible part.
+_FEASIBLE_POINTS = 8192
 
 
 class CellRecord(TypedDict):
@@ -44,10 +56,47 @@ class CellDesign(AdaptiveDesign):
     @cached_property
     def extents(self) -> Floats:
         """The distance from the first value to the last, along each of those axes."""
-        return np.array([np.ptp(even_positions(self.space.parameters[a], 2)) for a in self.axes])
+        return np.array([np.ptp(self._cuts(1)[axis]) or 1.0 for axis in self.axes])
+
+    @cached_property
+    def _box(self) -> Floats:
+        return feasible_extent(self.space)
+
+    def _cuts(self, divisions: int) -> list[Floats]:
+        counts = [p.level_count if p.categorical else divisions + 1 for p in self.space]
+        return list(map(even_positions, self.space, counts, self._box.T))
+
+    @cached_property
+    def feasible_points(self) -> Floats:
+        """Uniform points, which find and weigh the cells where few corners are feasible."""
+        return self.random_points(_FEASIBLE_POINTS)
+
+    def within(self, cell: Floats, unit: Floats) -> NDArray[np.bool_]:
+        return np.asarray(((cell[0] - 1e-9 <= unit) & (unit <= cell[1] + 1e-9)).all(axis=1))
+
+    def feasible_fractions(self, cells: Floats) -> Floats:
+        """Roughly how much of each cell is inside the constraints; 0 only if none is found."""
+        if not self.space.constrained:
+            return np.ones(len(cells))
+        corners, middles = self.corners(cells), cells.mean(axis=1, keepdims=True)
+        tests = np.concatenate([corners + _INSET * (middles - corners), middles], axis=1)
+        found = self.space.feasible(tests.reshape(-1, len(self.space))).reshape(tests.shape[:2])
+        fractions: Floats = found.mean(axis=1)
+        for index in np.flatnonzero(fractions == 0):
+            fractions[index] = self.within(cells[index], self.feasible_points).any() / len(found.T)
+
+        return fractions
+
+    def feasible_corners(self, cells: Floats) -> NDArray[np.bool_]:
+        corners = self.corners(cells)
+        rounded = self.positions(keys_of(corners))
+        return self.space.feasible(rounded).reshape(corners.shape[:2])
 
     def corner_count(self, divisions: int) -> int:
-        """The number of corners in a grid with so many cells along each axis."""
+        """The number of corners to run in a grid with so many cells along each axis."""
+        if self.space.constrained and 2 ** len(self.axes) <= _MAX_CORNERS_OF_A_CELL:
+            corners = self.space.feasible_grid(self._cuts(divisions), self.settings.points)
+            return self.settings.points + 1 if corners is None else len(corners)
         return math.prod(
             p.level_count if p.categorical else min(divisions + 1, p.level_count or divisions + 1)
             for p in self.space
@@ -71,12 +120,11 @@ class CellDesign(AdaptiveDesign):
 
     def grid(self, divisions: int) -> Floats:
         ends = [
-            (p.level_positions(),) * 2
-            if p.categorical
-            else ((cuts := even_positions(p, divisions + 1))[:-1], cuts[1:])
-            for p in self.space
+            (cuts, cuts) if p.categorical or len(cuts) == 1 else (cuts[:-1], cuts[1:])
+            for p, cuts in zip(self.space, self._cuts(divisions), strict=True)
         ]
-        return np.stack([mesh(side) for side in zip(*ends, strict=True)], axis=1)
+        cells = np.stack([mesh(side) for side in zip(*ends, strict=True)], axis=1)
+        return cells[self.feasible_fractions(cells) > 0]
 
     def corners(self, cells: Floats) -> Floats:
         """Indexed by cell, corner and parameter. The last axis changes fastest."""
@@ -85,7 +133,8 @@ class CellDesign(AdaptiveDesign):
 
     def sizes(self, cells: Floats) -> Floats:
         """The sides of the cells as fractions of the ranges, for each axis that can be cut."""
-        return np.asarray((cells[:, 1] - cells[:, 0])[:, self.axes] / self.extents)
+        sides = (cells[:, 1] - cells[:, 0])[:, self.axes] / self.extents
+        return np.where(sides > 0, sides, 1.0)  # the constraints may leave an axis only one level
 
     def middles(self, cells: Floats) -> Floats:
         return self.space.snap(cells.mean(axis=1))

@@ -35,6 +35,8 @@ class Design(ABC):
     ----------
     space : amf.space.Space
         The parameters. ``space.configurations(rows)`` converts points of the unit cube.
+        ``space.sample(count, random)`` draws such points inside the study's constraints, and
+        ``space.feasible(rows)`` tests them.
     settings
         The common keys of ``[sample]``: ``points``, ``replications`` and ``seed``.
     options : Options

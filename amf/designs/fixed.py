@@ -1,6 +1,7 @@
 """What the built-in fixed designs share."""
 
 from collections.abc import Callable
+from itertools import compress
 
 from amf.designs.design import Design
 from amf.space import Configuration, Floats
@@ -17,8 +18,10 @@ class FixedDesign(Design):
         if 0 < self.space.size <= wanted:
             return self.shuffled(self.space.lattice())
         found: dict[tuple[object, ...], Configuration] = {}
-        for _ in range(1 if self.space.size == 0 else _MAX_DRAWS):
-            for configuration in self.space.configurations(draw(wanted)):
+        for _ in range(_MAX_DRAWS if self.space.size or self.space.constrained else 1):
+            drawn = self.space.configurations(draw(wanted))
+            # Rounding the values can take a point at the boundary outside it.
+            for configuration in compress(drawn, self.space.meets_constraints(drawn)):
                 found.setdefault(tuple(configuration.values()), configuration)
             if len(found) >= wanted:
                 break

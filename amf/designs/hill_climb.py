@@ -17,6 +17,8 @@ _DEFAULT_CLIMBERS = 8
 _MAX_IDLE_STEPS = 200
 # How often a step draws a categorical parameter again. Most steps keep it, to refine the others.
 _REDRAW_PROBABILITY = 1 / 3
+# More would keep climbers off the boundary of the constraints, where the best point often lies.
+_MAX_REDRAWS = 2
 
 
 class BestPoint(TypedDict):
@@ -74,8 +76,17 @@ class HillClimb(AdaptiveDesign):
         return np.asarray(np.nan_to_num(self._sign * values[:, 0], nan=np.inf))
 
     def _neighbours(self, here: Floats, strides: Floats) -> Floats:
+        """A step that leaves the constraints is drawn again, and at last cut short."""
+        there = self._stepped(here, strides)
+        for _ in range(_MAX_REDRAWS):
+            if (outside := ~self.space.feasible(there)).any():
+                there[outside] = self._stepped(here[outside], strides[outside])
+        return self.space.nearest_feasible(there, here)
+
+    def _stepped(self, here: Floats, strides: Floats) -> Floats:
         """A uniform step within the stride. A discrete parameter can reach its next level."""
-        there = here + strides[:, None] * self.random.uniform(-1, 1, here.shape)
+        reach = strides[:, None] * self.space.widths
+        there = here + reach * self.random.uniform(-1, 1, here.shape)
         for axis, parameter in enumerate(self.space):
             if parameter.continuous:
                 continue
@@ -97,6 +108,7 @@ class HillClimb(AdaptiveDesign):
             return {"climbs": self._climbs, "best": None, "text": f"{name} never had a value."}
         index = int(self._costs(values).argmin())
         best, value = self.space.configurations(unit[[index]])[0], float(values[index, 0])
+        best = self.space.with_derived(best)
         return {
             "climbs": self._climbs,
             "best": {"parameters": best, "observed": {name: value}},

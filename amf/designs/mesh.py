@@ -4,6 +4,7 @@ from collections.abc import Generator
 from typing import Annotated, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from amf.designs.adaptive import Indicators, Key, Steps, keys_of, mean_of_known
@@ -20,6 +21,8 @@ _DEFAULT_MIN_SIZE = 1 / 16
 _MIN_SCALE = 0.1
 # A trade-off: enough points for a rough mean error, which are then not available for the mesh.
 _MAX_VALIDATION_POINTS = 30
+# A plane is tested at this many points for each of its coefficients. Fewer would fit by chance.
+_POINTS_PER_COEFFICIENT = 2
 STATES = ("explored", "unexploitable", "unfinished")
 
 
@@ -59,7 +62,8 @@ class Mesh(CellDesign):
         self._reserved = options.validation_points or 0
         spare = points - self.corner_count(divisions)
         if options.validation_points is None:
-            self._reserved = min(_MAX_VALIDATION_POINTS, points // 10, spare)
+            budget = min(points, self.space.size or points) if self.space.constrained else points
+            self._reserved = min(_MAX_VALIDATION_POINTS, budget // 10, spare)
         elif self._reserved > spare:
             raise InputError(
                 f"validation_points leaves too few of the {points:,} points for the mesh. Set it "
@@ -77,7 +81,12 @@ class Mesh(CellDesign):
         while len(meshes):
             unfinished = self._meshes["unfinished"]
             self._meshes["unfinished"] = np.concatenate([unfinished, meshes])
-            misfit = yield from self._nonlinearity(meshes)
+            misfit = np.empty(len(meshes))
+            whole = self.feasible_corners(meshes).all(axis=1) & self._has_centre(meshes)
+            if whole.any():
+                misfit[whole] = yield from self._nonlinearity(meshes[whole])
+            if not whole.all():
+                misfit[~whole] = yield from self._distance_from_planes(meshes[~whole])
             passed = misfit < self.options.delta
             failed = misfit >= self.options.delta
             divisible = self.can_halve(meshes, self._min_size).any(axis=1)
@@ -125,6 +134,40 @@ class Mesh(CellDesign):
         )
         return misfit
 
+    def _has_centre(self, meshes: Floats) -> NDArray[np.bool_]:
+        return self.space.feasible(self.middles(meshes))
+
+    def _distance_from_planes(self, meshes: Floats) -> Generator[list[Key], None, Floats]:
+        """Like `_nonlinearity`, for meshes that a constraint cuts. It runs points inside them."""
+        wanted = _POINTS_PER_COEFFICIENT * (len(self.axes) + 1)
+        new: dict[Key, None] = {}
+        known, tested = self.observations()[0], np.ones(len(meshes), dtype=bool)
+        for index, cell in enumerate(meshes):
+            inside = self.feasible_points[self.within(cell, self.feasible_points)]
+            lacking = max(wanted - self.within(cell, known).sum(), 1)
+            added = dict.fromkeys(self.unknown(inside)[:lacking])
+            tested[index] = len(new | added) <= max(self.left - self._reserved, 0)
+            new |= added if tested[index] else {}
+        if new:
+            yield list(new)
+        misfit, floor = np.full(len(meshes), np.nan), _MIN_SCALE * self.value_ranges()
+        unit, values = self.observations()
+        for index in np.flatnonzero(tested).tolist():
+            own = self.within(meshes[index], unit)
+            found = values[own]
+            residuals = np.abs(found - self._plane(unit[own], found, unit[own]))
+            errors = np.where(np.isnan(found).all(axis=0), 0, residuals.max(axis=0, initial=0))
+            misfit[index] = _worst(errors[None] / np.fmax(np.abs(mean_of_known(found, 0)), floor))[
+                0
+            ]
+        return misfit
+
+    def _plane(self, unit: Floats, values: Floats, at: Floats) -> Floats:
+        """The least-squares plane through some points; NaN for a property that lacks a value."""
+        middle = unit.mean(axis=0) if len(unit) else 0.0
+        x, new = (np.column_stack([np.ones(len(each)), each - middle]) for each in (unit, at))
+        return np.asarray(new @ np.linalg.pinv(x, rcond=1e-9) @ values)
+
     def _curvature_error(self, meshes: Floats) -> Floats:
         """Estimates the interpolation error in the smallest meshes, whose centres are not run.
 
@@ -155,6 +198,7 @@ class Mesh(CellDesign):
             for axis in np.compress(along[index], self.axes):
                 pieces = cut(pieces, axis, middles[index, axis])
                 planes[axis] = np.append(planes[axis], middles[index, axis])
+            pieces = pieces[self.feasible_fractions(pieces) > 0]
             corners = [key for key in self.unknown(mesh(planes)) if key not in new]
             if len(new) + len(corners) > self.left - self._reserved:
                 unaffordable.append(index)
@@ -170,16 +214,18 @@ class Mesh(CellDesign):
         explored = self._meshes["explored"]
         if not (len(explored) and self._reserved):
             return
-        volumes = self.sizes(explored).prod(axis=1)
-        meshes = self.random.choice(explored, self._reserved, p=volumes / volumes.sum())
-        points = self.space.snap(self.random.uniform(meshes[:, 0], meshes[:, 1]))
+        meshes, points = self._random_points_in(explored)
         fresh = [key not in self.known for key in keys_of(points)]
         meshes, points = meshes[fresh], points[fresh]
         if not len(points):
             return
+        unit, values = self.observations()
         yield from self.measure(points)
         found = self.values_at(points)
         predicted = self.interpolate(meshes, self.values_at(self.corners(meshes)), points)
+        for index in np.flatnonzero(~self.feasible_corners(meshes).all(axis=1)):
+            own = self.within(meshes[index], unit)
+            predicted[index] = self._plane(unit[own], values[own], points[[index]])[0]
         error, size = (mean_of_known(np.abs(each), axis=0) for each in (predicted - found, found))
         relative = error / np.fmax(size, _MIN_SCALE * self.value_ranges())
         errors = zip(self.watched, error.tolist(), relative.tolist(), strict=True)
@@ -188,12 +234,29 @@ class Mesh(CellDesign):
             "errors": {name: {"mean": e, "relative": r} for name, e, r in errors if e == e},
         }
 
+    def _random_points_in(self, meshes: Floats) -> tuple[Floats, Floats]:
+        """The mesh of each point, and the points."""
+        if self.space.constrained:
+            points = self.random_points(len(self.feasible_points))
+            inside = np.array([self.within(cell, points) for cell in meshes])
+            kept = np.flatnonzero(inside.any(axis=0))[: self._reserved]
+            return meshes[inside[:, kept].argmax(axis=0)], points[kept]
+        volumes = self._volumes(meshes)
+        chosen = self.random.choice(meshes, self._reserved, p=volumes / volumes.sum())
+        return chosen, self.space.snap(self.random.uniform(chosen[:, 0], chosen[:, 1]))
+
+    def _volumes(self, meshes: Floats) -> Floats:
+        """Only their ratios count. With constraints, they are those of the feasible parts."""
+        if self.space.constrained:
+            return np.array([self.within(cell, self.feasible_points).mean() for cell in meshes])
+        return np.asarray(self.sizes(meshes).prod(axis=1))
+
     def cells(self) -> tuple[Floats, list[str]]:
         states = [state for state, meshes in self._meshes.items() for _ in meshes]
         return np.concatenate(list(self._meshes.values())), states
 
     def summary(self) -> MeshSummary:
-        volumes = {state: self.sizes(own).prod(axis=1).sum() for state, own in self._meshes.items()}
+        volumes = {state: self._volumes(own).sum() for state, own in self._meshes.items()}
         fractions = {state: float(v / (sum(volumes.values()) or 1)) for state, v in volumes.items()}
         text = f"{fractions['explored']:.0%} of the space is explored: interpolation describes it."
         if fractions["unexploitable"]:

@@ -92,7 +92,8 @@ class Refutation(AdaptiveDesign):
         against = [
             (matches[own] != leaf.matches).sum() for leaf, own in zip(leaves, insides, strict=True)
         ]
-        volumes = [self._volume(leaf.box) for leaf in leaves]
+        candidates = self.random_points(_PROBES) if self.space.constrained else None
+        volumes = [self._volume(leaf.box, candidates) for leaf in leaves]
         # The square root favours small leaves, which often hold the behaviour itself.
         uncertainty = np.sqrt(volumes) * np.sqrt(np.add(against, 1))
         planned = np.zeros(len(leaves))
@@ -100,12 +101,20 @@ class Refutation(AdaptiveDesign):
         for _ in range(count):
             index = int(np.argmax(uncertainty / (evidence + 2 + 4 * planned)))
             planned[index] += 1
-            experiments.append(self._test_of(leaves[index], unit[matches != leaves[index].matches]))
+            leaf = leaves[index]
+            experiments.append(self._test_of(leaf, unit[matches != leaf.matches], candidates))
         return self.space.snap(np.array(experiments))
 
-    def _test_of(self, leaf: Leaf, counter_examples: Floats) -> Floats:
-        """A random point in the leaf, or a past counter-example moved just inside it."""
+    def _test_of(self, leaf: Leaf, counter_examples: Floats, candidates: Floats | None) -> Floats:
+        """A random point in the leaf, or a past counter-example moved just inside it.
+
+        With constraints, random points are taken from the feasible `candidates`.
+        """
         point, low, high = self._point_in(leaf.box)
+        if candidates is not None:
+            point = self.random.choice(candidates[leaf.box.holds(self.space.features(candidates))])
+            categorical = [parameter.categorical for parameter in self.space]
+            low, high = np.where(categorical, point, low), np.where(categorical, point, high)
         if not len(counter_examples) or self.random.random() < _RANDOM_FRACTION:
             return point
         past = counter_examples[
@@ -114,7 +123,8 @@ class Refutation(AdaptiveDesign):
             ]
         ]
         past = np.clip(past, low, high)
-        return np.asarray(past + (point - past) * self.random.random() ** 2)
+        between = past + (point - past) * self.random.random() ** 2
+        return np.asarray(self.space.nearest_feasible(between[None], point[None])[0])
 
     def _sides(self, box: Box) -> list[Floats]:
         """For each parameter, the ends of its interval, or the positions of its allowed choices."""
@@ -124,7 +134,9 @@ class Refutation(AdaptiveDesign):
             sides.append(part.choices(parameter) if parameter.categorical else ends)
         return sides
 
-    def _volume(self, box: Box) -> float:
+    def _volume(self, box: Box, candidates: Floats | None) -> float:
+        if candidates is not None:
+            return float(box.holds(self.space.features(candidates)).mean())
         pairs = zip(self.space, self._sides(box), strict=True)
         return float(
             np.prod([len(s) / p.level_count if p.categorical else np.ptp(s) for p, s in pairs])

@@ -2,6 +2,7 @@
 
 import warnings
 
+from amf.designs import even
 from amf.designs.fixed import FixedDesign
 from amf.space import Configuration
 
@@ -10,6 +11,8 @@ class Sobol(FixedDesign):
     def ask(self) -> list[Configuration]:
         from scipy.stats import qmc
 
+        if self.space.constrained:
+            return self.distinct(even.drawing(even.sobol(self.space, self.settings.seed)))
         sequence = qmc.Sobol(len(self.space), rng=self.settings.seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")

@@ -1,12 +1,20 @@
-"""Runs a design from another package, and holds it to the contract of a design."""
+"""Runs a design from another package, and holds it to the contract of a design.
+
+It need not know of constraints. What it proposes outside them is not run, and it is told that
+those configurations have no value. Even feasible points take their place in the budget.
+"""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
 from amf.designs.design import Design, DesignSummary
-from amf.errors import InputError, warn
+from amf.designs.latin import LatinHypercube
+from amf.errors import InputError, counted, warn
 from amf.space import Configuration, Floats
 from amf.study.methods import load_design, unusable
 from amf.study.reading import from_python
@@ -46,25 +54,55 @@ class ThirdPartyDesign(Design):
         self._budget = min(self.settings.points, self.space.size or self.settings.points)
         self._asked: set[tuple[object, ...]] = set()
         self._idle = 0
+        self._refused: set[tuple[object, ...]] = set()
+        self._replacing = False
         self._batch = self._next_batch()
-        if not self._batch:
+        if not self._proposed:
             raise self._fault("returned no configuration")
+        if not self._batch:
+            self.tell([], {name: np.empty(0) for name in self.properties if self.adaptive})
 
     def ask(self) -> list[Configuration]:
         return self._batch
 
     def tell(self, batch: Sequence[Configuration], means: Mapping[str, Floats]) -> None:
+        self._batch = []
+        if not self._replacing:
+            finished = self._pass_on(batch, means)
+            while not (finished or (batch := self._next_batch()) or not self._proposed):
+                finished = self._pass_on([], {name: np.empty(0) for name in means})
+            self._batch = list(batch) if batch and not finished else self._replacements()
+        self.done = not self._batch
+
+    def _pass_on(self, batch: Sequence[Configuration], means: Mapping[str, Floats]) -> bool:
+        """Tells the design of all that it proposed, and returns whether it has finished."""
+        rows = {tuple(each.values()): row for row, each in enumerate(batch)}
+        told = [each for key, each in self._proposed.items() if key in rows or key in self._refused]
+        order = [rows.get(tuple(each.values()), -1) for each in told]
         with self._calling("tell"):
-            self._design.tell([dict(each) for each in batch], means)
-        finished = self._design.done or not self.adaptive or len(self._asked) >= self._budget
-        if not finished and self._idle >= _MAX_IDLE_BATCHES:
+            padded = {name: np.append(values, np.nan)[order] for name, values in means.items()}
+            self._design.tell([dict(each) for each in told], padded)
+        if self._design.done or not self.adaptive or len(self._asked) >= self._budget:
+            return True
+        if self._idle >= _MAX_IDLE_BATCHES and not self._refused:
             warn(
                 f"The design {self.settings.method!r} kept asking for configurations that had "
                 f"already been run, so it was stopped after {len(self._asked):,} of them."
             )
-            finished = True
-        self._batch = [] if finished else self._next_batch()
-        self.done = not self._batch
+        return self._idle >= _MAX_IDLE_BATCHES
+
+    def _replacements(self) -> list[Configuration]:
+        self._replacing = True
+        if not (count := min(len(self._refused), self._budget - len(self._asked))):
+            return []
+        warn(
+            f"The design {self.settings.method!r} proposed "
+            f"{counted(len(self._refused), 'configuration')} outside the constraints, so AMF runs "
+            f"{count:,} that it spread evenly inside them instead."
+        )
+        table = SampleTable(method="lhs", points=len(self._asked) + count, seed=self.settings.seed)
+        even = LatinHypercube(self.space, table).ask()
+        return [each for each in even if tuple(each.values()) not in self._asked][:count]
 
     def summary(self) -> DesignSummary | None:
         with self._calling("summary"):
@@ -82,7 +120,11 @@ class ThirdPartyDesign(Design):
         with self._calling("ask"):
             proposed = list(self._design.ask())
         distinct = {tuple(each.values()): each for each in map(self._checked, proposed)}
-        new = [key for key in distinct if key not in self._asked]
+        self._proposed = distinct
+        self._refused.update(
+            compress(distinct, ~self.space.meets_constraints([*distinct.values()]))
+        )
+        new = [key for key in distinct if key not in self._asked and key not in self._refused]
         left = self._budget - len(self._asked)
         if len(new) > left and not self.adaptive:
             raise InputError(

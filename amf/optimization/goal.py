@@ -43,7 +43,7 @@ class Goal:
         return replace(self, fixed=self.fixed | more)
 
     def free(self, space: Space) -> Space:
-        return Space(tuple(p for p in space if p.name not in self.fixed))
+        return space.holding(self.fixed)
 
     def violations(self, means: Mapping[str, Floats]) -> Floats:
         """The sum of the violations, each relative to its property's range; infinite if missing."""

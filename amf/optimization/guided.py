@@ -120,7 +120,7 @@ class Guided(Optimizer):
 
     def _points_to_keep(self, unit: Floats, costs: Floats) -> Indices:
         if self._refining:
-            x = self.space.features(unit)
+            x = self.space.stretched_features(unit)
             distances = np.square(x - x[costs[: len(self.tried)].argmin()]).sum(axis=1)
             count = max(round(_KEPT_WHEN_REFINING * len(unit)), _MIN_KEPT)
             return np.argsort(distances, kind="stable")[: min(count, _MAX_POINTS)]
@@ -139,18 +139,19 @@ class Guided(Optimizer):
         known = np.isfinite(self.goal.violations(means))
         if known.sum() < 3:
             return False
-        x, costs = self.space.features(unit), self.goal.sign * means[self.goal.name]
+        x, costs = self.space.stretched_features(unit), self.goal.sign * means[self.goal.name]
         # A place where runs fail, or the property has no value, is as bad as the worst.
         costs = _compress_worst(np.where(known, costs, costs[known].max()))
         self._cost.fit(x, costs, runs, len(self.tried), retune=self._refining)
         for surrogate, target in zip(self._bounds, self.goal.constraints, strict=True):
             surrogate.fit(x[known], means[target.name][known], runs[known], len(self.tried))
-        self._seen = self.free.snap(np.clip(unit[:, self._free_axes], 0, 1))
+        seen = self.free.snap(np.clip(unit[:, self._free_axes], 0, 1))
+        self._seen = self.free.nearest_feasible(seen)
         return True
 
     def _predict(self, points: Floats) -> tuple[Prediction, Floats]:
         """The cost, and the logarithm of the probability that the constraints are met."""
-        x = self.space.features(self._with_fixed(points))
+        x = self.space.stretched_features(self._with_fixed(points))
         log_feasible = np.zeros(len(points))
         for surrogate, target in zip(self._bounds, self.goal.constraints, strict=True):
             bound = surrogate.posterior.at(x)
@@ -202,7 +203,8 @@ class Guided(Optimizer):
         tried = {row.tobytes() for row in np.round(self.points, 9)}
         untried = np.array([row.tobytes() not in tried for row in np.round(points, 9)])
         low, high = np.quantile(self._seen, [0.05, 0.95], axis=0, method="nearest")
-        near = untried & ((points >= low - 0.03) & (points <= high + 0.03)).all(axis=1)
+        margin = 0.03 * self.free.widths
+        near = untried & ((points >= low - margin) & (points <= high + margin)).all(axis=1)
         return np.asarray(near if self._refining and near.sum() >= self.batch else untried)
 
     def _around(self, best_points: Floats) -> Floats:

@@ -6,8 +6,14 @@ from amf.space import Floats, Space
 
 
 def latin_hypercube(space: Space, count: int, random: np.random.Generator) -> Floats:
+    """Along the axes that constraints tie together, the points are random and feasible."""
     strata = np.argsort(random.random((count, len(space))), axis=0)
-    return space.snap((strata + random.random(strata.shape)) / count)
+    points = (strata + random.random(strata.shape)) / count
+    if axes := space.constrained_axes:
+        space.check_satisfiable()
+        typical = space.typical_points
+        points[:, axes] = random.choice(typical, count, replace=count > len(typical))[:, axes]
+    return space.snap(points)
 
 
 def perturb(
@@ -20,9 +26,9 @@ def perturb(
     """Adds normal steps to the points, along about that `fraction` of the axes.
 
     `size` is the standard deviation, for all points or for each. However small it is, a discrete
-    parameter still changes now and then.
+    parameter still changes now and then. A step across a constraint ends on it.
     """
-    steps = random.normal(size=points.shape) * np.reshape(size, (-1, 1))
+    steps = random.normal(size=points.shape) * np.reshape(size, (-1, 1)) * space.widths
     for axis, parameter in enumerate(space):
         if parameter.continuous:
             continue
@@ -35,4 +41,4 @@ def perturb(
             other = np.clip(level + random.choice([-1, 1], len(points)), 0, count - 1)
         steps[jumps, axis] += (parameter.level_position(other) - points[:, axis])[jumps]
     moving = random.random(points.shape) < fraction
-    return space.snap(np.clip(points + steps * moving, 0, 1))
+    return space.nearest_feasible(space.snap(np.clip(points + steps * moving, 0, 1)), points)

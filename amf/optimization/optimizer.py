@@ -46,7 +46,7 @@ class Optimizer(Design):
 
     @abstractmethod
     def propose(self) -> Floats:
-        """The points to try next."""
+        """The points to try next. One outside the constraints is moved to their boundary."""
 
     @abstractmethod
     def learn(self, proposed: Indices, costs: Floats) -> None:
@@ -60,7 +60,7 @@ class Optimizer(Design):
         if self._asked or self.done:
             return self._asked
         for _ in range(_MAX_REPEATS):
-            self._proposed = self.configurations(self.propose())
+            self._proposed = self.configurations(self.free.nearest_feasible(self.propose()))
             if new := self._untried(self._proposed):
                 break
             self._answer()
@@ -103,6 +103,7 @@ class Optimizer(Design):
             points = self.random.permutation(self.free.lattice())[: len(self.tried) + self.batch]
             return self._untried(self.configurations(points))[: self.batch]
         while True:
-            points = latin_hypercube(self.free, self.batch, self.random)
+            draw = Space.sample if self.free.constrained else latin_hypercube
+            points = draw(self.free, self.batch, self.random)
             if new := self._untried(self.configurations(points)):
                 return new
