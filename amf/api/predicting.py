@@ -10,6 +10,7 @@ from amf.api.loading import Location, Source, loader_for
 from amf.api.metamodel import interval_column
 from amf.forward.mapping import ForwardMapping, Interval
 from amf.forward.series_prediction import mean_paths, path_names, predict_path, usual_steps
+from amf.forward.validity import runs_mostly_fail
 from amf.space import Configuration, Floats
 
 _MAX_WITH_BANDS = 100
@@ -35,6 +36,10 @@ class Prediction(TypedDict):
     parameters: Configuration
     extrapolated: bool
     """Whether the configuration lies outside what was sampled."""
+    valid: float
+    """The probability that a run here finishes. It is 0 outside the constraints."""
+    mostly_fails: bool
+    """Whether the model mostly cannot run here. The numbers then mean little."""
     unpredictable: list[str]
     """The properties that the surrogate predicts hardly better than their overall mean."""
     properties: dict[str, Interval]
@@ -101,16 +106,19 @@ def predict(
 def _predictions(forward: ForwardMapping, configurations: list[Configuration]) -> list[Prediction]:
     unit = forward.space.to_unit(configurations)
     outside = forward.warn_if_outside(unit)
+    valid, failing = forward.valid(unit), runs_mostly_fail(forward.space, forward.validity, unit)
     intervals = forward.intervals(unit)
     unpredictable = [name for name, each in forward.quality().items() if not each["predictable"]]
     predictions: list[Prediction] = [
         {
             "parameters": configuration,
             "extrapolated": bool(outside[row]),
+            "valid": float(valid[row]),
+            "mostly_fails": bool(failing[row]),
             "unpredictable": unpredictable,
             "properties": {name: each.row(row) for name, each in intervals.items()},
         }
-        for row, configuration in enumerate(configurations)
+        for row, configuration in enumerate(forward.space.all_with_derived(configurations))
     ]
     for name in path_names(forward):
         if forward.paths.series.get(name, True):
@@ -137,11 +145,15 @@ def _write(predictions: list[Prediction], path: Path) -> None:
     from amf.tables.writing import check_fits_format, write_table
 
     columns: dict[str, list[object]] = {}
+    may_fail = any(each["valid"] < 1 for each in predictions)
     for each in predictions:
         cells: dict[str, object] = dict(each["parameters"])
         for name, interval in each["properties"].items():
             cells |= {interval_column(name, part): value for part, value in interval.items()}
-        for heading, value in (cells | {"extrapolated": each["extrapolated"]}).items():
+        marks: dict[str, object] = {"extrapolated": each["extrapolated"]}
+        if may_fail:  # "valid" may also be the name of a parameter or a property
+            marks["amf.valid" if "valid" in cells else "valid"] = each["valid"]
+        for heading, value in (cells | marks).items():
             columns.setdefault(heading, []).append(value)
     check_fits_format(path, len(predictions))
     write_table(path, [columns])

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from amf.api.predicting import PredictedCurve
     from amf.api.results import Prediction
 
+_RARE = 0.01
+"""A probability below this rounds to nothing worth a line."""
+
 
 def predict(
     study: StudyPath,
@@ -68,9 +71,16 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         rows: list[Sequence[object]] = [
             [
                 *each["parameters"].values(),
-                *(parts["mean"] for parts in each["properties"].values()),
+                *(
+                    "-" if each["mostly_fails"] else parts["mean"]
+                    for parts in each["properties"].values()
+                ),
             ]
-            + ["extrapolated"] * each["extrapolated"]
+            + (
+                ["runs mostly fail"]
+                if each["mostly_fails"]
+                else ["extrapolated"] * each["extrapolated"]
+            )
             for each in predictions
         ]
         yield from table([[*first["parameters"], *first["properties"]], *rows])
@@ -80,6 +90,11 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
             yield f"These properties cannot be predicted: {', '.join(first['unpredictable'])}."
         return
     asked = ", ".join(f"{name}={cell(value, 6)}" for name, value in first["parameters"].items())
+    finishing = f"{first['valid']:.0%}" if first["valid"] >= _RARE else "under 1%"
+    if first["mostly_fails"]:
+        yield f"With {asked}, the model mostly cannot run, so there is no prediction."
+        yield f"The probability that a run finishes is {finishing}."
+        return
     yield f"With {asked}{' (an extrapolation)' if first['extrapolated'] else ''}:"
     rows = [["property", "expected", "90% confidence interval", "90% prediction interval"]]
     for name, parts in first["properties"].items():
@@ -93,6 +108,8 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         yield f"The curve {name}{', which cannot be predicted' * (name in first['unpredictable'])}:"
         yield from _curve_lines(curve)
     yield "The confidence interval is for the mean, and the prediction interval for a single run."
+    if first["valid"] < 1 - _RARE:
+        yield f"This is for runs that finish, and the probability of that is {finishing}."
 
 
 def _curve_lines(curve: "PredictedCurve") -> Iterator[str]:

@@ -173,10 +173,14 @@ def _errors(scored: Output | WholeCurve) -> CurveQuality:
     )
 
 
+def whole_series(model: SeriesModel | None) -> WholeCurve:
+    if model is None:
+        return WholeCurve(Quality(0, np.nan, np.nan, 0.0), np.nan, np.nan)
+    return WholeCurve(Quality(*model.errors[:4]), model.errors.lowest, model.errors.highest)
+
+
 def _quality_of_series(model: SeriesModel | None) -> PropertyQuality:
-    scored = WholeCurve(Quality(0, np.nan, np.nan, 0.0), np.nan, np.nan)
-    if model is not None:
-        scored = WholeCurve(Quality(*model.errors[:4]), model.errors.lowest, model.errors.highest)
+    scored = whole_series(model)
     regressor = model.mean.describe() if model else "none"
     return cast(PropertyQuality, {"regressor": regressor, **_errors(scored), "series": True})
 

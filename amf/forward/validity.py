@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amf.errors import command, counted, warn
 from amf.forward.regressor import Regressor, State
 from amf.forward.regressors import from_stored, to_stored
-from amf.space import Floats, Space, percent
+from amf.space import Floats, Space
 
 MOSTLY_FAILS = 0.5
 """Below this probability of finishing, no answer should be given."""
@@ -96,18 +97,28 @@ def probability_of_finishing(space: Space, validity: Validity | None, unit: Floa
     return np.where(space.feasible(unit), learnt, 0.0)
 
 
+def runs_mostly_fail(space: Space, validity: Validity | None, unit: Floats) -> NDArray[np.bool_]:
+    """Not where they fail at random, however often: that says nothing against a configuration."""
+    limit = MOSTLY_FAILS
+    if validity is not None and isinstance(validity.model, Boundaries) and not validity.varies:
+        limit = min(limit, validity.model.ceiling)
+    return probability_of_finishing(space, validity, unit) < limit
+
+
 def warn_if_runs_fail(space: Space, validity: Validity | None, unit: Floats) -> None:
-    if validity is None:
-        return
-    valid = validity.at(space, unit)
-    failing = int(((valid < MOSTLY_FAILS) & space.feasible(unit)).sum())
-    if not failing:
-        return
-    where = f"at {counted(failing, 'configuration')} of these {len(unit):,}"
-    if len(unit) == 1:
-        finishing = percent(float(valid[0])) if valid[0] >= 0.01 else "under 1%"
-        where = f"at this configuration ({finishing} are expected to finish)"
-    warn(
-        f"Runs mostly fail {where}, so the prediction is not to be trusted. "
-        f"Use {command('status')} to see why they fail."
-    )
+    def where(marked: NDArray[np.bool_]) -> str:
+        several = f"{marked.sum():,} of these {counted(len(unit), 'configuration')}"
+        return several if len(unit) > 1 else "this configuration"
+
+    feasible = space.feasible(unit)
+    if not feasible.all():
+        broken = space.violated(space.configurations(unit[~feasible][:1])[0])
+        warn(
+            f"The constraints rule out {where(~feasible)}, so the prediction is not to be trusted. "
+            f"Choose values that meet {broken[0].describe() if broken else 'them'}."
+        )
+    if (failing := runs_mostly_fail(space, validity, unit) & feasible).any():
+        warn(
+            f"Runs mostly fail at {where(failing)}, so the prediction is not to be trusted. "
+            f"Use {command('status')} to see why they fail."
+        )

@@ -9,7 +9,7 @@ def sample_warnings(mapping: ForwardMapping) -> Iterator[str]:
     validity = mapping.validity
     if validity is not None and validity.condition is not None:
         yield (
-            f"Runs fail except where about {validity.condition}, and answers keep to that part. If "
+            f"Runs finish only where, roughly, {validity.condition}, and answers keep to that. If "
             "the model cannot run elsewhere, save runs with a line under [constraints], such as "
             f'runnable = "{validity.condition}".'
         )

@@ -14,6 +14,7 @@ from amf.pipeline.stages import current_dataset
 from amf.pipeline.train_stage import choose_regressors, properties_named, train_mapping
 from amf.progress import Progress
 from amf.properties.from_table import dataset_for_testing, table_options
+from amf.properties.paths import refuse_series
 from amf.store.project import FROM_PYTHON, Project, storable
 from amf.store.results import FORWARD
 from amf.store.surrogate import Surrogate
@@ -34,6 +35,7 @@ def evaluate(
     """
     spec, results = project.spec, project.results
     dataset = current_dataset(project, progress)
+    refuse_series([], dataset.series, dataset.properties)
     trained = "train" in results.entry(FORWARD) and (results / FORWARD).exists()
     if not trained:
         table = spec.tables.train if regressor is None else TrainTable(regressor=regressor)

@@ -13,6 +13,7 @@ from amf.forward import storage
 from amf.forward.choices import Choice, read_choice
 from amf.forward.mapping import ForwardMapping, Output
 from amf.forward.training import train
+from amf.forward.validity_advice import sample_warnings
 from amf.pipeline.staleness import training_provenance
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
@@ -72,6 +73,8 @@ def learn(dataset: Dataset, choices: Mapping[str, Choice], progress: Progress) -
                 "seen, the mapping does hardly better than guessing the mean. "
                 + _why_unpredictable(mapping.outputs[name], len(mapping.space))
             )
+    for message in sample_warnings(mapping):
+        warn(message)
     return mapping
 
 
@@ -96,6 +99,11 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     """Whether there was anything to do."""
     results = project.results
     dataset = Dataset.load(results / MEASUREMENTS)
+    if named := [name for name in table.properties if name in dataset.series]:
+        raise InputError(
+            f"{named[0]} is a series, which chooses its own regressors. Remove this entry.",
+            "train.properties",
+        )
     choices = choose_regressors(table, dataset.space, dataset.properties, project.spec.folder)
     identities = [choice.identity for choice in choices.values()]
     content = dataset.content_hash()

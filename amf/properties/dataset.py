@@ -126,6 +126,7 @@ class Dataset:
         return np.where(self.counts > 1, np.sqrt(squares / np.maximum(self.counts - 1, 1)), np.nan)
 
     def subset(self, indices: Sequence[int] | NDArray[np.intp]) -> "Dataset":
+        """The numbers of some configurations, without failed runs and whole series."""
         kept = np.unique(indices)
         runs = np.isin(self.owner, kept)
         return replace(
@@ -133,8 +134,8 @@ class Dataset:
             configurations=[self.configurations[index] for index in kept],
             owner=np.searchsorted(kept, self.owner[runs]),
             values=self.values[runs],
-            failed=[],  # beside only a part of the finished runs, they would look too frequent
-            paths=[each.of_runs(runs) for each in self.paths],
+            failed=[],
+            paths=[],
         )
 
     def table(self) -> dict[str, Sequence[Any]]:

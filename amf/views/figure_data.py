@@ -11,6 +11,7 @@ import numpy as np
 from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.properties.dataset import Curve, Dataset
+from amf.properties.paths import refuse_series
 from amf.space import Configuration, Floats, Parameter, Space, find_name, show
 from amf.store.results import FORWARD, MEASUREMENTS
 from amf.store.status import StatusResult
@@ -91,6 +92,10 @@ class FigureData:
         outputs = self.forward.outputs
         return [n for n in self.forward.properties if outputs[n].highest > outputs[n].lowest]
 
+    @property
+    def learnt_series(self) -> list[str]:
+        return [name for name, model in self.forward.paths.series.items() if model is not None]
+
     def unit(self, name: str) -> str:
         table = self.study.get("parameters" if name in self.space.names else "properties", {})
         entry = table.get(name)
@@ -108,7 +113,7 @@ class FigureData:
         self, properties: Sequence[str], parameters: Sequence[str], at: Mapping[str, object]
     ) -> Focus:
         """Checks a user's choices. A fitted curve's name stands for all its coefficients."""
-        groups = {name: [name] for name in self.forward.properties}
+        groups = {name: [name] for name in [*self.forward.properties, *self.forward.paths.series]}
         groups |= {curve.name: curve.properties for curve in self.forward.curves}
         shown = [
             each for name in properties for each in groups[find_name("property", name, groups)]
@@ -127,6 +132,7 @@ class FigureData:
         return Focus(list(dict.fromkeys(shown)), names, held)
 
     def shown(self, focus: Focus) -> list[str]:
+        refuse_series(focus.properties, self.forward.paths.series, self.forward.properties)
         if not (focus.properties or self.varying):
             raise InputError(
                 "No property varies between configurations, so there is nothing to draw. Check "

@@ -84,7 +84,7 @@ def _plan(data: FigureData) -> Iterator[tuple[str, list[str]]]:
         "accuracy": varying,
         "response": predictable if several else varying,
         "map": predictable * several,
-        "curves": coefficients,
+        "curves": [*coefficients, *data.learnt_series],
         "sensitivity": predictable * several,
         "regions": scalars * (several and enough),
     }

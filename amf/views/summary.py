@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from amf.forward.mapping import Output, WholeCurve
+from amf.forward.mapping import Output, WholeCurve, whole_series
 from amf.space import Parameter, show
 from amf.views.figure_data import FigureData
 
@@ -47,6 +47,12 @@ def accuracies_of(data: FigureData) -> list[Accuracy]:
             )
             found[title] = Accuracy(title, "", definition, _grade(whole), whole, None)
         found[name] = accuracy_of(data, name)
+    for name, model in data.forward.paths.series.items():
+        whole, title = whole_series(model), f"{name}, the whole series"
+        grade = _grade(whole) if model else "empty"
+        if model and np.isnan(whole.quality.explained):
+            grade = "constant"
+        found[title] = Accuracy(title, data.unit(name), _definition(data, name), grade, whole, None)
     return list(found.values())
 
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from amf.errors import AmfError, InputError, counted
 from amf.files import plain
+from amf.properties.paths import refuse_series
 from amf.reverse.display import loosening_in_words, shape_in_words
 from amf.reverse.solutions import problem_of
 from amf.space import Configuration, Floats, Parameter, Value
 from amf.views.axes import axis_around
 from amf.views.chart import Chart
-from amf.views.charts.curves import curve_panel, usual_heights
+from amf.views.charts.curves import curve_panel, series_panel, usual_heights
 from amf.views.charts.response import response_chart
 from amf.views.charts.solutions import SolutionView, height
 from amf.views.explorer.messages import (
@@ -37,6 +38,7 @@ from amf.views.summary import accuracy_of, source_of
 
 class Explorer:
     def __init__(self, data: FigureData, trials: Trials) -> None:
+        refuse_series([], data.forward.paths.series, data.forward.properties)
         self._data, self.trials = data, trials
         self._inverting = threading.Lock()  # The reverse mapping's caches are not thread-safe.
         self._heights = {c.name: usual_heights(data, c) for c in data.forward.curves}
@@ -122,6 +124,14 @@ class Explorer:
             # An axis that followed the curve would hide how the sliders change it.
             y = axis_around(panel.y.title, panel.y.ends, self._heights[curve.name], margin=0)
             panels.append(replace(panel, y=y))
+        for name in self._data.learnt_series:
+            runs = [trial.series[name] for trial in trials if name in trial.series]
+            panel = series_panel(self._data, name, configuration, runs, name)
+            assert panel.y is not None
+            usual = np.quantile(self._data.forward.paths.model(name).bands.expected, [0.02, 0.98])
+            panels.append(
+                replace(panel, y=axis_around(panel.y.title, panel.y.ends, usual, margin=0))
+            )
         return chart_json(Chart(panels)) if panels else None
 
     def invert(self, question: Invert) -> InvertAnswer:

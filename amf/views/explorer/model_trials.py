@@ -22,7 +22,7 @@ class ModelTrials(Trials):
     def __init__(
         self, data: FigureData, open_project: Callable[[], Project], execution: ExecutionOptions
     ) -> None:
-        self._curves = [curve.name for curve in data.forward.curves]
+        self._curves = [curve.name for curve in data.forward.curves] + data.learnt_series
         self._execution, self._made = execution, 0
         self._executor: Executor | None = None
         self._closing = threading.Event()
