@@ -14,7 +14,6 @@ from amf.store.runs import FORMAT as RUNS_FORMAT
 from amf.store.runs import Run, RunStore
 from amf.store.setups import Setup
 from amf.study.reading import read_toml
-from amf.study.schema import WHOLE
 from amf.study.spec import StudySpec, naming
 
 FROM_PYTHON = "<handed over from Python>"
@@ -110,7 +109,7 @@ class Project:
             return stored
 
     def _storable_tables(self) -> Any:
-        return storable(self.spec.tables.model_dump(exclude_unset=True, context=WHOLE))
+        return storable(self.spec.tables.model_dump(exclude_unset=True))
 
     def runs_in_space(self, runs: RunStore) -> list[Run]:
         """Every stored run that suits the study, whichever design asked for it."""

@@ -2,21 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    model_serializer,
-)
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
 from amf.study.sample_table import SampleTable
 from amf.study.table import Positive, Table
 
 FORMAT = 1
-WHOLE = "whole"
-"""The context of a dump that is stored. Other dumps are fingerprinted, so they leave out the keys
-that only calibration reads, and have a key that the first release lacked only if it is used."""
 
 
 def _short_for(key: str) -> BeforeValidator:
@@ -36,12 +27,9 @@ def _expand_parameter(given: object) -> object:
     return given
 
 
-def _trimmed(
-    table: dict[str, Any], info: SerializationInfo, new: tuple[str, ...], for_calibration: str
-) -> dict[str, Any]:
-    unused = [key for key in (*new, for_calibration) if not table.get(key)]
-    left_out = unused if info.context == WHOLE else [*unused, for_calibration]
-    return {key: value for key, value in table.items() if key not in left_out}
+def _without_unused(table: dict[str, Any], *new_keys: str) -> dict[str, Any]:
+    """Dumps are fingerprinted, so a key that the first release lacked appears only if used."""
+    return {key: value for key, value in table.items() if value or key not in new_keys}
 
 
 class ModelTable(Table):
@@ -82,11 +70,10 @@ class ParameterEntry(Table):
     set: Literal["after-setup"] | None = None
     value: str | None = None
     """The formula of a derived parameter."""
-    prior: str | None = None
 
     @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
-        return _trimmed(dump(self), info, ("set", "value"), "prior")
+    def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return _without_unused(dump(self), "set", "value")
 
 
 class ObserveEntry(Table):
@@ -110,7 +97,7 @@ class InvertTable(Table):
     granularity: Positive | None = None
 
 
-NOTES = {"role", "unit", "prior"}
+NOTES = {"role", "unit"}
 """Keys that say something about a parameter or a property without changing its values."""
 
 
@@ -125,8 +112,6 @@ class StudyTables(Table):
     train: TrainTable = TrainTable()
     invert: InvertTable = InvertTable()
     constraints: dict[str, str] = {}
-    targets: dict[str, Any] = {}
-    """The observed data, as written. Calibration reads and checks them."""
 
     @property
     def sampled(self) -> dict[str, ParameterEntry]:
@@ -134,5 +119,5 @@ class StudyTables(Table):
         return {name: entry for name, entry in self.parameters.items() if entry.value is None}
 
     @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler, info: SerializationInfo) -> dict[str, Any]:
-        return _trimmed(dump(self), info, ("constraints",), "targets")
+    def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return _without_unused(dump(self), "constraints")
