@@ -5,7 +5,7 @@ import re
 import shutil
 import sys
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import Path, PurePath, PureWindowsPath
 
 from amf.errors import InputError
 from amf.workspace import ModelSpec
@@ -24,6 +24,7 @@ class Command:
     """A study's command, with every file that it names accounted for."""
 
     program: Path
+    """Where it should be. It may be missing on a machine that only sends runs to a cluster."""
     arguments: list[str] = field(default_factory=list)
     """As the study gives them, placeholders included."""
     located: dict[int, str] = field(default_factory=dict)
@@ -35,6 +36,8 @@ class Command:
     installed: list[Path] = field(default_factory=list)
     """The parts that do not: a program on PATH, and files named by an absolute path."""
     template: Path | None = None
+    missing: InputError | None = None
+    """Why the program cannot be run on this machine."""
 
 
 def locate(model: ModelSpec) -> Command:
@@ -42,12 +45,12 @@ def locate(model: ModelSpec) -> Command:
         raise InputError('Name a program, as in command = ["./sim", "{rate}"].', "model.command")
     folder = model.folder.absolute()
     name, *arguments = model.command
-    program, local = _find_program(name, folder)
-    command = Command(program, arguments, template=_find_template(model, folder))
+    program, local, missing = _find_program(name, folder)
+    command = Command(program, arguments, template=_find_template(model, folder), missing=missing)
     interpreter = _INTERPRETER.fullmatch(program.name) is not None
     if local and not (program.parent.parent / "pyvenv.cfg").exists():
         command.files.append(program)
-    elif not interpreter:
+    elif not interpreter and not missing:
         command.installed.append(program)
     _find_files(command, model, wants_script=interpreter)
     if command.template:
@@ -61,30 +64,48 @@ def stays_inside(path: str | PurePath) -> bool:
     return not PurePath(path).anchor and ".." not in PurePath(path).parts
 
 
-def _find_program(name: str, folder: Path) -> tuple[Path, bool]:
-    """The program, and whether it was found from the study's folder."""
+def _find_program(name: str, folder: Path) -> tuple[Path, bool, InputError | None]:
+    """The program, whether it was found from the study's folder, and any error in finding it."""
     # Links are not followed: a virtual environment's Python is known by the path it is called by.
-    beside = _normalised(folder / name)
-    endings = os.environ.get("PATHEXT", "").split(os.pathsep) if os.name == "nt" else []
-    for path in (beside, *(Path(f"{beside}{ending}") for ending in endings)):
+    beside = _normalised(folder / portable(name, folder))
+    # A study may hold `go` for Linux beside `go.bat`, and Windows can only run the second.
+    for path in (*(Path(f"{beside}{ending}") for ending in _program_endings()), beside):
         if _is_file(path):
-            return path, not Path(name).is_absolute()
-    bare = PurePath(name).name == name
-    if bare and (found := shutil.which(name)):
-        return Path(found).absolute(), False
-    if name in ("python", "python3"):
-        return Path(sys.executable), False
+            return path, not Path(name).is_absolute(), None
+    bare = PureWindowsPath(name).name == name
+    found = shutil.which(name) if bare else None
+    # What Windows has under WindowsApps may be a stub that only opens its Store.
+    if name in ("python", "python3") and (not found or "WindowsApps" in Path(found).parts):
+        return Path(sys.executable), False, None
+    if found:
+        return Path(found).absolute(), False, None
     where = f"neither in {folder} nor on PATH" if bare else f"not at {beside}"
     hint = (
         " Give each argument as its own item of the list." if " " in name else " Correct its name."
     )
-    raise InputError(f"The program {name!r} is {where}.{hint}", "model.command")
+    error = InputError(f"The program {name!r} is {where}.{hint}", "model.command")
+    if not (bare or PureWindowsPath(name).anchor):  # it would have to travel with the study
+        raise error
+    return Path(name), False, error
+
+
+def _program_endings() -> list[str]:
+    endings = os.environ.get("PATHEXT", "") if os.name == "nt" else ""
+    return [ending.lower() for ending in endings.split(";") if ending]
+
+
+def portable(name: str, folder: Path | None = None) -> str:
+    """A path that was written on Windows, as any system reads it.
+
+    A name that is a file in `folder` as it stands is left as it is.
+    """
+    return name if folder and _is_file(folder / name) else name.replace("\\", "/")
 
 
 def _find_template(model: ModelSpec, folder: Path) -> Path | None:
     if model.template is None:
         return None
-    path = _normalised(folder / model.template)
+    path = _normalised(folder / portable(model.template, folder))
     if not _is_file(path):
         raise InputError(f"There is no file {path}. Correct the path.", "model.template")
     return path
@@ -92,11 +113,14 @@ def _find_template(model: ModelSpec, folder: Path) -> Path | None:
 
 def _find_files(command: Command, model: ModelSpec, wants_script: bool) -> None:
     folder = model.folder.absolute()
-    output = _normalised(folder / model.output) if model.output else None
+    output = _normalised(folder / portable(model.output)) if model.output else None
     for index, argument in enumerate(command.arguments):
         prefix, name = _split_option(argument, folder)
+        written, name = name, portable(name, folder)
         path = _normalised(folder / name)
         if path == output:
+            if name != written and os.name != "nt":
+                command.arguments[index] = prefix + name
             continue  # a file of that name beside the study is left over from a trial
         if command.template and (path == command.template or name == command.template.name):
             command.located[index] = prefix + command.template.name
@@ -109,6 +133,8 @@ def _find_files(command: Command, model: ModelSpec, wants_script: bool) -> None:
                 command.located[index] = f"{prefix}{path}"
             else:
                 command.copied.append(path)
+                if name != written and os.name != "nt":
+                    command.arguments[index] = prefix + name
             wants_script = False
         elif wants_script and _SCRIPT.fullmatch(argument) and not argument.startswith("-"):
             raise InputError(

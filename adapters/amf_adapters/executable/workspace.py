@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,11 @@ from amf.workspace import (
     Series,
     Workspace,
 )
-from amf_adapters.executable.command import locate, stays_inside
+from amf_adapters.executable.command import locate, portable, stays_inside
 from amf_adapters.executable.output import ProgramOutput, parse_output
 from amf_adapters.executable.placeholders import as_text, check_spelling, fill
 from amf_adapters.executable.process import run_program
+from amf_adapters.executable.unread import not_read_from_input
 
 _GIVEN_TO_EVERY_RUN = ("seed", "steps")
 _OPTIONS = ("decimal", "encoding")
@@ -43,8 +45,15 @@ _SPECIAL_IN_BATCH_FILES = re.compile(r'[&|<>^%!"()\r\n]')
 
 class ExecutableWorkspace(Workspace):
     def __init__(self, model: ModelSpec) -> None:
-        self._model = model
         self._command = locate(model)
+        if self._command.missing:
+            raise self._command.missing
+        self._model = model = replace(
+            model,
+            output=model.output and portable(model.output),
+            template=model.template and portable(model.template, model.folder),
+        )
+        self._warnings: list[str] = []
         self._options = _read_options(model.options)
         if model.output is not None and not (
             Path(model.output).name and stays_inside(model.output)
@@ -67,7 +76,7 @@ class ExecutableWorkspace(Workspace):
         }
 
     def describe(self) -> Description:
-        return Description()
+        return Description(warnings=self._warnings)
 
     def check(self, space: Space) -> None:
         model = self._model
@@ -87,6 +96,14 @@ class ExecutableWorkspace(Workspace):
         for parameter in space:
             for choice in parameter.choices:
                 self._arguments({parameter.name: choice})
+        in_placeholders = " ".join([*self._command.arguments, self._template])
+        unplaced = [name for name in space.names if f"{{{name}}}" not in in_placeholders]
+        self._warnings = [
+            f"The program seems never to read {name}: neither the command nor a template has "
+            f"{{{name}}}, and the program does not seem to take it from standard input. That is "
+            "right for a dummy parameter. Otherwise, add the placeholder."
+            for name in not_read_from_input(unplaced, self._command, listed_files(model))
+        ]
 
     def run(self, parameters: Mapping[str, Value], seed: int) -> Readings:
         model = self._model

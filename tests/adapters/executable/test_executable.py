@@ -13,7 +13,7 @@ from adapters.suite import WorkspaceSuite, listed, opened, run_once
 from amf.errors import InputError, RunError
 from amf.space import Parameter, Space
 from amf.workspace import ModelSpec
-from amf_adapters.executable import ExecutableAdapter, process
+from amf_adapters.executable import ExecutableAdapter, command, process
 
 PYTHON = (sys.executable, "-S", "-E")
 SPACE = Space((Parameter("growth-rate"),))
@@ -248,3 +248,60 @@ def test_a_background_child_neither_hangs_the_run_nor_outlives_it(shell):
 @needs_sh
 def test_the_program_stays_in_the_workers_process_group(script):
     assert values(script("print('group'); print(os.getpgrp())")) == {"group": [os.getpgrp()]}
+
+
+@pytest.mark.parametrize(
+    ("code", "arguments", "unread"),
+    [
+        ("rate, size = sys.argv[1:]", ("{rate}", "{size}"), []),
+        ("rate, size = sys.argv[1], 5", ("--rate={rate}",), ["size"]),
+        ("given = json.load(sys.stdin); given['rate'], given['size']", (), []),
+        ("given = json.load(sys.stdin); given['rate'], given['sizes']", (), ["size"]),
+        ("print(open('data.txt').read())", (), ["rate", "size"]),
+    ],
+)
+def test_a_parameter_that_is_never_read_gets_a_warning(script, code, arguments, unread):
+    with opened(script(code, *arguments)) as workspace:
+        workspace.check(Space((Parameter("rate"), Parameter("size"))))
+        warnings = workspace.describe().warnings
+    assert [each.partition(":")[0].split()[-1] for each in warnings] == unread
+
+
+def test_a_template_counts_as_reading_a_parameter(script, tmp_path):
+    (tmp_path / "in.txt").write_text("speed = {rate}")
+    with opened(script("", template="in.txt")) as workspace:
+        workspace.check(Space((Parameter("rate"),)))
+        assert workspace.describe().warnings == []
+
+
+def test_paths_written_on_windows_work_everywhere(tmp_path):
+    for name in ("code", "maps"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "maps/town.txt").write_text("4")
+    (tmp_path / "maps/in.txt").write_text("{rate}")
+    (tmp_path / "code/sim.py").write_text(
+        "import sys\n"
+        "total = sum(int(open(name).read()) for name in sys.argv[1:3])\n"
+        "open(sys.argv[3], 'w').write(f'total\\n{total + len(sys.argv[4])}')"
+    )
+    words = (*PYTHON, r"code\sim.py", r"maps\town.txt", r"maps\in.txt", r"out\y.csv", r"\d")
+    model = ModelSpec(tmp_path, command=words, template=r"maps\in.txt", output=r"out\y.csv")
+    assert values(model, {"rate": 10}) == {"total": [16]}
+
+
+@pytest.mark.parametrize("program", ["sim-of-the-cluster", "/opt/cluster/sim", r"D:\sims\sim.exe"])
+def test_a_program_need_only_exist_where_it_runs(tmp_path, program):
+    (tmp_path / "town.txt").write_text("")
+    model = ModelSpec(tmp_path, command=(program, "town.txt"))
+    assert list(ExecutableAdapter().digests(model)) == ["town.txt"]
+    with pytest.raises(InputError, match=r"model\.command: The program"):
+        opened(model)
+
+
+def test_windows_prefers_a_batch_file_and_avoids_the_stores_python(tmp_path, monkeypatch):
+    for name in ("go", "go.bat"):
+        (tmp_path / name).write_text("")
+    monkeypatch.setattr(command, "_program_endings", lambda: [".exe", ".bat"])
+    monkeypatch.setattr(shutil, "which", lambda name: f"/Users/a/WindowsApps/{name}.exe")
+    assert command.locate(ModelSpec(tmp_path, command=("./go",))).program == tmp_path / "go.bat"
+    assert str(command.locate(ModelSpec(tmp_path, command=("python3",))).program) == sys.executable
