@@ -42,7 +42,8 @@ class FunctionWorkspace(Workspace):
         }
         for key in filter(only_for_classes.get, only_for_classes):
             raise InputError(
-                "This key has no meaning for a function, which runs by itself. Remove it.", f"model.{key}"
+                "This key has no meaning for a function, which runs by itself. Remove it.",
+                f"model.{key}",
             )
         self._spec, self._loaded = model, loaded
         self._formulas: dict[str, Formula] = {}

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from importlib import metadata
+from traceback import walk_tb
 from typing import NamedTuple
 
 from amf.expression import name_of
@@ -104,7 +105,7 @@ def version_advice(error: BaseException, trees: Iterable[ast.AST]) -> str | None
     kinds = (ImportError, AttributeError, TypeError, ValueError, RuntimeError, KeyError)
     if installed is None or not isinstance(error, kinds):
         return None
-    if isinstance(error, ModuleNotFoundError) and (error.name or "").partition(".")[0] != "mesa":
+    if isinstance(error, ModuleNotFoundError) and not _concerns_mesa(error):
         return None
     used = _features_used(trees)
     lacking = [name for name, feature in used if not feature.suits(as_version(installed))]
@@ -114,6 +115,12 @@ def version_advice(error: BaseException, trees: Iterable[ast.AST]) -> str | None
         f"The model uses {lacking[0]}, which does not work in the installed Mesa {installed}. "
         f"{_how_to_install(used)} The error was {type(error).__name__}: {str(error).rstrip('.')}."
     )
+
+
+def _concerns_mesa(error: ModuleNotFoundError) -> bool:
+    """Whether the missing module is Mesa's, or one that Mesa itself imports."""
+    importers = [frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)]
+    return any(str(name).partition(".")[0] == "mesa" for name in (error.name, *importers))
 
 
 def version_warnings(trees: Iterable[ast.AST]) -> list[str]:

@@ -142,3 +142,73 @@ def test_too_many_readings_fail_the_run(opened, monkeypatch):
     monkeypatch.setattr(function_workspace, "MOST_READINGS", 100)
     with pytest.raises(RunError, match="101 readings"):
         opened(lambda: {"x": np.zeros(101)}).run({}, 1)
+
+
+STEPS, SIZES = [0, 10, 25], [1, 2, 4]
+TABLE = pd.DataFrame({"Step": STEPS, "size": SIZES})
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        TABLE,
+        TABLE.set_index("Step"),
+        TABLE.assign(run=1).set_index(["run", "Step"]),
+        TABLE.rename(columns={"Step": "day"}).set_index("day"),
+        TABLE.set_index("Step")["size"],
+        pd.DataFrame({"size": SIZES}, index=STEPS),
+        TABLE.to_dict("records"),
+        {"tick": STEPS, "size": SIZES},
+        {"size": TABLE.set_index("Step")["size"]},
+    ],
+)
+def test_a_step_column_or_index_gives_the_steps(opened, result):
+    readings = opened(lambda: result).run({}, 1)
+    assert (listed(readings)["size"], readings.steps) == ((STEPS, SIZES), 25)
+    observe = {"x": Observation("size / max(size)", every=20), "top": Observation("max(size)")}
+    found = listed(opened(lambda: result, observe=observe).run({}, 1))
+    assert found == {"x": ([0, 25], [0.25, 1]), "top": ([25], [4])}
+    assert listed(opened(lambda: result, steps=12).run({}, 1))["size"] == ([0, 10], [1, 2])
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        pd.concat([pd.DataFrame({"size": [size]}) for size in SIZES]),
+        pd.DataFrame({"size": SIZES}, index=pd.date_range("2020", periods=3)),
+        {"step": [1, -1, 1], "size": SIZES},
+        {"step": [0, 5], "size": SIZES},
+    ],
+)
+def test_what_cannot_be_steps_leaves_the_rows_numbered(opened, result):
+    assert listed(opened(lambda: result).run({}, 1))["size"] == ([0, 1, 2], SIZES)
+
+
+AGENTS = pd.DataFrame({"Step": [1, 1, 2, 2], "AgentID": [1, 2, 1, 2], "Wealth": [1, 2, 3, 6]})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        AGENTS,
+        AGENTS.set_index(["Step", "AgentID"]),
+        AGENTS.drop(columns="AgentID"),
+        AGENTS.drop(columns="AgentID").set_index("Step"),
+        AGENTS.assign(AgentID=range(4)).drop(columns="Step"),
+        AGENTS.assign(AgentID=range(4)).drop(columns="Step").set_index("AgentID"),
+    ],
+)
+def test_a_table_of_agents_is_not_a_time_series(opened, table):
+    with pytest.raises(InputError, match=r"not a time series.*groupby"):
+        opened(lambda: table).run({}, 1)
+    both = {"agents": table, "model": TABLE}
+    with pytest.raises(InputError, match=r"^observe.x: .*not a time series"):
+        opened(lambda: both, observe={"x": Observation("2 * agents.Wealth")}).run({}, 1)
+    observe = {"x": Observation("model.size * mean(agents.Wealth)")}
+    assert listed(opened(lambda: both, observe=observe).run({}, 1)) == {"x": (STEPS, [3, 6, 12])}
+
+
+def test_series_at_different_steps_are_not_combined(opened):
+    result = {"a": pd.Series([1, 2], index=[0, 5]), "b": pd.Series([1, 2], index=[0, 7])}
+    with pytest.raises(InputError, match="different steps"):
+        opened(lambda: result, observe={"x": Observation("a + b")}).run({}, 1)

@@ -1,48 +1,14 @@
 """Building users' Mesa models: keywords, scenarios, simulators and seeds."""
 
-import importlib.util
 import random
-import textwrap
 
 import mesa
 import numpy as np
 import pytest
 
+from adapters.python.helpers import MESA, check, needs_scenarios, values
 from amf.errors import InputError
-from amf.space import Parameter, Space
-from amf.workspace import ModelSpec, Observation
-from amf_adapters.python import PythonAdapter
-
-needs_scenarios = pytest.mark.skipif(
-    not importlib.util.find_spec("mesa.experimental.scenarios"), reason="Mesa has no Scenario yet"
-)
-
-
-@pytest.fixture
-def opened(tmp_path):
-    """Opens a class, or source that defines `M`."""
-    workspaces = []
-
-    def open_model(model, observe="x", steps=4, **settings):
-        if isinstance(model, str):
-            (tmp_path / "model.py").write_text("import mesa\n" + textwrap.dedent(model))
-        source = {"path": "model.py:M"} if isinstance(model, str) else {"live": model}
-        observe = {"x": Observation(observe)} if isinstance(observe, str) else observe
-        spec = ModelSpec(tmp_path, steps=steps, observe=observe, **source, **settings)
-        workspaces.append(PythonAdapter().open(spec))
-        return workspaces[-1]
-
-    yield open_model
-    for workspace in workspaces:
-        workspace.close()
-
-
-def values(workspace, seed=1, **parameters):
-    return workspace.run(parameters, seed).series["x"].values.tolist()
-
-
-def check(workspace, *names):
-    workspace.check(Space(tuple(map(Parameter, names))))
+from amf.workspace import Observation
 
 
 class Bare(mesa.Model):
@@ -183,6 +149,8 @@ SCENARIOS = """
         ("scenario=Settings(base=30)", "scenario", 30),
         ("*, scenario: Settings", "scenario", 0),
         ("*, scenario", "scenario", 0),
+        ("scenario: Settings = Settings", "scenario", 0),
+        ("scenario=Settings", "scenario", 0),
     ],
 )
 def test_scenarios(opened, argument, scenario, base):
@@ -193,7 +161,9 @@ def test_scenarios(opened, argument, scenario, base):
         check(workspace, "gian")
     assert values(workspace, gain=2, shift=100)[0] == base + 102
     assert values(workspace)[0] == base + 1
-    assert values(opened(source, "draw"), seed=9)[0] == random.Random(9).random()
+    draws = [values(opened(source, "draw"), seed)[0] for seed in (9, 8, 9)]
+    assert draws[0] == draws[2] != draws[1]
+    assert MESA >= (4, 0) or draws[0] == random.Random(9).random()
 
 
 def test_a_parameter_may_just_be_called_scenario(opened):

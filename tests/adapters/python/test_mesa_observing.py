@@ -2,7 +2,6 @@
 
 import gc
 import math
-import textwrap
 import traceback
 import weakref
 
@@ -10,33 +9,10 @@ import mesa
 import numpy as np
 import pytest
 
+from adapters.python.helpers import values
 from amf.errors import InputError, RunError
-from amf.workspace import ModelSpec, Observation
-from amf_adapters.python import PythonAdapter, model_workspace
-
-
-@pytest.fixture
-def opened(tmp_path):
-    """Opens a class, or source that defines `M`."""
-    workspaces = []
-
-    def open_model(model, observe="x", steps=4, **settings):
-        if isinstance(model, str):
-            (tmp_path / "model.py").write_text("import mesa\n" + textwrap.dedent(model))
-        source = {"path": "model.py:M"} if isinstance(model, str) else {"live": model}
-        observe = {"x": Observation(observe)} if isinstance(observe, str) else observe
-        spec = ModelSpec(tmp_path, steps=steps, observe=observe, **source, **settings)
-        workspaces.append(PythonAdapter().open(spec))
-        return workspaces[-1]
-
-    yield open_model
-    for workspace in workspaces:
-        workspace.close()
-
-
-def values(workspace, seed=1, **parameters):
-    return workspace.run(parameters, seed).series["x"].values.tolist()
-
+from amf.workspace import Observation
+from amf_adapters.python import model_workspace
 
 COLLECTING = """
     class M(mesa.Model):

@@ -1,15 +1,13 @@
 """The shared suite on Mesa models, in each style of constructor."""
 
-import importlib.util
-
-import pytest
-
+from adapters.python.helpers import MESA, needs_scenarios
 from adapters.suite import WorkspaceSuite
 from amf.workspace import ModelSpec
 
 STEP = """
     def step(self):
-        if self.broken and self.steps == 2:
+        self.day += 1
+        if self.broken and self.day == 2:
             raise OverflowError("the tank burst")
         self.level += self.rate if self.direction == "up" else -self.rate
         self.noise = self.random.random()
@@ -19,15 +17,17 @@ STEP = """
     def full(self):
         return self.level >= self.limit
 """
-KEYWORDS = """
+SEED = "seed" if MESA < (3, 0) else "rng"
+KEYWORDS = f"""
 import mesa
+from mesa.datacollection import DataCollector
 
 class Tank(mesa.Model):
-    def __init__(self, rate=1, start=0, limit=1000, direction="up", broken=False, seed=None):
-        super().__init__(seed=seed)
+    def __init__(self, rate=1, start=0, limit=1000, direction="up", broken=False, {SEED}=None):
+        super().__init__({SEED}={SEED})
         self.rate, self.limit, self.direction, self.broken = rate, limit, direction, broken
         self.level, self.noise = start, self.random.random()
-        self.datacollector = mesa.DataCollector()
+        self.day, self.datacollector = 0, DataCollector()
 """
 SCENARIO = """
 import mesa
@@ -47,6 +47,7 @@ class Tank(mesa.Model):
         self.rate, self.limit = scenario.rate, scenario.limit
         self.direction, self.broken = scenario.direction, scenario.broken
         self.level, self.noise = scenario.start, self.random.random()
+        self.day = 0
         self.datacollector = mesa.DataCollector({"level": "level", "noise": lambda m: m.noise})
 """
 
@@ -60,8 +61,11 @@ class TestKeywords(WorkspaceSuite):
         return ModelSpec(folder, path="model.py:Tank")
 
 
-@pytest.mark.skipif(
-    not importlib.util.find_spec("mesa.experimental.scenarios"), reason="Mesa has no Scenario yet"
-)
+@needs_scenarios
 class TestScenario(TestKeywords):
     source = SCENARIO
+
+
+@needs_scenarios
+class TestScenarioClassAsDefault(TestKeywords):
+    source = SCENARIO.replace("scenario=None", "scenario: Settings = Settings")

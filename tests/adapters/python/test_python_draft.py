@@ -2,27 +2,20 @@
 
 import inspect
 import textwrap
-import tomllib
 
 import mesa.examples
 import numpy as np
 import pytest
 
+from adapters.python.helpers import drafted, write
 from amf.errors import InputError
 from amf.space import Parameter, Space
-from amf.study.writing import study_text
 from amf.workspace import ModelSpec, Observation
 from amf_adapters.python import PythonAdapter
 from amf_adapters.python.drafting import study as draft
 from amf_adapters.python.drafting import survey, trials
 
 adapter = PythonAdapter()
-
-
-def drafted(folder, source=None, path="model.py"):
-    if source:
-        (folder / "model.py").write_text(textwrap.dedent(source))
-    return tomllib.loads(study_text(adapter.draft(ModelSpec(folder, path))))
 
 
 def run_at(study, folder, corners):
@@ -161,3 +154,154 @@ def test_a_model_that_stops_or_lacks_values(tmp_path):
 def test_a_model_that_cannot_be_drafted(tmp_path, source, message):
     with pytest.raises(InputError, match=message):
         drafted(tmp_path, source)
+
+
+def stepped(arguments, step, reporters="{}"):
+    return textwrap.dedent(f"""
+        import mesa
+
+        class M(mesa.Model):
+            def __init__(self, {arguments}):
+                super().__init__()
+                self.given, self.x = dict(locals()), 0
+                vars(self).update(self.given)
+                self.log = mesa.DataCollector({reporters})
+
+            def step(self):
+                {step}
+    """)
+
+
+@pytest.fixture
+def steps_of_a_tenth_of_a_second(monkeypatch):
+    """For the first run's clock only, whatever the machine's speed."""
+    ticks = []
+    monkeypatch.setattr(survey, "report_progress", lambda stage, done, total: ticks.append(done))
+
+    class Clock:
+        def __init__(self):
+            self.start = len(ticks)
+
+        def seconds(self):
+            return (len(ticks) - self.start) / 10
+
+    monkeypatch.setattr(survey, "Clock", Clock)
+    return ticks
+
+
+@pytest.mark.parametrize(
+    ("ending", "script", "steps", "note"),
+    [
+        ("; self.running = self.x < 35", "", 100, "ends its run after 35 steps"),
+        ("; self.running = self.x < 500", "", 40, "40 steps to save time, and had not ended"),
+        ("", "", 40, "cut at 40 steps to save time"),
+        ("", "for _ in range(500): model.step()", 500, "500 steps, as in run.py"),
+        ("", "model.run_for(5000)", 40, "Those in run.py have 5,000 steps"),
+    ],
+)
+def test_the_draft_says_where_it_cuts_a_run(
+    tmp_path, steps_of_a_tenth_of_a_second, ending, script, steps, note
+):
+    write(tmp_path, {"run.py": f"from model import M\nmodel = M()\n{script}"})
+    study = drafted(tmp_path, stepped("speed=1.0", "self.x += self.speed" + ending))
+    assert study["model"]["steps"] == steps
+    assert note in study["notes"]
+    assert steps_of_a_tenth_of_a_second[:3] == [0, 1, 2]
+
+
+def test_the_draft_knows_how_long_a_run_takes(tmp_path):
+    write(tmp_path, {"model.py": "def f(a=1.0):\n  return {'x': a}"})
+    assert adapter.draft(ModelSpec(tmp_path, "model.py")).run_seconds > 0
+
+
+TOWN = stepped(
+    "people=2, tax=0.1, rule='flat', marker_size=3, width=5",
+    "self.x += self.people * self.tax * len(self.rule) + self.marker_size + self.width",
+)
+PEOPLE, TAX = {"min": 10, "max": 60, "type": "int"}, {"min": 0.2, "max": 0.8}
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        """
+        model_params = {
+            "people": Slider("People", 25, 10, 60),
+            "tax": Slider("Tax", value=0.5, min=0.2, max=0.8),
+            "marker_size": Slider("Size", 3, 1, 9), "width": Slider("Width", 5, 1, 99),
+        }
+        """,
+        """
+        MOST = 2 * 30
+        model_params = {
+            "people": {"type": "SliderInt", "value": 25, "min": 10, "max": MOST},
+            "tax": {"type": "SliderFloat", "value": 0.5, "min": 0.2, "max": 0.8},
+        }
+        """,
+        """
+        ModularServer(M, [], "Town", dict(
+            people=UserSettableParameter("slider", "People", 25, 10, 60, 5),
+            tax=UserSettableParameter("slider", "Tax", 0.5, min_value=0.2, max_value=0.8),
+        ))
+        """,
+        """
+        model_params = {"people": Slider("People", 2, 1, 3)}
+        varied = {"people": range(10, 70, 10), "tax": np.linspace(0.2, 0.8, 4)}
+        mesa.batch_run(M, varied)
+        """,
+        'problem = {"names": ["people", "tax"], "bounds": [[10, 60], [0.2, 0.8]]}',
+    ],
+)
+def test_ranges_follow_the_authors_sliders_and_experiments(tmp_path, script):
+    script = "from town.model import M\nraise SystemExit\n" + textwrap.dedent(script)
+    write(tmp_path, {"town/model.py": TOWN, "town/__init__.py": "", "app.py": script})
+    assert drafted(tmp_path, path="town/model.py")["parameters"] == {"people": PEOPLE, "tax": TAX}
+
+
+def test_an_experiment_gives_choices_fixed_values_and_the_length(tmp_path):
+    script = """
+        from model import M
+        mesa.batch_run(M, parameters={"rule": ["flat", "steep"], "people": 40}, max_steps=250)
+    """
+    study = drafted(write(tmp_path, {"batch.py": script}), TOWN)
+    assert study["parameters"] == {"rule": {"choices": ["flat", "steep"]}}
+    assert (study["model"]["fixed"]["people"], study["model"]["steps"]) == (40, 250)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"run.py": "from model import M\nSPOT = [1, 2]\nM(0.8, place=SPOT)"},
+        {"config/base.json": '{"town": {"tax": 0.8, "place": [1, 2]}}'},
+    ],
+)
+def test_missing_defaults_come_from_the_authors_files(tmp_path, files):
+    study = drafted(write(tmp_path, files), stepped("tax, place", "self.x += self.tax"))
+    assert study["model"]["fixed"] == {"place": [1, 2]}
+    assert study["parameters"] == {"tax": {"min": 0.4, "max": 0.9}}
+
+
+def test_rates_written_as_integers_are_real_and_drawing_is_not_varied(tmp_path):
+    source = """
+        def f(vaccination_rate=0, discount=1, lanes=1, plot_every=5, show_grid=True, unused=0.5):
+            return {"x": vaccination_rate + discount + lanes + plot_every + show_grid}
+    """
+    assert drafted(tmp_path, source)["parameters"] == {
+        "vaccination_rate": {"min": 0, "max": 1},
+        "discount": {"min": 0.5, "max": 1},
+        "lanes": {"min": 1, "max": 3, "type": "int"},
+    }
+
+
+def test_names_keep_what_tells_reporters_apart(tmp_path):
+    labels = ["age > 5", "age < 5", "% ill", "# ill", "größe ⛈️", "人口"]
+    reporters = ", ".join(f"{label!r}: lambda m: m.x * {n}" for n, label in enumerate(labels, 1))
+    study = drafted(tmp_path, stepped("rate=1.0", "self.x += self.rate", f"{{{reporters}}}"))
+    names = ["age_above_5", "age_below_5", "percent_ill", "count_ill", "größe", "人口"]
+    assert study["observe"] == dict(zip(names, labels, strict=True))
+
+
+def test_a_folder_stands_for_the_one_model_in_it(tmp_path):
+    write(tmp_path, {"src/town.py": TOWN, "src/plots.py": "1 / 0"})
+    assert adapter.accepts(ModelSpec(tmp_path, "src"))
+    assert drafted(tmp_path, path="src")["model"]["path"] == "src/town.py:M"

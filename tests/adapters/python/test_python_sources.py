@@ -8,18 +8,12 @@ from dataclasses import replace
 
 import pytest
 
+from adapters.python.helpers import write
 from amf.errors import InputError
 from amf.workspace import ModelSpec
 from amf_adapters.python import PythonAdapter
 
 adapter = PythonAdapter()
-
-
-def write(folder, files):
-    for name, text in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(textwrap.dedent(text))
-    return folder
 
 
 def answer(workspace):

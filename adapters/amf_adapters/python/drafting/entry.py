@@ -1,8 +1,8 @@
 """Which class or function of a file is the model, and by which of its methods it is run."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 from amf.adapter import Draft
 from amf.errors import InputError
@@ -10,7 +10,7 @@ from amf.files import relative_path
 from amf.workspace import ModelSpec
 from amf_adapters.python.bytecode import methods_code
 from amf_adapters.python.definitions import Script, is_notebook
-from amf_adapters.python.loading import ONLY_DEFINITIONS, Loaded, platform_of
+from amf_adapters.python.loading import ONLY_DEFINITIONS, Loaded, load, platform_of
 from amf_adapters.python.location import is_installed, locate, split_path
 from amf_adapters.python.methods import calls_beside_step, own_loop, own_method
 from amf_adapters.python.wrappers import wrapper_advice
@@ -35,26 +35,42 @@ def with_file(model: ModelSpec) -> ModelSpec:
     return replace(model, path=files[0])
 
 
-def without_script(model: ModelSpec, draft: Draft) -> ModelSpec:
-    """Importing a file that also runs its model would run it, and might wait for a window."""
+def load_for_draft(model: ModelSpec, draft: Draft) -> tuple[ModelSpec, Loaded]:
+    """Imports the whole file if that is harmless and works, and otherwise only its definitions."""
+    partly = replace(model, options={**model.options, ONLY_DEFINITIONS: True})
+    if _runs_its_model(model):
+        draft.comments["model.options", ONLY_DEFINITIONS] = "the rest of the file runs the model"
+        return partly, load(partly)
+    try:
+        return model, load(model)
+    except InputError as error:
+        # A package for figures or for the browser may be missing, which the model does not need.
+        if isinstance(error.__cause__, ImportError):
+            with suppress(InputError):
+                loaded = load(partly)
+                reason = f"the rest of the file fails: {error.__cause__}"
+                draft.comments["model.options", ONLY_DEFINITIONS] = reason
+                return partly, loaded
+        raise
+
+
+def _runs_its_model(model: ModelSpec) -> bool:
+    """Importing such a file would take as long as its runs, and might wait for a window."""
     location = locate(str(model.path), model.folder)
-    file: Path = location.file
+    file = location.file
     if is_notebook(file) or is_installed(file):
-        return model
+        return False
     try:
         script = Script(file)
     except (SyntaxError, ValueError):  # importing it will say what is wrong
-        return model
+        return False
     if not location.member and not script.has_definitions:
         raise InputError(
             f"{file.name} defines no Mesa or AgentPy model and no function. {wrapper_advice(file)}",
             "model.path",
         )
     names = [location.member.partition(".")[0]] if location.member else script.candidates()
-    if not any(map(script.runs, names)):
-        return model
-    draft.comments["model.options", ONLY_DEFINITIONS] = f"the rest of {file.name} runs the model"
-    return replace(model, options={**model.options, ONLY_DEFINITIONS: True})
+    return any(map(script.runs, names))
 
 
 def ways_to_run(model: ModelSpec, loaded: Loaded) -> list[ModelSpec]:

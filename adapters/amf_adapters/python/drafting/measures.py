@@ -15,12 +15,15 @@ from amf.workspace import ModelSpec, Readings, Series
 
 _SYMBOLS = {"%": "percent", "#": "count", "+": "plus", "-": "minus", "*": "times", "/": "per"}
 _SYMBOLS |= {">": "above", "<": "below", ">=": "at least", "<=": "at most", "=": "is"}
+_VARIATION_SELECTORS = re.compile("[\ufe00-\ufe0f]")
+"""They follow many emoji. Python allows them in a name, where nobody can see or type them."""
 _MAX_OBSERVED = 6
 """A judgement: each observation adds a property, which takes time to train and room to show."""
 
 
 def unique_names(labels: Mapping[str, str], taken: Collection[str]) -> dict[str, str]:
     """Each formula by a name made from its label, which keeps what tells two labels apart."""
+    labels = {text: _VARIATION_SELECTORS.sub("", label) for text, label in labels.items()}
     counts = Counter(map(identifier, labels.values()))
     named: dict[str, str] = {}
     for text, label in labels.items():

@@ -18,7 +18,7 @@ from amf.progress import duration
 from amf.space import Space, show
 from amf.workspace import ModelSpec, Observation, Workspace
 from amf_adapters.python.arguments import REQUIRED, Argument
-from amf_adapters.python.drafting.entry import ways_to_run, with_file, without_script
+from amf_adapters.python.drafting.entry import load_for_draft, ways_to_run, with_file
 from amf_adapters.python.drafting.measures import propose_measures, unique_names
 from amf_adapters.python.drafting.parameters import propose_parameters
 from amf_adapters.python.drafting.ranges import guess_values
@@ -27,7 +27,7 @@ from amf_adapters.python.drafting.trials import Trial, random_runs, same_reading
 from amf_adapters.python.drafting.usage import Found, Usage, find_usage
 from amf_adapters.python.function_workspace import FunctionWorkspace, numeric_outputs
 from amf_adapters.python.inputs import Inputs
-from amf_adapters.python.loading import Loaded, describe_place, load, platform_of
+from amf_adapters.python.loading import Loaded, describe_place, platform_of
 from amf_adapters.python.location import split_path
 from amf_adapters.python.methods import default_length
 from amf_adapters.python.model_workspace import ModelWorkspace, constructor_for
@@ -59,11 +59,11 @@ class _FirstRun:
 
 def draft_study(model: ModelSpec) -> Draft:
     draft = Draft({})
-    model = without_script(with_file(replace(model, folder=model.folder.resolve())), draft)
+    model = with_file(replace(model, folder=model.folder.resolve()))
     # The study's folder may be about to be made.
     place = model.folder if model.folder.is_dir() else Path.cwd()
     with _silenced(), contextlib.chdir(place):
-        loaded = load(model)
+        model, loaded = load_for_draft(model, draft)
         try:
             _fill(draft, model, loaded)
         finally:
