@@ -2,7 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint
+NEW_PYTHON ?= $$(.ci/find-python)
+NEW_VENV := $(VENV)-newest-mesa
+OLD_MESAS := 0.8.9 1.2.1 2.4.0
+# These tests write their models for whichever Mesa is installed.
+ANY_MESA_TESTS := $(addprefix tests/adapters/python/,test_mesa_suite.py test_any_mesa.py)
+
+.PHONY: demo test test-mesa lint
 
 demo: $(VENV)/has-amf
 	mkdir -p build/demo
@@ -10,6 +16,15 @@ demo: $(VENV)/has-amf
 
 test: $(VENV)/has-test
 	"$(BIN)/pytest" --numprocesses auto --dist loadscope
+
+test-mesa: $(NEW_VENV)/has-test $(VENV)/has-test $(OLD_MESAS:%=$(VENV)/mesa-%/mesa)
+	for version in $(OLD_MESAS); do \
+	  export PYTHONPATH="$(abspath $(VENV))/mesa-$$version"; \
+	  "$(BIN)/python" -c "import mesa; assert mesa.__version__ == '$$version'" && \
+	  "$(BIN)/pytest" --quiet $(ANY_MESA_TESTS) || exit; \
+	done
+	"$(NEW_VENV)/bin/python" -c "import agentpy, mesa.experimental.scenarios"  # or their tests skip
+	"$(NEW_VENV)/bin/pytest" --quiet --numprocesses auto --dist loadscope tests/adapters/python
 
 lint: $(VENV)/has-lint
 	"$(BIN)/ruff" check .
@@ -22,6 +37,15 @@ $(VENV)/pyvenv.cfg:
 
 $(VENV)/has-amf: pyproject.toml | $(VENV)/pyvenv.cfg
 	"$(BIN)/pip" install --quiet --editable .
+	touch $@
+
+# An old Mesa goes in front of the environment's own, without the packages for its browser pages.
+$(VENV)/mesa-%/mesa: | $(VENV)/has-test
+	"$(BIN)/pip" install --quiet --no-deps --target $(@D) mesa==$* tornado tqdm
+
+$(NEW_VENV)/has-test: pyproject.toml
+	python="$(NEW_PYTHON)" && [ -n "$$python" ] && "$$python" -m venv $(NEW_VENV)
+	"$(NEW_VENV)/bin/pip" install --quiet --no-compile --editable . agentpy hypothesis pytest pytest-xdist
 	touch $@
 
 $(VENV)/has-%: pyproject.toml | $(VENV)/pyvenv.cfg
