@@ -62,7 +62,7 @@ class PythonAdapter(Adapter):
             raise InputError(
                 "Only NetLogo models hold experiments. Do not name one for a Python model."
             )
-        return draft_study(model)
+        return draft_study(model, self.files)
 
     def diagnose(self) -> list[Finding]:
         advice = "pip install mesa networkx"

@@ -83,10 +83,13 @@ class Script:
     def candidates(self) -> list[str]:
         """The classes that seem to be models, or else the functions that nothing else calls."""
         models: list[str] = []
+        extended: set[str] = set()
         for name, each in self._defined.items():
             bases = [ast.unparse(b).rpartition(".")[2] for b in getattr(each.node, "bases", ())]
             if any(base.partition("[")[0] == "Model" or base in models for base in bases):
                 models.append(name)
+                extended.update(base for base in bases if base != name)
+        models = [name for name in models if name not in extended]
         used = {n for name, each in self._defined.items() for n in each.reads if n != name}
         return models or [name for name in self._defined if name not in used and name[0] != "_"]
 

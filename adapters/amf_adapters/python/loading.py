@@ -327,7 +327,9 @@ def _candidates(module: ModuleType) -> list[str]:
     own = _defined_in(module)
     functions = [n for n, f in own.items() if inspect.isfunction(f) and not n.startswith("_")]
     seeded = [name for name in functions if "seed" in inspect.signature(own[name]).parameters]
-    return [name for name, thing in own.items() if platform_of(thing)] or seeded or functions
+    models = {name: thing for name, thing in own.items() if platform_of(thing)}
+    bases = {base for model in models.values() for base in model.__mro__[1:]}
+    return [name for name, model in models.items() if model not in bases] or seeded or functions
 
 
 def _defined_in(module: ModuleType) -> dict[str, Any]:

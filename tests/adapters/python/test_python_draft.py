@@ -305,3 +305,20 @@ def test_a_folder_stands_for_the_one_model_in_it(tmp_path):
     write(tmp_path, {"src/town.py": TOWN, "src/plots.py": "1 / 0"})
     assert adapter.accepts(ModelSpec(tmp_path, "src"))
     assert drafted(tmp_path, path="src")["model"]["path"] == "src/town.py:M"
+
+
+def test_trial_runs_leave_the_models_folder_as_it_was(tmp_path):
+    source = """
+        from pathlib import Path
+
+        def f(a=1.0):
+            Path(__file__).with_name("log.txt").write_text("written")
+            with open("prices.txt", "r+") as prices:
+                price = float(prices.read())
+                prices.write("0")
+            return {"x": a / (price == 2)}
+    """
+    write(tmp_path, {"model.py": source, "prices.txt": "2"})
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    assert drafted(tmp_path)["parameters"] == {"a": {"min": 0.5, "max": 1.5}}
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before

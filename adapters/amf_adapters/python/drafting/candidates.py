@@ -77,7 +77,7 @@ class Candidates:
     def _split(self, names: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
         changing: dict[str, str] = {}
         steady: dict[str, str] = {}
-        for text, name in names.items():
+        for text, name in sorted(names.items(), key=lambda each: each[0].startswith("std(")):
             values = np.array(self._values.get(text, []))
             finite = values[np.isfinite(values)]
             too_many = any(

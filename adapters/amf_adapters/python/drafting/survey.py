@@ -26,8 +26,9 @@ _USUAL_STEPS = 100
 _MIN_STEPS = 10
 _MAX_STEPS_TO_END = 1000
 """How long to wait for a model that can end its own runs."""
-_MARGIN = 3
-"""At other parameters than its defaults, a model may take this many times as long to end."""
+_MIN_MARGIN, _MAX_MARGIN = 3, 10
+"""At other parameters than its defaults, a model may take this many times as long to end. A slow
+model gets the smaller margin, in case some of its runs never end."""
 
 
 class Survey(NamedTuple):
@@ -39,6 +40,7 @@ class Survey(NamedTuple):
     names: dict[str, str]
     """A name for each formula that is worth observing."""
     note: str
+    ends_itself: bool
 
 
 def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
@@ -73,7 +75,7 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
         taken, ended and taken < limit, limit, pace, authors, can_end
     )
     seconds = setup_seconds + pace * min(taken, trial_steps)
-    return Survey(steps, trial_steps, seconds, candidates.best(), note)
+    return Survey(steps, trial_steps, seconds, candidates.best(), note, ended and taken < limit)
 
 
 def _step_through(
@@ -112,7 +114,9 @@ def _length(
             "Raise steps to match them.",
         )
     if ended:
-        steps = max(_rounded(_MARGIN * taken), _USUAL_STEPS)
+        affordable = int(_MIN_MARGIN * _SECONDS_A_RUN / max(pace, 1e-9))
+        steps = min(max(affordable, _MIN_MARGIN * taken), _MAX_MARGIN * taken)
+        steps = max(_rounded(steps), _USUAL_STEPS)
         return (
             steps,
             steps,

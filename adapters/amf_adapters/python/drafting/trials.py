@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from amf.execution.file_watch import FileWatch
 from amf.progress import report_progress
 from amf.space import Space, Value
 from amf.workspace import Readings, Workspace
@@ -43,13 +44,18 @@ class _TrialTimeout(BaseException):
 class Trial:
     """A workspace whose runs may fail, or never end."""
 
-    def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+    def __init__(self, workspace: Workspace, watch: FileWatch) -> None:
+        self._workspace, self._watch = workspace, watch
         started = time.perf_counter()
-        self.at_defaults = workspace.run({}, 1)
+        with watch.running():
+            self.at_defaults = workspace.run({}, 1)
         self._timeout = _MIN_TIMEOUT_SECONDS + _TIMEOUT_FACTOR * (time.perf_counter() - started)
 
     def attempt(self, values: Mapping[str, Value], seed: int = 1) -> Readings | None:
+        with self._watch.running():
+            return self._run_in_time(values, seed)
+
+    def _run_in_time(self, values: Mapping[str, Value], seed: int) -> Readings | None:
         # Unlike a signal, this works on Windows and outside the main thread.
         interrupt = ctypes.pythonapi.PyThreadState_SetAsyncExc
         target = (ctypes.c_ulong(threading.get_ident()), ctypes.py_object(_TrialTimeout))

@@ -18,7 +18,6 @@ from amf.space import is_number
 from amf_adapters.python.arguments import REQUIRED, Argument
 from amf_adapters.python.definitions import code_cells
 from amf_adapters.python.drafting.literals import Literals, Widget
-from amf_adapters.python.loading import Loaded
 from amf_adapters.python.location import is_installed
 
 _FOLDERS = re.compile(r"examples?|scripts?|experiments?|configs?|notebooks?", re.IGNORECASE)
@@ -45,14 +44,11 @@ class Usage:
     steps: Found | None = None
 
 
-def find_usage(loaded: Loaded, arguments: Mapping[str, Argument]) -> Usage:
-    reader = _Reader(loaded.name, arguments)
-    main = next(iter(loaded.files), None)
-    files = _files_around(main) if main else []
+def find_usage(main: Path, model: str, arguments: Mapping[str, Argument]) -> Usage:
+    """`main` is the file that defines the class or function of the name `model`."""
+    reader, files = _Reader(model, arguments), _files_around(main)
     for file in (file for file in files if file.suffix in (".py", ".ipynb")):
-        assert main is not None
-        tree = _tree(file, loaded.name, [] if file == main else [main.stem, main.parent.name])
-        if tree:
+        if tree := _tree(file, model, [] if file == main else [main.stem, main.parent.name]):
             reader.read_script(tree, file.name)
     for file in (file for file in files if file.suffix not in (".py", ".ipynb")):
         if reader.lacks_values():
