@@ -6,9 +6,13 @@ from typing import Any, NotRequired, TypedDict
 
 from amf.api.loading import Location, Source, loader_for
 from amf.errors import InputError, option
+from amf.reverse.display import chance_as_percent as chance_as_percent
 from amf.reverse.display import chance_in_words as chance_in_words
+from amf.reverse.display import explanation_rows as explanation_rows
+from amf.reverse.display import how_often as how_often
 from amf.reverse.display import loosening_in_words as loosening_in_words
 from amf.reverse.display import shape_in_words as shape_in_words
+from amf.reverse.explanation import Explanation
 from amf.reverse.solutions import Suggestion, problem_of, single_run_targets
 from amf.space import Configuration, Value
 
@@ -18,6 +22,9 @@ class SuggestedConfiguration(TypedDict):
     predicted: dict[str, float]
     chance: float | None
     """The probability that one run lands in the ranges asked for."""
+    valid: float
+    """The probability that a run finishes."""
+    extrapolated: bool
     observed: NotRequired[dict[str, float]]
     """The means of the verification runs."""
 
@@ -37,6 +44,8 @@ class InvertResult(TypedDict):
     method: str
     complete: bool
     notes: list[str]
+    probability: float | None
+    explanation: Explanation | None
     closest: NotRequired[SuggestedConfiguration]
     loosen: NotRequired[dict[str, float]]
     plot: NotRequired[str]
@@ -48,6 +57,7 @@ def invert(
     targets: Mapping[str, object],
     fixed: Mapping[str, Value] | None = None,
     *,
+    probability: float | None = None,
     count: int = 5,
     near: Mapping[str, Value] | None = None,
     method: str = "auto",
@@ -67,7 +77,7 @@ def invert(
     ----------
     study : Study, MetaModel or path
         A study, its meta-model, its file or its results folder.
-    targets, fixed, method, granularity
+    targets, fixed, probability, method, granularity
         As for `MetaModel.invert`.
     count, near
         As for `SolutionSet.suggest`.
@@ -87,7 +97,7 @@ def invert(
     Returns
     -------
     InvertResult
-        A dict with the set's shape and bounds, and the suggested `configurations`.
+        A dict with the set's shape, bounds and `explanation`, and the suggested `configurations`.
 
     Examples
     --------
@@ -105,7 +115,7 @@ def invert(
             f"at a value, use {option('--fix')}."
         )
     loader = loader_for(study, out)
-    solutions = loader.surrogate.invert(targets, fixed, method, granularity)
+    solutions = loader.surrogate.invert(targets, fixed, method, granularity, probability)
     result: InvertResult = {
         "feasible": solutions.feasible,
         "dimension": solutions.dimension,
@@ -118,6 +128,8 @@ def invert(
         "method": solutions.method,
         "complete": solutions.complete,
         "notes": solutions.notes,
+        "probability": solutions.probability,
+        "explanation": solutions.explanation,
     }
     if solutions.closest is not None:
         result["closest"], result["loosen"] = _record(solutions.closest), solutions.loosen
@@ -132,7 +144,9 @@ def invert(
         from amf.execution.verification import observe
 
         shown = result["configurations"] or [result["closest"]]
-        configurations = [each["parameters"] for each in shown]
+        configurations = [
+            loader.surrogate.forward.space.parse(each["parameters"]) for each in shown
+        ]
         with loader.working() as (project, progress):
             execution = ExecutionOptions(workers, scheduler)
             observed = observe(project, configurations, verify, execution, progress)
@@ -147,4 +161,6 @@ def _record(suggestion: Suggestion) -> SuggestedConfiguration:
         "parameters": suggestion.parameters,
         "predicted": suggestion.predicted,
         "chance": suggestion.chance,
+        "valid": suggestion.valid,
+        "extrapolated": suggestion.extrapolated,
     }

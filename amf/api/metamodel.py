@@ -200,6 +200,7 @@ class MetaModel(Loadable):
         targets: Mapping[str, object],
         fixed: Mapping[str, Value] | None = None,
         *,
+        probability: float | None = None,
         method: str = "auto",
         granularity: int | None = None,
     ) -> "SolutionSet":
@@ -212,6 +213,9 @@ class MetaModel(Loadable):
             which None leaves an end open.
         fixed : dict, optional
             Values at which to hold some parameters.
+        probability : float, optional
+            Solve for single runs, not for means: one run must meet all the targets with at least
+            this probability. The targets must then be ranges, bounds or booleans.
         method : str
             The inverter: "auto", "sci", "quadtree", "optimize", "roots", "direct" or "projection".
         granularity : int, optional
@@ -228,7 +232,7 @@ class MetaModel(Loadable):
         >>> round(solutions.suggest(1)[0].parameters["a"], 1)
         0.5
         """
-        return self._surrogate.invert(targets, fixed, method, granularity)
+        return self._surrogate.invert(targets, fixed, method, granularity, probability)
 
     def save(self, folder: Location) -> None:
         """Writes a results folder that `amf.load` and the command line can open.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from amf.api.loading import Location, Source, loader_for
-from amf.errors import check_count
+from amf.errors import InputError, check_count, option
 from amf.execution.options import ExecutionOptions
 from amf.optimization.goal import Objective
 from amf.optimization.on_model import SearchOptions
@@ -26,6 +26,7 @@ def optimize(
     maximize: str | None = None,
     minimize: str | None = None,
     where: Mapping[str, object] | None = None,
+    probability: float | None = None,
     fixed: Mapping[str, Value] | None = None,
     on_model: bool = False,
     optimizer: Any = None,
@@ -47,6 +48,9 @@ def optimize(
         The property. Give one of the two.
     where : dict, optional
         Constraints on properties, written like the targets of `MetaModel.invert`.
+    probability : float, optional
+        Puts `where` on single runs, not on means: one run must meet all the constraints with at
+        least this probability.
     fixed : dict, optional
         Values at which to hold some parameters.
     on_model : bool
@@ -81,12 +85,17 @@ def optimize(
     search = SearchOptions(optimizer, budget, replications, batch)
     loader, execution = loader_for(study, out), ExecutionOptions(workers, scheduler)
     check_count("verify", verify)
+    if on_model and probability is not None:
+        raise InputError(
+            f"{option('--probability')} comes from the forward mapping, so it cannot be used with "
+            f"{option('--on-model', True)}. Leave one out."
+        )
     if on_model:
         with loader.working() as (project, progress):
             goal, optimum = optimum_on_model(project, objective, search, execution, progress)
     else:
         search.refuse_without_model()
-        goal, optimum = optimum_on_mapping(loader.surrogate, objective)
+        goal, optimum = optimum_on_mapping(loader.surrogate, objective, probability)
     note_chosen_scenario(optimum, goal, loader.scenario_names)
     if not (on_model or verify):
         return optimum

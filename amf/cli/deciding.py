@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import amf
+from amf.cli.inverting import Probability
 from amf.cli.layout import cell, table
 from amf.cli.shell import (
     Answer,
@@ -60,6 +61,7 @@ def optimize(
     maximize: Maximize = None,
     minimize: Minimize = None,
     where: Constraints = None,
+    probability: Probability = None,
     fix: Fix = None,
     on_model: OnModel = False,
     optimizer: Optimizer = None,
@@ -89,6 +91,7 @@ def optimize(
         maximize=maximize,
         minimize=minimize,
         where=target_assignments(where),
+        probability=probability,
         fixed=assignments(fix),
         on_model=on_model,
         optimizer=optimizer,
@@ -176,6 +179,8 @@ def _optimum_document(optimum: "amf.Optimum") -> dict[str, object]:
         "intervals": optimum.intervals,
         "search": optimum.search,
         "verified_runs": optimum.verified_runs,
+        "probability": optimum.probability,
+        "chance": optimum.chance,
     }
     return {
         "feasible": optimum.feasible,
@@ -204,18 +209,19 @@ def _search_line(search: "SearchRecord") -> str:
 
 
 def _optimum_lines(optimum: "amf.Optimum") -> Iterator[str]:
-    from amf.api.inverting import loosening_in_words
+    from amf.api.inverting import chance_as_percent, how_often, loosening_in_words
 
     goal, search = optimum.goal, optimum.search
     assert goal is not None
     if search:
         yield _search_line(search)
+    often = how_often(optimum.probability)
     if optimum.feasible:
-        yield f"The {_aim(goal)} {'was found' if search else 'is predicted'} at:"
+        yield f"The {_aim(goal)}{often} {'was found' if search else 'is predicted'} at:"
     else:
         verb = "that was tried gave" if search else "is predicted to give"
         asked = _asked(goal) or f"{goal['property']} a value"
-        yield f"No configuration {verb} {asked}. This comes closest:"
+        yield f"No configuration {verb} {asked}{often}. This comes closest:"
     yield from table(
         [
             [name, cell(value, 5), "(fixed)" if name in goal["fixed"] else ""]
@@ -238,8 +244,11 @@ def _optimum_lines(optimum: "amf.Optimum") -> Iterator[str]:
     names = dict.fromkeys([*wanted, *optimum.predicted])
     rows = [[name, *(each.get(name, "") for each in columns.values())] for name in names]
     yield from ("", *table([["property", *columns], *rows]))
-    if optimum.loosen:
-        yield loosening_in_words(optimum.loosen)
+    if optimum.chance is not None:
+        chance = chance_as_percent(optimum.chance)
+        yield f"One run meets the constraints with a probability of {chance}."
+    if optimum.loosen or (optimum.probability and not optimum.feasible):
+        yield loosening_in_words(optimum.loosen or {}, optimum.probability)
     yield from (f"Note: {note}" for note in optimum.notes)
 
 

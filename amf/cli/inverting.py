@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import amf
-from amf.api.formatting import percent
 from amf.cli.layout import cell, table
 from amf.cli.shell import (
     Answer,
@@ -26,8 +25,17 @@ from amf.errors import counted
 if TYPE_CHECKING:
     from amf.api.results import InvertResult, SuggestedConfiguration
 
+_NEARLY_ALWAYS = 0.95
+"""If runs finish at least so often, a row that says so would only be clutter."""
 _MAX_SIDE_BY_SIDE = 8
 """More columns would not fit a terminal, so the table is then turned."""
+
+Probability = Annotated[
+    float | None,
+    typer.Option(
+        metavar="P", help="One run, not the mean, must meet the ranges with this probability."
+    ),
+]
 
 
 def invert(
@@ -39,6 +47,7 @@ def invert(
         ),
     ],
     fix: Fix = None,
+    probability: Probability = None,
     count: Annotated[int, typer.Option(metavar="N", help="The number of suggestions.")] = 5,
     near: Annotated[
         list[str] | None,
@@ -73,6 +82,7 @@ def invert(
         study,
         target_assignments(targets),
         assignments(fix),
+        probability=probability,
         count=count,
         near=assignments(near) or None,
         method=method,
@@ -89,32 +99,30 @@ def invert(
 
 
 def solution_lines(result: "InvertResult") -> Iterator[str]:
-    from amf.api.inverting import loosening_in_words, shape_in_words
+    from amf.api.inverting import explanation_rows, how_often, loosening_in_words, shape_in_words
 
     asked = ", ".join(f"{name}={target}" for name, target in result["wanted"].items())
+    asked += how_often(result["probability"])
     if not result["feasible"]:
-        yield f"No configuration is predicted to give {asked}. This comes closest:"
+        yield f"No configuration is predicted to give {asked} within these ranges."
+        yield "This comes closest:"
         yield from _side_by_side([result["closest"]], result)
-        yield loosening_in_words(result["loosen"])
+        if result["loosen"] or result["probability"] or len(result["wanted"]) > 1:
+            yield loosening_in_words(result["loosen"], result["probability"])
     else:
         dimension, shown = result["dimension"] or 0, result["configurations"]
         shape = shape_in_words(dimension, result["components"], result["share"], len(shown))
         yield f"{asked}: {shape}."
-        if len(shown) > 1 or dimension:
-            yield from table([[name, _extent(ends)] for name, ends in result["bounds"].items()])
+        explanation = result["explanation"] if len(shown) > 1 or dimension else None
+        if rows := explanation and explanation_rows(explanation, result["bounds"]):
+            yield from table(rows)
         yield "Suggestions:" if len(shown) > 1 else "Suggestion:"
         yield from _side_by_side(shown, result)
     yield from (f"Note: {note}" for note in result["notes"])
 
 
-def _extent(ends: list[Any]) -> str:
-    texts = list(dict.fromkeys(map(cell, ends)))
-    numeric = len(ends) == 2 and not any(isinstance(end, str | bool) for end in ends)
-    return (" to " if numeric else ", ").join(texts)
-
-
 def _side_by_side(shown: list["SuggestedConfiguration"], result: "InvertResult") -> list[str]:
-    from amf.api.inverting import chance_in_words
+    from amf.api.inverting import chance_as_percent, chance_in_words
 
     rows: list[list[object]] = [["", "wanted", *range(1, len(shown) + 1)]]
     for name in shown[0]["parameters"]:
@@ -129,5 +137,10 @@ def _side_by_side(shown: list["SuggestedConfiguration"], result: "InvertResult")
             rows.append([label, wanted[name], *(each["observed"].get(name) for each in shown)])
     if shown[0]["chance"] is not None:
         label = chance_in_words(result["chance_of"], len(wanted))
-        rows.append([label, "", *(percent(each["chance"]) for each in shown)])
+        rows.append([label, "", *(chance_as_percent(each["chance"]) for each in shown)])
+    if any(each["valid"] < _NEARLY_ALWAYS for each in shown):
+        label = "probability that a run finishes"
+        rows.append([label, "", *(chance_as_percent(each["valid"]) for each in shown)])
+    if any(each["extrapolated"] for each in shown):
+        rows.append(["extrapolated", "", *("yes" if e["extrapolated"] else "no" for e in shown)])
     return table(rows if len(shown) <= _MAX_SIDE_BY_SIDE else list(zip(*rows, strict=True)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from amf.errors import InputError
 from amf.properties.measurer import Measurer
-from amf.space import Configuration
+from amf.space import Configuration, Space
 from amf.workspace import LiveRun, Observation, Readings, Series
 
 Steer = Callable[[dict[str, float]], Configuration]
@@ -56,12 +56,23 @@ def drive(
     measurer: Measurer,
     start: Configuration,
     steer: Steer,
+    space: Space,
 ) -> Iterator[Measurement]:
     """It ends early if the model stops."""
     recent: dict[str, deque[tuple[int, float]]] = {
         name: deque() for name in measurer.needed_of(observe)
     }
-    configuration = start
+    configuration, in_force = start, dict(start)
+
+    def change(values: Configuration) -> None:
+        """Derived parameters follow the values that are in force, whoever set those."""
+        sampled = {name: (in_force | values)[name] for name in space.names}
+        complete = space.model_inputs(sampled)
+        derived = {n: complete[n] for n in space.derived_names if complete[n] != in_force[n]}
+        in_force.update(values | derived)
+        for name, value in (values | derived).items():
+            run.change(name, value)
+
     for step in range(schedule.steps + 1):
         if step and not run.step():
             return
@@ -76,11 +87,9 @@ def drive(
             measured = dict(zip(measurer.properties, values, strict=True))
             yield Measurement(step, configuration, measured)
             before, configuration = configuration, steer(measured)
-            for name, value in configuration.items():
-                if value != before[name]:
-                    run.change(name, value)
-        for name, value in schedule.changes.get(step, {}).items():
-            run.change(name, value)
+            change({n: configuration[n] for n in space.names if configuration[n] != before[n]})
+        if step in schedule.changes:
+            change(schedule.changes[step])
 
 
 def _up_to(

@@ -1,15 +1,18 @@
 """Corrects a configuration from measurements, along the forward mapping's gradient."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from amf.errors import InputError, option, warn
+from amf.reverse.closest import cautiously, towards_targets
 from amf.reverse.descent import descend_and_snap
+from amf.reverse.notes import place_notes, quality_notes
 from amf.reverse.problem import Problem
 from amf.reverse.solutions import SolutionSet, problem_of
 from amf.reverse.targets import Target
-from amf.space import Configuration, Value, find_name, is_number
+from amf.space import Configuration, Floats, Value, find_name, is_number
 
 _MAX_STEP = 0.25
 """The furthest that a continuous parameter moves at once, as a fraction of its range. The
@@ -23,7 +26,8 @@ class FeedbackController:
     """Takes a disturbance to shift each property and to leave its gradient much as it was.
 
     Each measurement moves the estimate of that shift by the fraction `gain` of the innovation. The
-    configuration then goes the shortest way to where the shifted mapping meets the targets.
+    configuration then goes the shortest way to where the shifted mapping meets the targets. It
+    keeps to the same limits as the solution set that it starts from.
     """
 
     def __init__(
@@ -31,12 +35,13 @@ class FeedbackController:
     ) -> None:
         if not (is_number(gain) and 0 < gain <= 1):
             raise InputError(f"{option('--gain')} must be above 0 and at most 1, not {gain!r}.")
-        self._view, self._targets = problem_of(solutions).view, problem_of(solutions).targets
+        self._problem = problem_of(solutions)
+        self._view, self._targets = self._problem.view, list(self._problem.targets)
         if not self._view.ordered.any():
             raise InputError(
                 "Every numeric parameter is fixed, so there is nothing to steer by. Leave one free."
             )
-        for note in solutions.notes if not all(self._predictable()) else ():
+        for note in quality_notes(self._view.mapping, list(solutions.targets)):
             warn(note)
         if solutions.closest is not None:
             asked = ", ".join(f"{each.name}={each}" for each in self._targets)
@@ -47,6 +52,8 @@ class FeedbackController:
         anchor = near if near is not None and len(near) else None
         start = solutions.closest or solutions.suggest(1, anchor)[0]
         self._point = self._view.space.to_unit([start.parameters])
+        for note in place_notes(self._problem, self._point):
+            warn(note)
         self._gain, self._shifts = gain, np.zeros(len(self._targets))
         self.within_reach = solutions.feasible
         """False while the gradient leads to no configuration that should meet the targets."""
@@ -56,8 +63,8 @@ class FeedbackController:
 
     @property
     def configuration(self) -> Configuration:
-        """What the model should run with now."""
-        return self._view.configurations(self._point)[0]
+        """What the model should run with now, including the derived parameters."""
+        return self._view.answers(self._point)[0]
 
     @property
     def shift(self) -> dict[str, float]:
@@ -90,17 +97,22 @@ class FeedbackController:
         problem = self._shifted(0)
         self.within_reach = bool(problem.solves(self._point)[0])
         if not self.within_reach:
-            aim, values = descend_and_snap(self._shifted(_MARGIN), self._point, reach=_MAX_STEP / 2)
-            self.within_reach = bool(problem.met(values)[0])
-            step, continuous = aim - self._point, self._view.continuous
-            longest = np.abs(step * continuous).max()
-            self._point = self._point + step * np.where(
-                continuous, _MAX_STEP / max(longest, _MAX_STEP), 1
-            )
+            aim = towards_targets(cautiously(self._shifted(_MARGIN)), self._point, _MAX_STEP / 2)
+            self.within_reach = bool(problem.solves(aim)[0])
+            self._point = self._step_towards(aim)
         return self.configuration
 
-    def _predictable(self) -> list[bool]:
-        return [self._view.mapping.outputs[each.name].quality.predictable for each in self._targets]
+    def _step_towards(self, aim: Floats) -> Floats:
+        step, continuous = aim - self._point, self._view.continuous
+        longest = np.abs(step * continuous).max()
+        point = self._point + step * np.where(continuous, _MAX_STEP / max(longest, _MAX_STEP), 1)
+        if not self._problem.limits:
+            return point
+        # The way to the aim may lead through a place where the model must not run.
+        limits = self._problem.only_limits
+        options = np.vstack([descend_and_snap(limits, point)[0], aim])
+        allowed = options[limits.solves(options)]
+        return allowed[:1] if len(allowed) else self._point
 
     def _read(self, measured: Mapping[str, float]) -> list[float]:
         known = self._view.mapping.properties
@@ -119,7 +131,7 @@ class FeedbackController:
             inset = min(margin * span, (each.high - each.low) / 2)
             low = each.low + inset - shift
             targets.append(Target(each.name, low, max(each.high - inset - shift, low)))
-        return Problem(self._view, targets)
+        return replace(self._problem, targets=targets)
 
 
 def steering_of(controller: FeedbackController) -> tuple[list[Target], list[str]]:

@@ -82,7 +82,7 @@ def control_model(
 ) -> ControlResult:
     start, (targets, steered) = controller.configuration, steering_of(controller)
     schedule = _schedule(project, options, steered)
-    if list(start) != project.spec.space.names:
+    if list(start) != [*project.spec.space.names, *project.spec.space.derived_names]:
         raise InputError(
             f"The mapping has other parameters than the study. Use {command('run')} first."
         )
@@ -126,7 +126,7 @@ def _schedule(project: Project, options: ControlOptions, steered: list[str]) -> 
 
 def _change(space: Space, steered: list[str], name: str, value: Value) -> tuple[str, Value]:
     try:
-        name = find_name("parameter", name, space.names)
+        name = find_name("parameter", name, [*space.names, *space.derived_names])
     except InputError:  # the study knows nothing of it, so the model will have to check it
         return name, value
     if name in steered:
@@ -145,7 +145,7 @@ def _in_this_process(project: Project) -> Iterator[Workspace]:
     os.dup2(2, 1)
     try:
         with contextlib.chdir(model.folder), adapter.open(model) as workspace:
-            workspace.check(project.spec.space)
+            workspace.check(project.spec.space.flattened)
             yield workspace
     finally:
         os.dup2(output, 1)
@@ -165,11 +165,19 @@ class _Runner:
     ) -> list[Measurement]:
         spec, schedule = self.project.spec, self.schedule
         found: list[Measurement] = []
-        with self.workspace.live(start, self.seed) as run:
-            for values in ({name: start[name] for name in steered}, *schedule.changes.values()):
+        space = spec.space
+        varied = {*steered, *(name for values in schedule.changes.values() for name in values)}
+        following = [
+            each.name
+            for each in space.formulas.derived
+            if any(space.names[axis] in varied for axis in space.axes_in(each.formula))
+        ]
+        with self.workspace.live(space.model_inputs(start), self.seed) as run:
+            first = {name: start[name] for name in (*steered, *following)}
+            for values in (first, *schedule.changes.values()):
                 for name, value in values.items():
                     run.check(name, value)
-            for each in drive(run, schedule, spec.observe, Measurer(spec), start, steer):
+            for each in drive(run, schedule, spec.observe, Measurer(spec), start, steer, space):
                 found.append(each)
                 self.progress(f"Running, {title}", each.step, schedule.steps)
         if not found:

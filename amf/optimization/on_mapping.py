@@ -5,6 +5,7 @@ kind of parameter. A step that breaks a constraint is projected back onto it.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,11 @@ from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.optimization.goal import Goal, Objective
 from amf.optimization.moves import perturb
+from amf.reverse.closest import cautiously
 from amf.reverse.descent import descend
-from amf.reverse.problem import UNDEFINED, Problem, Slice
-from amf.reverse.targets import Target
+from amf.reverse.limits import Kind
+from amf.reverse.notes import quality_notes
+from amf.reverse.problem import TOLERANCE, UNDEFINED, Problem, Slice, near_the_runs
 from amf.space import Configuration, Floats
 
 # These sizes are judgements. Each trades time against the risk of missing the optimum.
@@ -46,18 +49,18 @@ def goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
 
 
 def reliability_notes(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
-    return [
-        f"{name} cannot be predicted from these runs, so do not rely on this answer. Sample "
-        "more points or replications."
-        for name in names
-        if not mapping.outputs[name].quality.predictable
-    ]
+    return quality_notes(mapping, names)
 
 
-def problem_of(mapping: ForwardMapping, goal: Goal) -> Problem:
-    """The goal's property comes first, unbounded: that rules out where it has no value."""
-    anything = Target(goal.name, -np.inf, np.inf)
-    return Problem(Slice(mapping, goal.fixed), [anything, *goal.constraints])
+class Best(NamedTuple):
+    problem: Problem
+    """The goal's property is its first column."""
+    point: Floats
+    feasible: bool
+
+    @property
+    def configuration(self) -> Configuration:
+        return self.problem.view.configurations(self.point[None, :])[0]
 
 
 def best_on_mapping(
@@ -67,8 +70,32 @@ def best_on_mapping(
     hints: Sequence[Configuration] = (),
 ) -> tuple[Configuration, bool]:
     """The best configuration, and whether it meets the constraints. `hints` are tried too."""
-    problem, random = problem_of(mapping, goal), np.random.default_rng(0)
-    view = problem.view
+    best = search_mapping(mapping, goal, starts, hints)
+    return best.configuration, best.feasible
+
+
+def search_mapping(
+    mapping: ForwardMapping,
+    goal: Goal,
+    starts: int = _DEFAULT_STARTS,
+    hints: Sequence[Configuration] = (),
+    probability: float | None = None,
+) -> Best:
+    """With a `probability`, the goal's constraints are on single runs."""
+    view = Slice(mapping, goal.fixed)
+    strictest = Problem(view, goal.constraints, probability=probability, objective=goal.name)
+
+    def attempt(problem: Problem) -> tuple[Best, Floats | None]:
+        best = _search(safe := cautiously(problem), goal, starts, hints)
+        if not best.feasible and safe is not problem:
+            best = _search(problem, goal, starts, hints)
+        return best, None if best.feasible else best.point
+
+    return near_the_runs(strictest, attempt)
+
+
+def _search(problem: Problem, goal: Goal, starts: int, hints: Sequence[Configuration]) -> Best:
+    view, random = problem.view, np.random.default_rng(0)
     if 0 < view.space.size <= _ENUMERATED_PER_START * starts:
         points = view.space.lattice()
         values = problem.values(points)
@@ -78,17 +105,24 @@ def best_on_mapping(
         points = np.vstack([*drawn, view.space.to_unit(hints)])
         points = _starting_points(problem, goal, points, starts)
         points, values = _local_search(problem, goal, points, random)
-    best = _ranking(problem, goal, values)[:1]
-    return view.configurations(points[best])[0], bool(problem.met(values[best])[0])
+    best = _ranking(problem, goal, values)[0]
+    return Best(problem, points[best], bool(problem.met(values[[best]])[0]))
 
 
 def _ranking(problem: Problem, goal: Goal, values: Floats) -> NDArray[np.intp]:
-    """Sorts along the last axis but one, the best first. Feasible points precede the others."""
+    """Sorts along the last axis but one, the best first.
+
+    The study's constraints count most, then the other limits, then those on properties.
+    """
     violation = np.abs(problem.residuals(values))
-    violation[problem.exact & (violation <= problem.allowed / 5)] = 0
+    violation[problem.exact & (violation <= np.minimum(problem.allowed, TOLERANCE) / 5)] = 0
     undefined = values[..., 0] >= UNDEFINED
-    order = np.lexsort((goal.sign * values[..., 0], violation.sum(axis=-1), undefined))
-    return np.asarray(order)
+    keys = [goal.sign * values[..., 0], violation.sum(axis=-1), undefined]
+    if problem.limits:
+        beyond = (violation * ~problem.each_met(values))[..., problem.is_limit]
+        hard = np.array([limit.kind == Kind.CONSTRAINT for limit in problem.limits])
+        keys += [beyond.sum(axis=-1), (beyond * hard).sum(axis=-1)]
+    return np.asarray(np.lexsort(keys))
 
 
 def _projected(problem: Problem, points: Floats) -> tuple[Floats, Floats]:

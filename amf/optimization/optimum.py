@@ -1,19 +1,28 @@
 """The best configuration for a property, by the forward mapping or by a search of the model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from amf.errors import command, option
+from amf.errors import InputError, command, option
 from amf.execution.options import ExecutionOptions
 from amf.execution.verification import observe
 from amf.forward.mapping import Interval
 from amf.optimization.goal import Goal, GoalRecord, Objective
-from amf.optimization.on_mapping import best_on_mapping, goal_on_mapping, reliability_notes
+from amf.optimization.on_mapping import Best, goal_on_mapping, search_mapping
 from amf.optimization.on_model import SearchOptions, SearchRecord, goal_on_model, search_model
 from amf.progress import Progress
+from amf.reverse.notes import (
+    edges_at,
+    limit_notes,
+    listed,
+    mean_only_notes,
+    place_notes,
+    quality_notes,
+)
+from amf.reverse.single_runs import check_probability, probability_on_target
 from amf.space import Configuration, Space, show
 from amf.store.project import Project
 from amf.store.surrogate import Surrogate
@@ -40,7 +49,7 @@ class Optimum:
     Attributes
     ----------
     parameters : dict
-        The configuration.
+        The configuration, with the derived parameters last.
     feasible : bool
         Whether it meets the constraints. This is also the optimum's truth value.
     predicted : dict
@@ -57,6 +66,9 @@ class Optimum:
         If it is not feasible, as for `SolutionSet.loosen`.
     search : dict or None
         After a search of the model: its `optimizer`, and how many `runs` it took.
+    probability, chance : float or None
+        If the constraints are on single runs: how often a run was asked to meet them, and how often
+        it is predicted to.
 
     Examples
     --------
@@ -75,34 +87,73 @@ class Optimum:
     loosen: dict[str, float] | None = field(default=None, repr=False)
     search: OptimumSearch | None = field(default=None, repr=False, compare=False)
     verified_runs: int | None = field(default=None, repr=False)
+    probability: float | None = field(default=None, repr=False)
+    chance: float | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.feasible
 
 
-def optimum_on_mapping(surrogate: Surrogate, objective: Objective) -> tuple[Goal, Optimum]:
+def optimum_on_mapping(
+    surrogate: Surrogate, objective: Objective, probability: float | None = None
+) -> tuple[Goal, Optimum]:
     mapping = surrogate.forward
     goal = goal_on_mapping(objective, mapping)
-    parameters, feasible = best_on_mapping(mapping, goal)
-    notes, loosen = reliability_notes(mapping, goal.names), None
-    if not feasible and goal.constraints:
+    if probability is not None:
+        if not goal.constraints:
+            raise InputError(
+                f"{option('--probability')} says how often one run must meet the constraints, but "
+                f"there are none. Give some with {option('--where')}."
+            )
+        check_probability(mapping, goal.constraints, probability)
+    best = search_mapping(mapping, goal, probability=probability)
+    parameters, notes, loosen = best.configuration, quality_notes(mapping, goal.names), None
+    if not best.feasible and goal.constraints:
         # The reverse mapping finds a thin feasible region that random starts can miss.
-        wanted = {each.name: (each.low, each.high) for each in goal.constraints}
-        solutions = surrogate.invert(wanted, goal.fixed)
+        wanted = {t.name: (t.low, t.high) if t.truth is None else t.truth for t in goal.constraints}
+        solutions = surrogate.invert(wanted, goal.fixed, probability=probability)
         if solutions.closest is None:
             hints = [each.parameters for each in solutions.suggest(_STARTS_FROM_INVERSE)]
-            parameters, feasible = best_on_mapping(mapping, goal, hints=hints)
+            best = search_mapping(mapping, goal, hints=hints, probability=probability)
+            parameters = best.configuration
         else:
-            parameters, loosen = solutions.closest.parameters, solutions.loosen
-            notes = list(dict.fromkeys(notes + solutions.notes))
+            parameters, loosen = mapping.space.parse(solutions.closest.parameters), solutions.loosen
+            notes += solutions.notes
+    if loosen is None:
+        notes += _notes_on_place(best, goal)
     unit = mapping.space.to_unit([parameters])
     mapping.warn_if_outside(unit)
     intervals = {name: each.row(0) for name, each in mapping.intervals(unit).items()}
-    predicted = {name: each["mean"] for name, each in intervals.items()}
-    notes += _edge_notes(goal.free(mapping.space), parameters) if feasible else []
+    chance = None
+    if probability is not None:
+        chance = float(probability_on_target(mapping, goal.constraints, unit)[0])
     return goal, Optimum(
-        parameters, feasible, predicted, None, notes, goal.document(), intervals, loosen
+        mapping.space.with_derived(parameters),
+        best.feasible,
+        {name: each["mean"] for name, each in intervals.items()},
+        notes=list(dict.fromkeys(notes)),
+        goal=goal.document(),
+        intervals=intervals,
+        loosen=loosen,
+        probability=probability,
+        chance=chance,
     )
+
+
+def _notes_on_place(best: Best, goal: Goal) -> Iterator[str]:
+    problem, points = best.problem, best.point[None, :]
+    yield from limit_notes(problem)
+    yield from place_notes(problem, points)
+    if not best.feasible:
+        return
+    yield from mean_only_notes(problem, points)
+    if not problem.limits:
+        yield from _edge_notes(problem.view.space, best.configuration)
+        return
+    names, limits = edges_at(problem, best.point, -goal.sign * np.eye(len(problem.columns))[0])
+    yield from _wider_range(names)
+    if limits:
+        yield f"This is at the edge of {listed(limits, 'and of')}."
 
 
 def optimum_on_model(
@@ -120,7 +171,12 @@ def optimum_on_model(
     notes = _edge_notes(goal.free(project.spec.space), best.parameters) if best.feasible else []
     record: OptimumSearch = {**search, "seen": best.seen}
     return goal, Optimum(
-        best.parameters, best.feasible, {}, notes=notes, goal=goal.document(), search=record
+        project.spec.space.with_derived(best.parameters),
+        best.feasible,
+        {},
+        notes=notes,
+        goal=goal.document(),
+        search=record,
     )
 
 
@@ -141,7 +197,9 @@ def verified(
     progress: Progress,
 ) -> Optimum:
     runs = runs or _DEFAULT_VERIFICATION_RUNS
-    (observed,) = observe(project, [optimum.parameters], runs, execution, progress)
+    derived = project.spec.space.derived_names
+    sampled = {name: value for name, value in optimum.parameters.items() if name not in derived}
+    (observed,) = observe(project, [sampled], runs, execution, progress)
     return replace(
         optimum,
         predicted=optimum.predicted if optimum.search is None else observed,
@@ -157,6 +215,10 @@ def _edge_notes(space: Space, best: Configuration) -> list[str]:
         ends = parameter.snap(np.array([0.0, 1.0]))
         if not parameter.categorical and abs(ends - position).min() < _AT_EDGE:
             names.append(parameter.name)
+    return _wider_range(names)
+
+
+def _wider_range(names: Sequence[str]) -> list[str]:
     if not names:
         return []
     return [

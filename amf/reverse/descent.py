@@ -28,7 +28,7 @@ def jacobian_at(
 
     def at(shifted: Floats) -> Floats:
         found = problem.values(shifted.reshape(-1, len(axes)))
-        return found.reshape(*shifted.shape[:-1], len(problem.names))
+        return found.reshape(*shifted.shape[:-1], len(problem.columns))
 
     if values is None or problem.stepwise:
         sides = np.clip(points[:, None, :] + np.stack([offsets, -offsets])[:, None], 0, 1)
@@ -37,7 +37,7 @@ def jacobian_at(
     else:
         inward = np.where(points[:, moving] > 0.5, -1.0, 1.0)[:, :, None]
         change = (at(points[:, None, :] + inward * offsets) - values[:, None, :]) / (inward * step)
-    jacobian = np.zeros((len(points), len(problem.names), len(axes)))
+    jacobian = np.zeros((len(points), len(problem.columns), len(axes)))
     jacobian[:, :, moving] = np.swapaxes(change, 1, 2)
     return jacobian
 
@@ -100,7 +100,7 @@ def descend(
     residuals_of = inner_residuals(problem)
     stale = np.full(count, jacobian is None)
     jacobian = (
-        np.zeros((count, len(problem.names), len(axes))) if jacobian is None else jacobian * axes
+        np.zeros((count, len(problem.columns), len(axes))) if jacobian is None else jacobian * axes
     )
     radii, damping = np.full(count, reach), np.full(count, 1e-9)
     enforced = np.tile(problem.exact, (count, 1))
@@ -193,3 +193,17 @@ def minimise_on_set(
         points[running[better]] = tried[running[better]]
         step_size[running] *= np.where(better & (gain > 0.01 * step_size[running]), 1.3, 0.35)
     return points
+
+
+def with_slope(
+    cost: Callable[[Floats], Floats], scale: float
+) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """The last two arguments of `minimise_on_set`, for a cost that varies by about `scale`."""
+
+    def downhill(points: Floats) -> Floats:
+        offsets = _DIFFERENCE_STEP_IF_STEPWISE * np.eye(points.shape[1])
+        sides = np.clip(points[:, None, :] + np.stack([-offsets, offsets])[:, None], 0, 1)
+        behind, ahead = cost(sides.reshape(-1, points.shape[1])).reshape(2, *points.shape)
+        return np.asarray((behind - ahead) / (sides[1] - sides[0]).sum(axis=2))
+
+    return lambda points: cost(points) / scale, downhill

@@ -5,8 +5,10 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
 
-from amf.errors import counted
+from amf.errors import counted, option
 from amf.forward.mapping import ForwardMapping
+from amf.reverse.explanation import Explanation
+from amf.reverse.notes import listed
 from amf.reverse.suggestions import Suggestion
 from amf.space import Parameter, Space, Value, percent, show
 
@@ -28,14 +30,31 @@ class SolutionSummary(NamedTuple):
     single_run_targets: list[str]
     loosen: dict[str, float]
     notes: list[str]
+    probability: float | None
+    explanation: Explanation | None
 
 
 class _Html(str):
     """A table cell that is already markup, and must not be escaped."""
 
 
-def targets_in_words(targets: Mapping[str, tuple[float, float]]) -> str:
-    return ", ".join(f"{name} {_wanted(*ends)}" for name, ends in targets.items())
+def targets_in_words(
+    targets: Mapping[str, tuple[float, float]], probability: float | None = None
+) -> str:
+    asked = ", ".join(f"{name} {_wanted(*ends)}" for name, ends in targets.items())
+    return asked + how_often(probability)
+
+
+def how_often(probability: float | None) -> str:
+    """What follows the targets, if they are for single runs."""
+    return "" if probability is None else f" in at least {show(100 * probability)}% of runs"
+
+
+def chance_as_percent(chance: float | None) -> str:
+    """Never 100%, which no surrogate can promise."""
+    if chance is None or 0.001 <= chance < 0.995:
+        return percent(chance)
+    return ">99%" if chance > 0.5 else "<0.1%"
 
 
 def _wanted(low: float, high: float) -> str:
@@ -64,11 +83,48 @@ def chance_in_words(judged: list[str], targets: int) -> str:
     return f"probability that one run is on target{which}"
 
 
-def loosening_in_words(loosen: dict[str, float]) -> str:
+def loosening_in_words(loosen: dict[str, float], probability: float | None = None) -> str:
+    options = ", or ".join(f"for {name} to include {show(at, 4)}" for name, at in loosen.items())
+    if probability is not None:
+        widen = f"relax the target {options}" if loosen else "widen the ranges"
+        return f"To get a solution, lower {option('--probability')}, or {widen}."
     if not loosen:
         return "Relaxing any one target is not enough. Relax several."
-    options = ", or ".join(f"for {name} to include {show(at, 4)}" for name, at in loosen.items())
     return f"To get a solution, relax the target {options}."
+
+
+def extent_in_words(ends: Sequence[Value]) -> str:
+    numeric = len(ends) == 2 and not any(isinstance(end, str | bool) for end in ends)
+    return (" to " if numeric else ", ").join(dict.fromkeys(show(end, 4) for end in ends))
+
+
+def explanation_rows(
+    explanation: Explanation, bounds: Mapping[str, list[Value]]
+) -> list[list[str]]:
+    """A label and a statement for each fact. Bounds that equal a whole range are left out."""
+    free, narrowed, rows = explanation["free"], explanation["narrowed"], []
+    for name in explanation["pinned"]:
+        rows.append(["Pinned:", f"{name} is {extent_in_words(bounds[name])}."])
+    for name, ends in narrowed.items():
+        if name not in free:
+            rows.append(["Narrowed:", f"{name} is {extent_in_words(ends)}."])
+    if free:
+        each = [n + f" ({extent_in_words(narrowed[n])})" if n in narrowed else n for n in free]
+        rows.append(["Free:", f"{listed(each)} can be chosen freely."])
+    if names := explanation["interacting"]:
+        rows.append(["Interacting:", f"{listed(names)} can take any value if the rest fit it."])
+    if relation := explanation["relation"]:
+        elsewhere = percent(relation["elsewhere"]) if relation["elsewhere"] >= 0.01 else "under 1%"
+        rows.append(["Relation:", relation["formula"]])
+        holds = f"It holds for {percent(relation['holds'])} of the solutions"
+        rows.append(
+            ["", f"{holds}, and for {elsewhere} of the other configurations in their bounds."]
+        )
+    labels = ["", *(label for label, _ in rows)]
+    return [
+        ["" if label == before else label, text]
+        for before, (label, text) in zip(labels, rows, strict=False)
+    ]
 
 
 def _table(heading: str, rows: Sequence[Sequence[object]], notes: Sequence[str] = ()) -> str:
@@ -122,26 +178,38 @@ def mapping_html(forward: ForwardMapping) -> str:
 
 
 def solution_html(summary: SolutionSummary) -> str:
-    wanted, asked = summary.targets, targets_in_words(summary.targets)
+    wanted, asked = summary.targets, targets_in_words(summary.targets, summary.probability)
     notes, shown = list(summary.notes), summary.shown
     if summary.feasible:
         names = [f"suggestion {number}" for number in range(1, len(shown) + 1)]
         shape = shape_in_words(summary.dimension, summary.components, summary.fraction, len(shown))
         heading = f"{asked}: {shape}."
+        if summary.explanation is not None:  # The table has the bounds.
+            brief: Explanation = {**summary.explanation, "pinned": {}, "narrowed": {}}
+            notes[:0] = [" ".join(row).strip() for row in explanation_rows(brief, summary.bounds)]
     else:
-        names, heading = ["closest"], f"No configuration is predicted to give {asked}."
-        notes.insert(0, loosening_in_words(summary.loosen))
+        names, heading = (
+            ["closest"],
+            f"No configuration is predicted to give {asked} within these ranges.",
+        )
+        if summary.loosen or summary.probability or len(wanted) > 1:
+            notes.insert(0, loosening_in_words(summary.loosen, summary.probability))
     rows: list[list[object]] = [["", "in the set" if summary.feasible else "", "", *names]]
     for parameter in summary.space:
         ends = summary.bounds.get(parameter.name)
         extent = _extent(parameter, ends) if ends else ["", ""]
         rows.append([parameter.name, *extent, *(e.parameters[parameter.name] for e in shown)])
+    for name in summary.space.derived_names:
+        extent = [extent_in_words(summary.bounds.get(name, [])), ""]
+        rows.append([f"{name}, derived", *extent, *(each.parameters[name] for each in shown)])
     for name in sorted(shown[0].predicted, key=lambda name: name not in wanted):
         target = _wanted(*wanted[name]) if name in wanted else ""
         rows.append([f"{name}, predicted", target, "", *(each.predicted[name] for each in shown)])
     if shown[0].chance is not None:
         label = chance_in_words(summary.single_run_targets, len(wanted))
-        rows.append([label, "", "", *(percent(each.chance) for each in shown)])
+        rows.append([label, "", "", *(chance_as_percent(each.chance) for each in shown)])
+    if any(each.extrapolated for each in shown):
+        rows.append(["extrapolated", "", "", *("yes" if e.extrapolated else "no" for e in shown)])
     return _table(heading, rows, notes)
 
 

@@ -77,7 +77,7 @@ class Piece:
         The configurations at its corners.
     equations : list of Equation
         For each target, the linear equation or inequality that holds within the piece. Only the
-        method "sci" gives them.
+        method "sci" gives them, and only for targets on means.
     dimension : int
         0 for a point, 1 for a line segment, 2 for a polygon and so on.
     colour : str or None
@@ -149,7 +149,7 @@ class Geometry:
         return found
 
     def fraction(self) -> float:
-        """The fraction of the free parameters' space that the set fills."""
+        """The fraction of the free parameters' feasible space that the set fills."""
         view = self.problem.view
         if self.dimension < view.continuous.sum():
             return 0.0
@@ -158,7 +158,7 @@ class Geometry:
         )
 
     def pieces(self) -> Iterator[Piece]:
-        for configuration in self.problem.view.configurations(self.points):
+        for configuration in self.problem.view.answers(self.points):
             yield Piece([configuration])
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.errors import InputError, size_in_words
-from amf.reverse.problem import Mask, Slice
+from amf.reverse.problem import Column, Mask, Slice
 from amf.space import Floats, Space
 
 Indices = NDArray[np.intp]
@@ -105,21 +105,19 @@ class Knots:
         self.origin = np.array([axis[0] for axis in axes])
         self.spacing = np.array([axis[1] - axis[0] if len(axis) > 1 else 1.0 for axis in axes])
         self.cell_width = float(self.spacing[self.cut].max(initial=0))
-        self.stored: dict[str, Singles] = {}
-        self._envelopes: dict[str, Envelope] = {}
+        self.stored: dict[Column, Singles] = {}
+        self._envelopes: dict[Column, Envelope] = {}
 
-    def values(self, names: Sequence[str]) -> list[Singles]:
-        if missing := [name for name in names if name not in self.stored]:
+    def values(self, columns: Sequence[Column]) -> list[Singles]:
+        if missing := [each for each in columns if each not in self.stored]:
             self.stored |= dict(zip(missing, self.view.grid(self.axes, missing), strict=True))
-        return [self.stored[name] for name in names]
+        return [self.stored[each] for each in columns]
 
-    def envelopes(self, names: Sequence[str]) -> list[Envelope]:
-        if missing := [name for name in names if name not in self._envelopes]:
-            columns = zip(self.values(missing), self.view.raw(self.probes, missing).T, strict=True)
-            self._envelopes |= dict(
-                zip(missing, (self._envelope(*c) for c in columns), strict=True)
-            )
-        return [self._envelopes[name] for name in names]
+    def envelopes(self, columns: Sequence[Column]) -> list[Envelope]:
+        if missing := [each for each in columns if each not in self._envelopes]:
+            pairs = zip(self.values(missing), self.view.raw(self.probes, missing).T, strict=True)
+            self._envelopes |= dict(zip(missing, (self._envelope(*c) for c in pairs), strict=True))
+        return [self._envelopes[each] for each in columns]
 
     def _envelope(self, values: Singles, at_probes: Floats) -> Envelope:
         # Between knots a parabola deviates from its chord by an eighth of the second difference.
@@ -197,15 +195,17 @@ class Knots:
         walk = np.cumsum(self.strides[self.cut][order], axis=1)
         return np.concatenate([cells[:, None], cells[:, None] + walk], axis=1)
 
-    def interpolate(self, points: Floats, names: Sequence[str]) -> tuple[Floats, Floats]:
+    def interpolate(self, points: Floats, columns: Sequence[Column]) -> tuple[Floats, Floats]:
         """The piecewise-linear values, and their Jacobian shaped (point, output, axis)."""
         cells, offsets = self._locate(points)
         order = np.argsort(-offsets, axis=1)
         knots = self.simplex(cells, order)
-        at_knots = np.stack([values[knots] for values in self.values(names)], axis=1).astype(float)
+        at_knots = np.stack([values[knots] for values in self.values(columns)], axis=1).astype(
+            float
+        )
         differences = np.nan_to_num(at_knots[:, :, 1:] - at_knots[:, :, :-1], copy=False)
         rows = np.arange(len(points))[:, None]
-        jacobian = np.zeros((len(points), len(self.axes), len(names)))
+        jacobian = np.zeros((len(points), len(self.axes), len(columns)))
         jacobian[rows, self.cut[order]] = np.swapaxes(differences, 1, 2)
         values = at_knots[:, :, 0] + np.einsum("ijk,ik->ij", differences, offsets[rows, order])
         return np.nan_to_num(values, copy=False), np.swapaxes(jacobian, 1, 2) / self.spacing

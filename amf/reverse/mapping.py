@@ -1,6 +1,9 @@
 """The reverse mapping: it keeps the grids of predictions, and chooses an inverter for a query."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +11,22 @@ import numpy as np
 from amf.errors import InputError, unknown
 from amf.files import open_archive, save_archive
 from amf.forward.mapping import ForwardMapping
-from amf.reverse.closest import StartFinder, closest_points, jump_at, relaxations, starts_among
+from amf.reverse.closest import (
+    StartFinder,
+    cautiously,
+    closest_points,
+    jump_at,
+    relaxations,
+    starts_among,
+)
 from amf.reverse.cloud import cloud_of
 from amf.reverse.knots import Knots, check_fits, default_granularity, even_axes
 from amf.reverse.methods import INVERTERS, METHODS, GetKnots
-from amf.reverse.problem import UNDEFINED, Problem, Slice
-from amf.reverse.solutions import SolutionSet
+from amf.reverse.problem import UNDEFINED, Problem, Slice, near_the_runs
+from amf.reverse.single_runs import check_probability
+from amf.reverse.solutions import SolutionSet, internals_of
 from amf.reverse.targets import read_targets
+from amf.space import Floats
 
 FORMAT = 1
 
@@ -26,6 +38,8 @@ _MAX_KNOTS_IF_SLOW = 120_000
 """For regressors that are slow to predict on a grid."""
 _MAX_KNOTS_PER_SLICE = 120_000
 """For a query with fixed parameters, whose grid is computed while the user waits."""
+_MAX_KNOTS_FOR_PROBABILITY = 20_000
+"""A probability costs far more than a mean, and each query has its own. This fits five axes."""
 _CACHED_SLICES = 4
 """Grids that are kept for repeated queries with the same fixed values. Each costs memory."""
 
@@ -81,7 +95,7 @@ class ReverseMapping:
             values[:, subsample].T / spans, expected / spans, 1e-6, 1e-5, equal_nan=True
         ):
             return False
-        knots.stored = dict(zip(names, values, strict=True))
+        knots.stored.update(zip(names, values, strict=True))
         return True
 
     def _knots_of(self, view: Slice) -> Knots | None:
@@ -96,33 +110,44 @@ class ReverseMapping:
         return self._slices[key]
 
     def invert(
-        self, wanted: Mapping[str, object], fixed: Mapping[str, object], method: str = "auto"
+        self,
+        wanted: Mapping[str, object],
+        fixed: Mapping[str, object],
+        method: str = "auto",
+        probability: float | None = None,
     ) -> SolutionSet:
         if method not in METHODS:
             raise InputError(unknown("method", method, METHODS))
         targets = read_targets(wanted, self.forward)
-        problem = Problem(Slice(self.forward, fixed) if fixed else self._all_free, targets)
-        notes = [
-            f"{target.name} cannot be predicted from these runs, so do not rely on this answer."
-            for target in targets
-            if not self.forward.outputs[target.name].quality.predictable
-        ]
-        chosen = self._choose_method(problem.view, method)
+        view = Slice(self.forward, fixed, self._all_free.limits) if fixed else self._all_free
+        get_knots, budget = partial(self._knots_of, view), self._budget
+        if probability is not None:
+            check_probability(self.forward, targets, probability)
+            probability, budget = float(probability), _MAX_KNOTS_PER_SLICE
+            cells = self._asked or default_granularity(view.space, _MAX_KNOTS_FOR_PROBABILITY)
+            get_knots = partial(self._grid, view, cells)
+        chosen, notes = _choose_method(view, method, budget, get_knots), []
         if (method, chosen) == ("auto", "projection"):
             notes.append(
-                f"No useful grid fits {len(problem.view.space)} free parameters, so many starting "
+                f"No useful grid fits {len(view.space)} free parameters, so many starting "
                 "points were projected onto the solution set. The answer is a sample: its bounds "
                 "and number of components are estimates, and a small component may be missing."
             )
-        return _solve(problem, chosen, lambda: self._knots_of(problem.view), notes)
 
-    def _choose_method(self, view: Slice, asked: str) -> str:
-        countable = 0 < view.space.size <= self._budget
-        if not view.free or (countable and asked in ("auto", "sci")):
-            return "lattice"
-        if asked != "auto":
-            return asked
-        return "projection" if self._knots_of(view) is None else "sci"
+        def attempt(problem: Problem) -> tuple[SolutionSet, Floats | None]:
+            solutions = _solve(problem, chosen, get_knots, list(notes))
+            return solutions, internals_of(solutions).closest
+
+        return near_the_runs(Problem(view, targets, probability=probability), attempt)
+
+
+def _choose_method(view: Slice, asked: str, budget: int, get_knots: GetKnots) -> str:
+    countable = 0 < math.prod(parameter.level_count for parameter in view.space) <= budget
+    if not view.free or (countable and asked in ("auto", "sci")):
+        return "lattice"
+    if asked != "auto":
+        return asked
+    return "projection" if get_knots() is None else "sci"
 
 
 def _solve(problem: Problem, method: str, get_knots: GetKnots, notes: list[str]) -> SolutionSet:
@@ -133,7 +158,7 @@ def _solve(problem: Problem, method: str, get_knots: GetKnots, notes: list[str])
     search = find_starts or _start_finder(problem, knots)
     points = closest_points(problem, search)
     if not problem.solves(points[:1])[0] and (residual := jump_at(problem, points)):
-        problem = Problem(problem.view, problem.targets, tolerance=1.1 * residual)
+        problem = replace(problem, tolerance=1.1 * residual)
         notes.append(
             "This regressor's predictions jump over the target. The answer shows where they do, "
             f"and is off by up to {problem.tolerance:.1%} of the property's range."
@@ -148,8 +173,10 @@ def _solve(problem: Problem, method: str, get_knots: GetKnots, notes: list[str])
             f"{', '.join(discrete)} can take only discrete values, so an exact target is seldom "
             'met. Ask for a range, or give a parameter type = "real" if the model accepts that.'
         )
+    safe = cautiously(problem)
+    closest = points[0] if safe is problem else closest_points(safe, search)[0]
     return SolutionSet(
-        problem, None, method, notes, points[0], lambda: relaxations(problem, search)
+        problem, None, method, notes, closest, lambda: relaxations(safe, search, closest)
     )
 
 
@@ -162,7 +189,7 @@ def _start_finder(problem: Problem, knots: Knots | None) -> StartFinder:
         subsample = np.random.default_rng(0).choice(
             knots.size, min(knots.size, 50_000), replace=False
         )
-        at_knots = np.stack([each[subsample] for each in knots.values(problem.names)], axis=1)
+        at_knots = np.stack([each[subsample] for each in knots.values(problem.columns)], axis=1)
         points = np.vstack([points, knots.position(subsample)])
         values = np.vstack([values, np.nan_to_num(at_knots / problem.spans, nan=UNDEFINED)])
     return starts_among(problem, points, values)

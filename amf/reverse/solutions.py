@@ -7,12 +7,28 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from amf.errors import AmfError, InputError, counted
-from amf.reverse.closest import Relaxation
-from amf.reverse.descent import descend_and_snap, minimise_on_set
+from amf.reverse.closest import Relaxation, cautiously
+from amf.reverse.descent import descend_and_snap, minimise_on_set, with_slope
 from amf.reverse.display import SolutionSummary, solution_html
+from amf.reverse.explanation import Explanation, explain
 from amf.reverse.geometry import POOL, Geometry, Piece, best_of
-from amf.reverse.problem import Problem
-from amf.reverse.suggestions import Suggestion, far_apart, reliability, testable_by_one_run
+from amf.reverse.knots import Indices
+from amf.reverse.notes import (
+    closest_notes,
+    limit_notes,
+    mean_only_notes,
+    place_notes,
+    quality_notes,
+)
+from amf.reverse.problem import UNDEFINED, Problem
+from amf.reverse.suggestions import (
+    Candidates,
+    Suggestion,
+    as_suggestions,
+    assess,
+    best_few,
+    testable_by_one_run,
+)
 from amf.space import Configuration, Floats, Value
 
 if TYPE_CHECKING:
@@ -31,6 +47,8 @@ _MAX_COUNT = 1_000_000
 """The most solutions that may be asked for at once, so that a typing error cannot fill memory."""
 _SUGGESTIONS_IN_NOTEBOOK = 3
 """As many columns as fit beside the bounds in a notebook's width."""
+_USUAL_COUNT = 5
+"""The notes are about so many suggestions, as many as a user gets without asking."""
 
 
 class SolutionSet:
@@ -38,7 +56,8 @@ class SolutionSet:
 
     `MetaModel.invert` returns it. It is true if there is a solution, and
     ``configuration in solutions`` tests one configuration. A solution meets each target within
-    0.1% of the property's range, according to the surrogate.
+    0.1% of the property's range, according to the surrogate. It also meets the study's
+    constraints, and lies where runs mostly finish and, unless there is no other, near some run.
 
     Attributes
     ----------
@@ -53,8 +72,8 @@ class SolutionSet:
         False if the set is known only from a sample, which may have missed components.
     method : str
         The inverter that was used.
-    notes : list of str
-        What a reader should know before relying on this answer.
+    probability : float or None
+        The least probability with which one run meets the targets. None if they are for means.
 
     Examples
     --------
@@ -75,8 +94,10 @@ class SolutionSet:
         loosen: Callable[[], list[Relaxation]] = list,
     ) -> None:
         self._problem, self._shape, self._closest, self._loosen = problem, shape, closest, loosen
+        self._assessed: Candidates | None = None
         self.method = method
-        self.notes = notes + (shape.notes if shape else [])
+        self._notes = notes + (shape.notes if shape else [])
+        self.probability = problem.probability
         self.feasible = shape is not None
         self.dimension = shape.dimension if shape else None
         self.components = shape.components if shape else 0
@@ -97,6 +118,54 @@ class SolutionSet:
         {'y': (2.0, inf)}
         """
         return {target.name: (target.low, target.high) for target in self._problem.targets}
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What a reader should know before relying on this answer.
+
+        Returns
+        -------
+        list of str
+            Whole sentences: that the surrogate is poor, that a part of the space was left out,
+            that single runs do not give the mean, that a wider range may help, and so on.
+
+        Examples
+        --------
+        >>> meta.invert({"y": 5}).notes[0]
+        'The closest configuration is at the end of the range of a and b. A wider range may ...'
+        """
+        problem = self._problem
+        notes = quality_notes(problem.view.mapping, list(self.targets))
+        notes += [*self._notes, *limit_notes(problem)]
+        if self._closest is not None:
+            notes += closest_notes(cautiously(problem), self._closest)
+            return [*notes, *place_notes(problem, self._closest[None, :])]
+        found, chosen = self._best(_USUAL_COUNT)
+        shown = found.points[chosen]
+        return [*notes, *place_notes(problem, shown), *mean_only_notes(problem, shown)]
+
+    @cached_property
+    def explanation(self) -> Explanation | None:
+        """What the solutions have in common.
+
+        Returns
+        -------
+        dict or None
+            `free` lists the parameters that may be changed by themselves without leaving the set.
+            `pinned` gives the value of those that can hardly vary, and `narrowed` the bounds of the
+            others that cover only a part of their range. `relation` is the tightest short `formula`
+            among the rest, or None if none holds. It `holds` for that fraction of the solutions,
+            and for the fraction `elsewhere` of the other configurations within the bounds.
+            It is None if there is no solution.
+
+        Examples
+        --------
+        >>> meta.invert({"y": 1.5}).explanation["relation"]["formula"]
+        '1.49 <= 2 * a + b <= 1.51'
+        """
+        if self._shape is None:
+            return None
+        return explain(self._problem, self._shape, self._outermost, self.bounds)
 
     def __bool__(self) -> bool:
         return self.feasible
@@ -119,6 +188,8 @@ class SolutionSet:
             single_run_targets=testable_by_one_run(self._problem),
             loosen=self.loosen,
             notes=self.notes,
+            probability=self.probability,
+            explanation=self.explanation,
         )
         return solution_html(summary)
 
@@ -138,7 +209,8 @@ class SolutionSet:
         -------
         dict
             For a numeric parameter, its lowest and highest value in the set. For a categorical
-            one, the choices that occur. It is empty if there is no solution.
+            one, the choices that occur. Derived parameters come last. It is empty if there is no
+            solution.
 
         Examples
         --------
@@ -147,8 +219,7 @@ class SolutionSet:
         """
         if self._shape is None:
             return {}
-        view = self._problem.view
-        points = np.vstack([self._shape.points, *self._extremes(self._shape)])
+        view, points = self._problem.view, self._outermost
         bounds: dict[str, list[Value]] = {}
         for parameter, column in zip(view.mapping.space, view.embed(points).T, strict=True):
             kept = (
@@ -159,7 +230,32 @@ class SolutionSet:
             bounds[parameter.name] = parameter.values(kept)
             if parameter.name in view.fixed:
                 bounds[parameter.name] = [view.fixed[parameter.name]] * len(kept)
+        return bounds | self._derived_bounds()
+
+    def _derived_bounds(self) -> dict[str, list[Value]]:
+        problem, view, points = self._problem, self._problem.view, self._outermost
+        space, bounds = view.mapping.space, {}
+        for column, name in enumerate(space.derived_names):
+            ends = []
+            for sign in (1, -1):
+
+                def cost(at: Floats, column: int = column, sign: int = sign) -> Floats:
+                    values = sign * space.derived_values(view.embed(at))[:, column]
+                    return np.where(np.isfinite(values), values, UNDEFINED)
+
+                best = best_of(points, cost, _LOCAL_SEARCHES)
+                if self._shape is not None and not self._shape.finite:
+                    scale = float(np.ptp(cost(points).clip(max=np.median(cost(points))))) or 1.0
+                    best = minimise_on_set(problem, best, *with_slope(cost, scale))
+                ends.append(view.answers(best_of(best, cost, 1))[0][name])
+            bounds[name] = ends
         return bounds
+
+    @cached_property
+    def _outermost(self) -> Floats:
+        """Solutions among which are the lowest and the highest along each axis."""
+        assert self._shape is not None
+        return np.vstack([self._shape.points, *self._extremes(self._shape)])
 
     def _extremes(self, shape: Geometry) -> list[Floats]:
         axes = np.eye(len(self._problem.view.space))[self._problem.view.ordered]
@@ -179,7 +275,7 @@ class SolutionSet:
 
     @cached_property
     def share(self) -> float:
-        """The fraction of the free parameters' space that the set fills.
+        """The fraction of the free parameters' space, within the constraints, that the set fills.
 
         Returns
         -------
@@ -207,7 +303,7 @@ class SolutionSet:
         >>> round(meta.invert({"y": 5}).closest.predicted["y"], 1)
         3.0
         """
-        return None if self._closest is None else self._suggestions(self._closest[None, :])[0]
+        return None if self._closest is None else self._in_order(self._closest[None, :])[0]
 
     @cached_property
     def loosen(self) -> dict[str, float]:
@@ -250,16 +346,22 @@ class SolutionSet:
         """
         _check_count(count)
         if near is not None:
-            return self._suggestions(self._nearest_points(near)[:count])
-        if self._shape is None:
-            return []
-        shape, random = self._shape, np.random.default_rng(1)
+            return self._in_order(self._nearest_points(near)[:count])
+        return [] if self._shape is None else as_suggestions(self._problem, *self._best(count))
+
+    def _best(self, count: int) -> tuple[Candidates, Indices]:
+        problem, shape, random = self._problem, self._shape, np.random.default_rng(1)
+        assert shape is not None
         points = shape.points
+        # The first solutions lie mostly on the set's rim, where a probability is just enough.
+        needed = 1.25 * count if problem.probability is None else max(4 * POOL, 3 * count)
         if len(points) > max(8 * POOL, 2 * count):
             points = points[random.choice(len(points), max(8 * POOL, 2 * count), replace=False)]
-        elif not shape.finite and len(points) < 1.1 * count:
-            points = np.vstack([points, shape.draw(int(1.25 * count) - len(points), random)])
-        return self._suggestions(points, count)
+        elif not shape.finite and len(points) < 0.88 * needed:
+            points = np.vstack([points, shape.draw(int(needed) - len(points), random)])
+        if self._assessed is None or not np.array_equal(self._assessed.points, points):
+            self._assessed = assess(problem, points)
+        return self._assessed, best_few(problem, self._assessed, shape.component_of(points), count)
 
     def sample(self, count: int, seed: int | None = None) -> "DataFrame":
         """Draw random solutions from the whole set.
@@ -287,8 +389,9 @@ class SolutionSet:
         _check_count(count)
         view, rows = self._problem.view, []
         if self._shape is not None:
-            rows = view.configurations(self._shape.draw(count, np.random.default_rng(seed)))
-        return DataFrame(rows, columns=view.mapping.space.names)
+            rows = view.answers(self._shape.draw(count, np.random.default_rng(seed)))
+        space = view.mapping.space
+        return DataFrame(rows, columns=[*space.names, *space.derived_names])
 
     def nearest(self, configuration: Mapping[str, Value]) -> Configuration:
         """Find the solution nearest to a configuration.
@@ -321,7 +424,7 @@ class SolutionSet:
                 "There is no solution. Use SolutionSet.closest for the configuration that comes "
                 "closest to the targets."
             )
-        return self._problem.view.configurations(points[:1])[0]
+        return self._problem.view.answers(points[:1])[0]
 
     def pieces(self) -> Iterator[Piece]:
         """Describe the set as convex pieces, which are computed as they are needed.
@@ -368,33 +471,10 @@ class SolutionSet:
         points = best_of(np.vstack([improved, points]), distance, 8 * POOL)
         return points[np.sort(np.unique(np.floor(points * 200), axis=0, return_index=True)[1])]
 
-    def _suggestions(self, points: Floats, count: int | None = None) -> list[Suggestion]:
-        """Suggestions for all the points in their order, or for the `count` best of them."""
+    def _in_order(self, points: Floats) -> list[Suggestion]:
         if not len(points):
             return []
-        problem, view = self._problem, self._problem.view
-        unit = view.embed(points)
-        raw = view.mapping.raw_by_name(unit)
-        values = np.stack([raw[name] for name in problem.names], axis=1) / problem.spans
-        spread, probability = reliability(problem, points, values)
-        chosen = np.arange(len(points))
-        if count is not None and self._shape is not None:
-            features, components = (
-                view.mapping.space.features(unit),
-                self._shape.component_of(points),
-            )
-            chosen = far_apart(features, components, spread, probability, count)
-        predicted = view.mapping.where_defined(raw)
-        rows = np.stack(list(predicted.values()), axis=1)[chosen].tolist()
-        probabilities = (
-            [None] * len(chosen) if probability is None else probability[chosen].tolist()
-        )
-        return [
-            Suggestion(parameters, dict(zip(predicted, row, strict=True)), each)
-            for parameters, row, each in zip(
-                view.configurations(points[chosen]), rows, probabilities, strict=True
-            )
-        ]
+        return as_suggestions(self._problem, assess(self._problem, points), np.arange(len(points)))
 
 
 class Internals(NamedTuple):

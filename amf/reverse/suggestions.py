@@ -1,11 +1,15 @@
 """Choosing which solutions to suggest: reliable ones that are far apart."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from amf.reverse.knots import Indices
-from amf.reverse.problem import Problem
+from amf.reverse.limits import finishing
+from amf.reverse.problem import Mask, Problem
+from amf.reverse.single_runs import one_run_can_meet, probability_on_target
 from amf.space import Configuration, Floats
 
 _MIN_DISTANCE = 1e-3
@@ -15,6 +19,10 @@ _LARGE_COMPONENT = 0.15
 
 A lower value would give more of the usual five suggestions to small, unreliable components.
 """
+_NEARLY = 0.98
+"""Runs at a suggestion finish nearly as often as at a typical solution."""
+_BEST_QUANTILE = 0.95
+"""Stands for the best probability in a set. The very highest is the likeliest to be a fluke."""
 
 
 @dataclass(frozen=True)
@@ -24,12 +32,16 @@ class Suggestion:
     Attributes
     ----------
     parameters : dict
-        The value of every parameter.
+        The value of every parameter, with the derived ones last.
     predicted : dict
         The predicted mean of every property.
     chance : float or None
-        The probability that a single run meets all the targets that are ranges, bounds or
-        booleans. It is None if there is no such target.
+        The probability that a single run finishes and meets all the targets that are ranges,
+        bounds or booleans. It is None if there is no such target.
+    valid : float
+        The probability that a run finishes.
+    extrapolated : bool
+        Whether it lies far from every run that the surrogate learnt from.
 
     Examples
     --------
@@ -43,48 +55,107 @@ class Suggestion:
     parameters: Configuration
     predicted: dict[str, float]
     chance: float | None = None
+    valid: float = 1.0
+    extrapolated: bool = False
 
 
 def testable_by_one_run(problem: Problem) -> list[str]:
-    """The properties whose targets a single run can meet or fail.
-
-    An exact value, or a range for a probability, can be tested only on the mean of many runs.
-    """
-    outputs = problem.view.mapping.outputs
-    return [
-        target.name
-        for target in problem.targets
-        if target.truth is not None or not (target.exact or outputs[target.name].probability)
-    ]
+    return [each.name for each in problem.targets if one_run_can_meet(problem.view.mapping, each)]
 
 
-def reliability(problem: Problem, points: Floats, values: Floats) -> tuple[Floats, Floats | None]:
-    """The expected error of a run at each point, and the probability that it meets the targets.
+class Candidates(NamedTuple):
+    """Points with all that is needed to choose among them."""
 
-    The error is a fraction of the properties' ranges. The probability is None if a single run can
-    test no target.
-    """
+    points: Floats
+    predicted: dict[str, Floats]
+    spread: Floats
+    """The expected error of a run, as a fraction of the properties' ranges."""
+    probability: Floats | None
+    """That one run meets the targets. It is None if a single run can test no target."""
+    valid: Floats
+
+
+def assess(problem: Problem, points: Floats) -> Candidates:
     mapping, unit = problem.view.mapping, problem.view.embed(points)
-    spread, probability = np.zeros(len(points)), np.ones(len(points))
+    raw = mapping.raw_by_name(unit)
+    outputs = [mapping.outputs[target.name] for target in problem.targets]
+    scales = {t.name: mapping.local_scale(unit, t.name, raw[t.name]) for t in problem.targets}
+    spread, defined = np.zeros(len(points)), np.ones(len(points))
+    for output, scale in zip(outputs, scales.values(), strict=True):
+        spread += np.nan_to_num(scale) / output.span
+    for name in dict.fromkeys(output.defined_by for output in outputs if output.defined_by):
+        defined *= raw[name]
+    probability = None
+    if mapping.distribution is None:
+        probability = _from_residuals(problem, raw, scales, defined)
+    elif testable := [each for each in problem.targets if one_run_can_meet(mapping, each)]:
+        probability = probability_on_target(mapping, testable, unit)
+    spread /= np.maximum(defined, 0.01) ** 2
+    return Candidates(
+        points, mapping.where_defined(raw), spread, probability, finishing(mapping, unit)
+    )
+
+
+def _from_residuals(
+    problem: Problem, means: Mapping[str, Floats], scales: Mapping[str, Floats], defined: Floats
+) -> Floats | None:
+    """The probability that a run meets the targets, for a mapping of format 1."""
+    probability, testable, asked = defined.copy(), testable_by_one_run(problem), False
     within = measured = np.ones(1, dtype=bool)
-    testable, asked = testable_by_one_run(problem), False
-    for index, target in enumerate(problem.targets):
-        output, mean = mapping.outputs[target.name], values[:, index] * problem.spans[index]
-        scale = mapping.local_scale(unit, target.name, mean)
-        spread += np.nan_to_num(scale) / problem.spans[index]
+    for target in problem.targets:
+        output, mean = problem.view.mapping.outputs[target.name], means[target.name]
         if target.truth is not None:
             probability *= mean if target.truth else 1 - mean
             asked = True
         elif target.name in testable and output.uncertainty is not None:
             # The same held-out runs for every property, so that the residuals stay correlated.
-            runs = mean[:, None] + scale[:, None] * output.uncertainty.ratios
+            runs = mean[:, None] + scales[target.name][:, None] * output.uncertainty.ratios
             runs = np.clip(runs, output.ensemble.low, output.ensemble.high)
             within = within & (runs >= target.low) & (runs <= target.high)
             measured = measured & np.isfinite(output.uncertainty.ratios)
             asked = True
-    defined = values[:, len(problem.targets) :].prod(axis=1)
-    probability *= defined * within.sum(axis=-1) / max(measured.sum(), 1)
-    return spread / np.maximum(defined, 0.01) ** 2, np.clip(probability, 0, 1) if asked else None
+    probability *= within.sum(axis=-1) / max(measured.sum(), 1)
+    return np.clip(probability, 0, 1) if asked else None
+
+
+def best_few(problem: Problem, found: Candidates, components: Indices, count: int) -> Indices:
+    """Chooses among the safe candidates, and among the others only if those are too few."""
+    features = problem.view.mapping.space.features(problem.view.embed(found.points))
+    for kept in (np.flatnonzero(_safe(problem, found)), np.arange(len(features))):
+        probability = None if found.probability is None else found.probability[kept]
+        chosen = far_apart(features[kept], components[kept], found.spread[kept], probability, count)
+        if len(chosen) == count or len(kept) == len(features):
+            break
+    return np.asarray(kept[chosen])
+
+
+def _safe(problem: Problem, found: Candidates) -> Mask:
+    """Leaves out the rim of the set, where an error of the surrogate would put a point outside.
+
+    Points that are far apart lie on the rim. And a search for a high probability favours places
+    where it is overestimated (the winner's curse), so a suggestion needs a margin.
+    """
+    safe = found.valid >= _NEARLY * np.median(found.valid)
+    if problem.probability is not None and found.probability is not None:
+        best = np.quantile(found.probability[safe], _BEST_QUANTILE, method="lower")
+        safe &= found.probability >= min((problem.probability + best) / 2, best)
+    return np.asarray(safe)
+
+
+def as_suggestions(problem: Problem, found: Candidates, chosen: Indices) -> list[Suggestion]:
+    view, points = problem.view, found.points[chosen]
+    rows = np.stack(list(found.predicted.values()), axis=1)[chosen].tolist()
+    chances = (
+        [None] * len(chosen) if found.probability is None else found.probability[chosen].tolist()
+    )
+    valid = found.valid[chosen].tolist()
+    extrapolated = view.mapping.extrapolated(view.embed(points)).tolist()
+    return [
+        Suggestion(parameters, dict(zip(found.predicted, row, strict=True)), chance, finishes, far)
+        for parameters, row, chance, finishes, far in zip(
+            view.answers(points), rows, chances, valid, extrapolated, strict=True
+        )
+    ]
 
 
 def far_apart(

@@ -59,9 +59,10 @@ class Surrogate:
         fixed: Mapping[str, object] | None = None,
         method: str = "auto",
         granularity: int | None = None,
+        probability: float | None = None,
     ) -> "SolutionSet":
         held = {} if fixed is None else self.forward.space.parse(fixed, partial=True)
-        return self.reverse(granularity).invert(targets, held, method)
+        return self.reverse(granularity).invert(targets, held, method, probability)
 
     def reverse(self, granularity: int | None = None) -> "ReverseMapping":
         """Only the knots of the study's own granularity are stored."""

@@ -15,7 +15,7 @@ class Lattice:
         self._problem = problem
         self._axes = [parameter.level_positions() for parameter in problem.view.space]
         self._shape = [len(axis) for axis in self._axes]
-        values = np.stack(problem.view.grid(self._axes, problem.names), axis=1)
+        values = np.stack(problem.view.grid(self._axes, problem.columns), axis=1)
         self._values = np.nan_to_num(values / problem.spans, nan=UNDEFINED)
 
     def _points(self, flat: Indices) -> Floats:
@@ -30,6 +30,8 @@ class Lattice:
 
     def solutions(self) -> Geometry | None:
         flat = np.flatnonzero(self._problem.met(self._values))
+        if self._problem.limits:  # A large grid skips those that are slow to test.
+            flat = flat[self._problem.only_limits.solves(self._points(flat))]
         if not len(flat):
             return None
         return _Configurations(self._problem, self._points(flat), self._count_components(flat))
@@ -47,4 +49,9 @@ class Lattice:
 
 class _Configurations(Geometry):
     def fraction(self) -> float:
-        return len(self.points) / self.problem.view.space.size
+        view = self.problem.view
+        size = view.space.size
+        if size == math.prod(parameter.level_count for parameter in view.space):
+            # There may be too many configurations for the space to count the feasible ones.
+            return min(len(self.points) / (size * (view.feasible_fraction or 1)), 1.0)
+        return len(self.points) / size

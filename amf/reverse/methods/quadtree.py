@@ -109,7 +109,7 @@ class _Tree(Cloud):
         view, corners = self.problem.view, _corners(self.problem)
         for low, width, colour in zip(*self._leaves, strict=True):
             yield Piece(
-                view.configurations(low + width * corners),
+                view.answers(low + width * corners),
                 dimension=int(view.continuous.sum()),
                 colour="black" if colour == BLACK else "grey",
             )

@@ -21,6 +21,8 @@ def invert_by_roots(problem: Problem) -> Geometry | None:
     from scipy.optimize import brentq
 
     view = problem.view
+    if problem.probability is not None:
+        raise InputError("Root finding cannot solve for a probability. Use another method.")
     for target in problem.targets:
         if not all(isinstance(r, Formula) for r in view.mapping.regressors([target.name])):
             raise InputError(
@@ -32,7 +34,7 @@ def invert_by_roots(problem: Problem) -> Geometry | None:
                 f"Root finding needs an exact value for {target.name}, not a range. Give a value, "
                 "or use another method."
             )
-    if len(problem.targets) > 1 or not view.continuous.any():
+    if problem.exact.sum() > 1 or not view.continuous.any():
         return invert_by_optimisation(problem)
     roots = [np.empty((0, len(view.space)))]
     stops, axes = np.linspace(0, 1, _POINTS_PER_LINE), np.flatnonzero(view.continuous)

@@ -70,7 +70,7 @@ class SolutionView:
         else:
             panels = [self._on_pair(self.pair(focus), pickable)]
             panels += [self._parallel()] * (pickable or len(self.free) > 2)
-        asked = targets_in_words(self.solutions.targets)
+        asked = targets_in_words(self.solutions.targets, self.solutions.probability)
         start = "Solutions for" if self.solutions else "No configuration is predicted to give"
         return Chart(panels, f"{start} {asked}. {held_at(self._fixed)}".strip())
 

@@ -47,7 +47,7 @@ def find_cells(knots: Knots, problem: Problem, within: Cells | None = None) -> C
     ids = np.flatnonzero((knots.over_corners(flags, np.bitwise_or) == required) & knots.is_cell)
     if within is not None:
         ids = ids[within.component_at(knots.position(ids, 0.5)) >= 0]
-    for pair in combinations(range(len(problem.names)), 2):
+    for pair in combinations(range(len(problem.columns)), 2):
         if problem.exact[list(pair)].any():
             chunks = np.array_split(ids, 1 + (len(ids) << len(knots.cut)) // _CORNERS_PER_CHUNK)
             ids = np.concatenate(
@@ -58,7 +58,7 @@ def find_cells(knots: Knots, problem: Problem, within: Cells | None = None) -> C
 
 def _flags(knots: Knots, problem: Problem) -> tuple[NDArray[Any], int]:
     """Two bits for each target at each knot: whether it gets high enough, and low enough."""
-    envelopes = knots.envelopes(problem.names)[:_MAX_FLAGGED]
+    envelopes = knots.envelopes(problem.columns)[:_MAX_FLAGGED]
     kind = np.min_scalar_type(4 ** len(envelopes) - 1).type
     flags, required = np.zeros(knots.size, dtype=kind), 0
     lower = (problem.low - problem.allowed) * problem.spans
@@ -82,8 +82,8 @@ def _meet_together(
     Two level sets that run side by side can both cross a cell without meeting. So this is a
     separating-axis test, along the direction in which the corners' values vary least.
     """
-    names, corners = [problem.names[index] for index in pair], knots.corners(ids)
-    at_corners = [values.take(corners) for values in knots.values(names)]
+    columns, corners = [problem.columns[index] for index in pair], knots.corners(ids)
+    at_corners = [values.take(corners) for values in knots.values(columns)]
     centres = [values.mean(axis=0) for values in at_corners]
     for values, centre, index in zip(at_corners, centres, pair, strict=True):
         values -= centre
@@ -97,7 +97,7 @@ def _meet_together(
     across = first * normal[0] + second * normal[1]
     lower, upper = -across.max(axis=0).astype(float), -across.min(axis=0).astype(float)
     for index, centre, weight, envelope in zip(
-        pair, centres, normal, knots.envelopes(names), strict=True
+        pair, centres, normal, knots.envelopes(columns), strict=True
     ):
         span = problem.spans[index]
         slack = problem.allowed[index] + envelope.max_error[ids] / span
@@ -138,7 +138,7 @@ def onto_complex(knots: Knots, problem: Problem, points: Floats) -> tuple[Floats
     """Newton steps on the interpolant, which need no prediction. Also gives its Jacobian."""
     residuals_of = inner_residuals(problem)
     for _ in range(3):
-        values, jacobian = knots.interpolate(points, problem.names)
+        values, jacobian = knots.interpolate(points, problem.columns)
         residuals, jacobian = (
             residuals_of(values / problem.spans),
             jacobian / problem.spans[:, None],

@@ -37,6 +37,8 @@ _MAX_REFINED_KNOTS = 60_000
 """The knots that the finer grids of one query may have between them."""
 _MAX_REFINED_CELLS = 16
 """The most cells along an axis of a finer grid."""
+_MIN_MEASURED_FRACTION = 0.05
+"""If constraints leave less of the cube, what they leave is measured too roughly to divide by."""
 
 
 def invert_complex(problem: Problem, knots: Knots) -> Geometry | None:
@@ -199,11 +201,12 @@ class Complex(Geometry):
 
     def fraction(self) -> float:
         view = self.problem.view
-        if self.binding.any() or (view.ordered != view.continuous).any():
+        thin = view.feasible_fraction < _MIN_MEASURED_FRACTION
+        if thin or self.binding.any() or (view.ordered != view.continuous).any():
             return super().fraction()
         volume = float(self._volumes() @ [len(patch.ids) for patch in self.patches])
         inside = self.problem.solves(self.starts(VOLUME_SAMPLES, np.random.default_rng(0)))
-        return min(volume * float(inside.mean()), 1.0)
+        return min(volume * float(inside.mean()) / view.feasible_fraction, 1.0)
 
     def pieces(self) -> Iterator[Piece]:
         for patch in self.patches:

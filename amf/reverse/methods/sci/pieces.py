@@ -14,13 +14,15 @@ from amf.space import Floats
 
 _EPSILON = 1e-6
 """About ten times the rounding error of the knots' single-precision values."""
+_INWARD_STEPS = np.array([0, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1])
+"""Fractions of the way to a piece's centre. The first are enough for rounding errors."""
 
 
 def pieces_of(
     problem: Problem, cells: Cells, binding: Mask, flat: Mask, dimension: int
 ) -> Iterator[Piece]:
     knots, seen = cells.knots, set()
-    envelopes = knots.envelopes(problem.names)
+    envelopes = knots.envelopes(problem.columns)
     for cell in cells.ids:
         # An exact target on a plateau is met within the tolerance. One that is implied by the
         # others is met only as closely as the complex approximates the mapping.
@@ -39,11 +41,27 @@ def pieces_of(
                     if key in seen:
                         continue
                     seen.add(key)
-                yield Piece(
-                    problem.view.configurations(np.clip(vertices, 0, 1)),
-                    _equations(problem, corners, values),
-                    _extent(vertices / knots.spacing),
-                )
+                if len(inside := _within_limits(problem, np.clip(vertices, 0, 1))):
+                    yield Piece(
+                        problem.view.answers(inside),
+                        _equations(problem, corners, values),
+                        _extent(vertices / knots.spacing),
+                    )
+
+
+def _within_limits(problem: Problem, vertices: Floats) -> Floats:
+    """A simplex only approximates a limit, so a vertex beyond it moves towards the piece's centre.
+
+    No vertex is left if the centre is beyond a limit too.
+    """
+    if not problem.limits:
+        return vertices
+    tried = vertices + _INWARD_STEPS[:, None, None] * (vertices.mean(axis=0) - vertices)
+    inside = problem.only_limits.solves(tried.reshape(-1, vertices.shape[1]))
+    inside = inside.reshape(tried.shape[:2])
+    if not inside.any(axis=0).all():
+        return vertices[:0]
+    return np.asarray(tried[inside.argmax(axis=0), np.arange(len(vertices))])
 
 
 def _extent(vertices: Floats) -> int:
@@ -56,7 +74,7 @@ def _crossed_simplices(
     orders = permutations(range(len(knots.cut)))
     while chunk := list(islice(orders, 720)):
         simplices = knots.simplex(np.full(len(chunk), cell), np.array(chunk, dtype=np.intp))
-        values = np.stack([each[simplices] for each in knots.values(problem.names)], axis=2)
+        values = np.stack([each[simplices] for each in knots.values(problem.columns)], axis=2)
         values = values / problem.spans
         crossed = (values.max(axis=1) >= low - _EPSILON) & (values.min(axis=1) <= high + _EPSILON)
         yield from zip(simplices[crossed.all(axis=1)], values[crossed.all(axis=1)], strict=True)
@@ -119,6 +137,8 @@ def _unit_rows(rows: Floats) -> Floats:
 
 
 def _equations(problem: Problem, corners: Floats, values: Floats) -> list[Equation]:
+    if problem.probability is not None:  # No property's mean is solved for.
+        return []
     ordered = [(axis, p) for axis, p in enumerate(problem.view.space) if not p.categorical]
     own_units = np.ones((len(corners), len(ordered)))
     for column, (axis, parameter) in enumerate(ordered):
