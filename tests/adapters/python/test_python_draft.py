@@ -322,3 +322,13 @@ def test_trial_runs_leave_the_models_folder_as_it_was(tmp_path):
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     assert drafted(tmp_path)["parameters"] == {"a": {"min": 0.5, "max": 1.5}}
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+
+
+def test_a_long_run_summarises_its_agents_less_often(tmp_path):
+    write(tmp_path, {"run.py": "from model import M\nM().run_for(600)"})
+    step = "agent = next(iter(self.agents), None) or mesa.Agent(self); agent.age = self.speed"
+    source = stepped("speed=1.0", step + " * self.random.random()")
+    assert drafted(tmp_path, source)["observe"]["mean_age"] == {
+        "value": "mean(agents.age)",
+        "every": 3,
+    }

@@ -1,5 +1,6 @@
 """Getting a model to run once, with values for whatever it needs and something to observe."""
 
+import re
 import sys
 import traceback
 from dataclasses import dataclass, replace
@@ -27,6 +28,9 @@ from amf_adapters.python.returned import gives_the_steps
 from amf_adapters.python.versions import version_advice
 from amf_adapters.python.wrappers import likely_class, wrapper_advice
 
+_SUMMARY = re.compile(r"(mean|std|sum|max)\(")
+_SUMMARIES_A_RUN = 200
+"""A summary visits every agent, so a long run takes only about this many: enough for a curve."""
 _MAX_TRIED = 16
 """Observations in the trial runs. Each one slows them, and only a few are kept."""
 
@@ -137,7 +141,11 @@ def _try(
         )
     # In a property, an observation must not be mistaken for a parameter or for the run's length.
     texts = unique_names(names, taken={"steps", *arguments})
-    observe = {name: Observation(text) for name, text in list(texts.items())[:_MAX_TRIED]}
+    every = max(found.steps // _SUMMARIES_A_RUN, 1) if found else 1
+    observe = {
+        name: Observation(text, every if _SUMMARY.match(text) else 1)
+        for name, text in list(texts.items())[:_MAX_TRIED]
+    }
     arguments = arguments | {n: replace(arguments[n], default=v) for n, v in model.fixed.items()}
     notes = [found.note] if found else []
     return FirstRun(replace(model, observe=observe), arguments, usage, notes, found)

@@ -5,13 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import asdict
 
 import numpy as np
 
 from amf.adapter import Draft
 from amf.expression import identifier
 from amf.space import Floats
-from amf.workspace import ModelSpec, Readings, Series
+from amf.workspace import ModelSpec, Observation, Readings, Series
 
 _SYMBOLS = {"%": "percent", "#": "count", "+": "plus", "-": "minus", "*": "times", "/": "per"}
 _SYMBOLS |= {">": "above", "<": "below", ">=": "at least", "<=": "at most", "=": "is"}
@@ -65,8 +66,12 @@ def propose_measures(
         properties[_unused(label, {*properties, *parameters})] = formula
     if not same_length:
         properties[_unused("duration", {*properties, *parameters})] = "steps"
-    draft.tables["observe"] = {name: model.observe[name].value for name in kept}
+    draft.tables["observe"] = {name: _entry(model.observe[name]) for name in kept}
     draft.tables["properties"] = properties
+
+
+def _entry(observation: Observation) -> str | dict[str, object]:
+    return observation.value if observation.every == 1 else asdict(observation)
 
 
 def _worth_keeping(series: dict[str, list[Floats]]) -> list[str]:

@@ -81,8 +81,8 @@ def _fill(draft: Draft, model: ModelSpec, loaded: Loaded, watch: FileWatch) -> N
     shortened = replace(model, steps=found.trial_steps) if found else model
     shortened, trial = trial_of(shortened, loaded, watch)
     brief = trial
-    if found and found.seconds > _SECONDS_ON_ONE_END:
-        steps = int(trial.at_defaults.steps * _SECONDS_ON_ONE_END / found.seconds)
+    if found and trial.seconds > _SECONDS_ON_ONE_END:
+        steps = int(trial.at_defaults.steps * _SECONDS_ON_ONE_END / trial.seconds)
         brief = Trial(open_workspace(replace(shortened, steps=max(steps, 3)), loaded), watch)
     inputs = inputs_of(shortened, loaded)
     space = propose_parameters(

@@ -35,8 +35,6 @@ class Survey(NamedTuple):
     steps: int
     trial_steps: int
     """As many of the steps as trial runs can afford."""
-    seconds: float
-    """What the trial steps took."""
     names: dict[str, str]
     """A name for each formula that is worth observing."""
     note: str
@@ -74,8 +72,7 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
     steps, trial_steps, note = _length(
         taken, ended and taken < limit, limit, pace, authors, can_end
     )
-    seconds = setup_seconds + pace * min(taken, trial_steps)
-    return Survey(steps, trial_steps, seconds, candidates.best(), note, ended and taken < limit)
+    return Survey(steps, trial_steps, candidates.best(), note, ended and taken < limit)
 
 
 def _step_through(

@@ -46,9 +46,10 @@ class Trial:
 
     def __init__(self, workspace: Workspace, watch: FileWatch) -> None:
         self._workspace, self._watch = workspace, watch
-        started = time.perf_counter()
+        started, clock = time.perf_counter(), Clock()
         with watch.running():
             self.at_defaults = workspace.run({}, 1)
+        self.seconds = clock.seconds()
         self._timeout = _MIN_TIMEOUT_SECONDS + _TIMEOUT_FACTOR * (time.perf_counter() - started)
 
     def attempt(self, values: Mapping[str, Value], seed: int = 1) -> Readings | None:
