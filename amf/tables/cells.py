@@ -113,13 +113,13 @@ class Notation:
             self.certain = not all(votes.values())
 
     @property
-    def _points_are_decimal(self) -> bool:
+    def points_are_decimal(self) -> bool:
         return self.mark == "." and (self.certain or self.presumed)
 
     def all_numbers(self, cells: Sequence[str]) -> Floats | None:
         """A fast conversion of cells that are all plain finite numbers; None for any others."""
         joined = "\0".join(cells)
-        if "_" in joined or ("." in joined and not self._points_are_decimal):
+        if "_" in joined or ("." in joined and not self.points_are_decimal):
             return None  # float() would read the label 1_2 as twelve
         if self.mark == "," and self.certain:
             cells = joined.replace(",", ".").split("\0")
@@ -135,7 +135,7 @@ class Notation:
         ambiguous = not self.certain and (
             _OTHER_MARK[self.mark] in text or _AMBIGUOUS_NUMBER.fullmatch(text)
         )
-        if ambiguous and not ("." in text and self._points_are_decimal):
+        if ambiguous and not ("." in text and self.points_are_decimal):
             return None
         number = float(text.translate(_TO_PYTHON_NOTATION[self.mark]))
         return number if math.isfinite(number) else None

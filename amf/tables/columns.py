@@ -2,10 +2,11 @@
 
 import math
 import re
+import unicodedata
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,16 @@ _MISSING_AMONG_NUMBERS = frozenset(
 )
 
 
-@dataclass(frozen=True)
+class BlockReader(NamedTuple):
+    """A faster way to take in many lines of a text table at once."""
+
+    lines: int
+    """How many lines it wants in a block."""
+    read: Callable[[list[str], int, str], bool]
+    """Takes the lines, the first one's number and the separator; False if it declines them."""
+
+
+@dataclass
 class Origin:
     """The file that cells came from."""
 
@@ -42,6 +52,8 @@ class Origin:
     """The options `encoding` and `sheet`, where they were not given but found."""
     left_out: dict[str, str] = field(default_factory=dict)
     """What the reader skipped that holds values, by name, with the reason."""
+    block_reader: BlockReader | None = None
+    """Set once the header is known. The lines that it takes are not handed out as rows."""
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = "" if line is None else f"{self.unit} {line}: "
@@ -273,22 +285,35 @@ class ColumnBuilder:
         self._numbers = array("d")
         self._codes = array("i")
         self._texts: dict[str, int] = {}
+        self._spellings: dict[str, str] = {}
         self._items = _ListItems()
 
     def extend(self, cells: Sequence[str]) -> None:
         if not cells:
             return
         numbers = self._origin.notation.all_numbers(cells)
-        if numbers is None:
-            distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
-            which = np.fromiter(map(distinct.__getitem__, cells), np.intp, len(cells))
-            meanings = np.array([self._meaning(clean_cell(cell)) for cell in distinct])
-            numbers = meanings[which, 0]
-            if self._texts:
-                self._items.add(list(distinct), which, len(self._numbers))
-                self._pad_codes()
-                self._codes.frombytes(meanings[which, 1].astype(np.intc).tobytes())
+        if numbers is not None:
+            self.extend_numbers(numbers)
+            return
+        distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+        which = np.fromiter(map(distinct.__getitem__, cells), np.intp, len(cells))
+        self.extend_distinct(list(distinct), which)
+
+    def extend_numbers(self, numbers: Floats) -> None:
         self._numbers.frombytes(numbers.tobytes())
+
+    def extend_distinct(self, distinct: list[str], which: Indices) -> None:
+        """Takes cells as their distinct texts, and the index of each cell's text."""
+        meanings = np.array([self._meaning(clean_cell(cell)) for cell in distinct])
+        if self._texts:
+            self._items.add(distinct, which, len(self._numbers))
+            self._pad_codes()
+            self._codes.frombytes(meanings[:, 1].astype(np.intc)[which].tobytes())
+        self.extend_numbers(meanings[:, 0][which])
+
+    @property
+    def has_text(self) -> bool:
+        return bool(self._texts)
 
     def _meaning(self, text: str) -> tuple[float, int]:
         number = self._origin.notation.number(text)
@@ -302,6 +327,8 @@ class ColumnBuilder:
             and _LIST.fullmatch(text)
         ):
             text = _MANY_LISTS
+        if not text.isascii():  # macOS can write an accent as a character of its own
+            text = self._spellings.setdefault(unicodedata.normalize("NFC", text), text)
         code = self._texts.setdefault(text, len(self._texts))
         return float(BOOLEANS.get(text.casefold(), math.nan)), code
 
@@ -345,4 +372,4 @@ def find_column(name: str, columns: Sequence[Column], key: str | None = None) ->
 
 
 def _as_words(name: str) -> list[str]:
-    return re.split(r"[\s_-]+", name.strip("#[]? ").casefold())
+    return re.split(r"[\s_-]+", unicodedata.normalize("NFC", name).strip("#[]? ").casefold())

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple
 
 from amf.tables.cells import clean_cell, is_value
@@ -132,12 +133,22 @@ def _reader(lines: Iterable[str], separator: str, strict: bool) -> "Reader":
 
 def _split(lines: Iterable[str], separator: str, origin: Origin) -> Iterator[Row]:
     csv.field_size_limit(2**31 - 1)  # a list of every agent's state is one cell
-    reader = _reader(lines, separator, strict=True)
-    line = 1
+    lines, line = iter(lines), 1
     try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
+        while block := list(islice(lines, origin.block_reader.lines if origin.block_reader else 1)):
+            first, count = line, len(block)
+            if origin.block_reader and origin.block_reader.read(block, first, separator):
+                line += count
+                continue
+            # Each line is freed as it is read, and a quoted cell may go on beyond the block.
+            block.reverse()
+            own = (each.pop() for each in repeat(block, count))
+            reader = _reader(chain(own, lines), separator, strict=True)
+            for cells in reader:
+                yield line, cells
+                line = first + reader.line_num
+                if reader.line_num >= count:
+                    break
     except csv.Error:
         raise origin.error(
             "A quotation mark does not close its cell, so the line may have been cut short. "

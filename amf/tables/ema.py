@@ -19,7 +19,7 @@ _METADATA = ("experiments metadata.csv", "outcomes metadata.csv")
 
 def labels_start(columns: list[Column]) -> int | None:
     """Where `scenario`, `policy` and `model` stand, if these columns are EMA Workbench's."""
-    names = [column.name for column in columns]
+    names = [column.name.casefold() for column in columns]
     for index in range(1, len(names)):
         if names[index : index + len(LABELS)] == LABELS:
             # The workbench numbers the scenarios that it samples one by one.

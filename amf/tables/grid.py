@@ -8,12 +8,17 @@ from itertools import chain, islice
 import numpy as np
 
 from amf.errors import counted, warn
+from amf.tables import bulk
 from amf.tables.cells import clean_cell, is_gap, is_undecoded, is_value, quoted
-from amf.tables.columns import Column, ColumnBuilder, Origin, loosely
+from amf.tables.columns import BlockReader, Column, ColumnBuilder, Origin, loosely
 from amf.tables.delimited import Row
 
 # Cells are converted in batches: large enough for numpy to pay off, and only a few megabytes.
 BATCH_CELLS = 50_000
+# pandas gets blocks of this size: few enough calls to hide their overhead, and a few megabytes.
+BLOCK_CELLS = 250_000
+# Importing pandas takes about as long as reading this many cells without it.
+MIN_BULK_CELLS = 500_000
 # The header is looked for in this many rows, which leaves room for a title and a list of settings.
 MAX_HEADER_ROW = 60
 
@@ -117,6 +122,18 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
                 _note_unnamed(index, origin)
         batch.clear()
 
+    def read_block(block: list[str], first: int, separator: str) -> bool:
+        if len(lines) * width < MIN_BULK_CELLS:
+            return False
+        convert()
+        if not bulk.read_block(block, separator, width, builders, origin.notation):
+            return False
+        lines.frombytes(np.arange(first, first + len(block), dtype=np.intc).tobytes())
+        for index in unnamed:
+            _note_unnamed(index, origin)
+        return True
+
+    origin.block_reader = BlockReader(max(BLOCK_CELLS // width, 1), read_block)
     for line, cells in rows:
         if cells == header[1]:
             continue  # files were joined end to end

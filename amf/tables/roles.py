@@ -69,7 +69,7 @@ def _exported_roles(sweep: Sweep) -> Roles:
 
 def _dataset_roles(columns: list[Column]) -> Roles:
     """AMF's own dataset: the parameters, `replications`, then `NAME` and `NAME.sd` for each."""
-    names = [column.name for column in columns]
+    names = [column.name.casefold() for column in columns]
     if "replications" not in names[1:]:
         return {}
     split = names.index("replications")
@@ -80,7 +80,7 @@ def _dataset_roles(columns: list[Column]) -> Roles:
     roles = {column: _varied(column, reason) for column in columns[:split]}
     roles[columns[split]] = Role(SUMMARY, "it is the number of runs behind each row")
     for column in columns[split + 1 :]:
-        if column.name in deviations:
+        if column.name.casefold() in deviations:
             roles[column] = Role(SUMMARY, f"it is the standard deviation of {column.name[:-3]}")
         else:
             roles[column] = Role(OUTPUT, "it is a mean over replications")

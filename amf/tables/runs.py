@@ -1,6 +1,7 @@
 """Existing results as runs: a configuration and its readings, like those that sampling stores."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -243,7 +244,7 @@ def _warn_of_similar_spellings(column: Column) -> None:
     common = [text for text, count in words.items() if count > 2 and not has_digit(text)]
     spellings: dict[str, str] = {}
     for text, count in words.items():
-        other = spellings.setdefault(text.casefold().rstrip("."), text)
+        other = spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
         if other == text and count == 1:
             [other] = difflib.get_close_matches(text, common, 1, _MIN_LIKENESS) or [text]
         if other != text:

@@ -177,8 +177,8 @@ def _choose_sheet(
         fitting = [title for title in fitting if test(tops[title])] or fitting
     if len(fitting) > 1:
         raise origin.error(
-            f"This workbook has several sheets ({', '.join(fitting)}). Name one with "
-            f"{option('--sheet')} when you draft a study, or as sheet under [data]. Otherwise, "
+            f"This workbook has several sheets ({', '.join(fitting)}). Give the option "
+            f"{option('--sheet')} when you draft a study, or set sheet under [data]. Otherwise, "
             "save it as a file of its own."
         )
     if len(sheets) > 1:

@@ -14,7 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amf.errors import AmfWarning, InputError
-from amf.tables import TableOptions, draft_study, grid, read_runs, read_table
+from amf.tables import TableOptions, bulk, draft_study, grid, read_runs, read_table
+from amf.tables.loading import load
 
 CLEAN = "rate,land,wrap,total_mass\n0.25,forêt,true,1418.5\n1.125,heath,false,-12\n"
 TABLE = {
@@ -206,6 +207,11 @@ def test_the_names_of_the_study_can_show_the_encoding(saved):
         assert read_runs(path, ["þéttleiki"], {}).parameters == {"þéttleiki": [1]}
 
 
+def test_an_accent_is_the_same_whether_or_not_it_is_composed(saved):
+    path = saved("re\u0301gion,y\nfor\u00eat,1\nfore\u0302t,2\n")
+    assert read_runs(path, ["région"], {}).parameters == {"région": ["forêt", "forêt"]}
+
+
 def test_a_compressed_table_is_read_and_a_damaged_one_is_named(saved):
     packed = gzip.compress(CLEAN.encode())
     assert read_table(saved(packed)).to_dict("list") == TABLE
@@ -250,6 +256,40 @@ def test_any_table_comes_back_exactly(tmp_path_factory, rows, dialect, quoting, 
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes((title + text.getvalue()).encode(encoding))
     assert list(zip(*read_runs(path, "xyz", {}).parameters.values(), strict=True)) == rows
+
+
+ODD_LINES = [
+    *("", ",,,", "# a note", "n,x,kind,y", "7,0.5", "7,0.5,a,1,9", '7,0.5,"a\nb",1', '7,"1"2,a,1'),
+    *("7,,a,NA", "7,inf,a,1e999", "7,1_0,a,1", "7,true,TRUE,false", '7,"1,250",a,1', "7, 2 , a ,1"),
+    *("7,0.5,é,1", "7,1d+2,3,0x1", "7,0.5,[1 2],1", f"{2**70},.5,,5.", "```,1,a,1", '7,0.5,a",1'),
+]
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+@pytest.mark.parametrize("odd", ODD_LINES)
+def test_the_bulk_of_a_large_file_reads_as_a_small_file_does(saved, monkeypatch, odd, quote):
+    rows = [(n, n / 7 + 1e-9, "ab"[n % 2], n * n) for n in range(90)]
+    lines = [",".join(f"{quote}{cell}{quote}" for cell in row) for row in rows]
+    path = saved("\n".join(["n,x,kind,y", *lines[:72], odd, *lines[72:]]) + "\n")
+
+    def outcome():
+        try:
+            columns = load(path, TableOptions(), ())
+        except InputError as error:
+            return str(error)
+        return [(c.lines.tolist(), [c.text(row) for row in range(len(c.lines))]) for c in columns]
+
+    slow, taken, read_block = outcome(), [], bulk.read_block
+
+    def watched(*arguments):
+        taken.append(read_block(*arguments))
+        return taken[-1]
+
+    monkeypatch.setattr(bulk, "read_block", watched)
+    monkeypatch.setattr(grid, "MIN_BULK_CELLS", 0)
+    monkeypatch.setattr(grid, "BLOCK_CELLS", 20)
+    assert outcome() == slow
+    assert any(taken)
 
 
 PIECES = [
