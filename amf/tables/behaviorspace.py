@@ -8,7 +8,7 @@ import numpy as np
 
 from amf.errors import InputError, counted, warn
 from amf.tables.cells import clean_cell, is_numeral, quoted
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, loosely
+from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, normalised_name
 from amf.tables.delimited import Row
 from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
 from amf.tables.sweep import (
@@ -64,7 +64,7 @@ def is_table(columns: list[Column]) -> bool:
 def table_sweep(columns: list[Column]) -> Sweep:
     """`[run number]`, the parameters, `[step]`, the metrics. Parallel runs' rows interleave."""
     split = [_label(column.name) for column in columns].index(_STEP)
-    numbers = columns[0].strictly_numbers("a run's number")
+    numbers = columns[0].require_numbers("a run's number")
     run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
     settings = _settings(columns[1:split], run, columns[0])
     step, metrics = columns[split], columns[split + 1 :]
@@ -73,7 +73,7 @@ def table_sweep(columns: list[Column]) -> Sweep:
 
 def _nlrx_place(name: str, columns: list[Column]) -> int | None:
     """R's `read.csv` turns `[run number]` into `X.run.number.`, and people save that again."""
-    names = [loosely(column.name).removeprefix("x_") for column in columns]
+    names = [normalised_name(column.name).removeprefix("x_") for column in columns]
     return names.index(name) if name in names else None
 
 
@@ -89,13 +89,13 @@ def nlrx_sweep(columns: list[Column]) -> Sweep:
     """
     start, split, end = (_nlrx_place(name, columns) or 0 for name in _NLRX_COLUMNS)
     number, step, row = columns[start], columns[split], columns[end]
-    number.strictly_numbers("a run's number")
-    row.strictly_numbers("the number of a row of the design")
-    seeds = [column for column in columns if loosely(column.name) == "random_seed"]
+    number.require_numbers("a run's number")
+    row.require_numbers("the number of a row of the design")
+    seeds = [column for column in columns if normalised_name(column.name) == "random_seed"]
     run = group_numbers(*(column.levels() for column in (number, row, *seeds)))
     # Without the column of seeds, a further replication shows only by its steps starting again.
     order = np.argsort(run, kind="stable")
-    steps, begins = step.strictly_numbers("a step")[order], changes(run[order])
+    steps, begins = step.require_numbers("a step")[order], changes(run[order])
     if not seeds and not all_distinct(group_numbers(run, step.levels())):
         begins[1:] |= steps[1:] <= steps[:-1]
     run[order] = np.cumsum(begins) - 1
@@ -132,7 +132,7 @@ def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep
     rows = _without_added_columns(header, rows, origin)
     count, width = _blocks(header, origin)
     number = _run_column(header, _RUN, count, width, origin)
-    numbers = number.strictly_numbers("a run's number")
+    numbers = number.require_numbers("a run's number")
     rank: Indices = np.argsort(np.argsort(numbers, kind="stable")).astype(np.intc)
     by_rank = np.argsort(rank)
     settings: list[Column] = []
@@ -145,7 +145,7 @@ def spreadsheet_sweep(header: Row, rows: Iterator[Row], origin: Origin) -> Sweep
             return Sweep(origin, rank[place], step, metrics, settings, _BEHAVIORSPACE, [number])
         if label in _TOTAL_STEPS:
             total = _run_column(row, _STEP, count, width, origin)
-            total.strictly_numbers("a number of steps")
+            total.require_numbers("a number of steps")
         elif label not in _SUMMARIES:
             name = clean_name(row[1][0], origin, row[0])
             settings.append(_run_column(row, name, count, width, origin).take(by_rank))
@@ -258,7 +258,7 @@ def _read_data(
     columns = [builder.column(numbered) for builder in builders]
     step = columns.pop(0) if has_steps else Column(_STEP, origin, numbered, np.frombuffer(steps))
     reached = np.full(count, -1.0)
-    np.maximum.at(reached, blocks, step.strictly_numbers("a step"))
+    np.maximum.at(reached, blocks, step.require_numbers("a step"))
     if short := int((reached < total.numbers).sum()):
         raise _incomplete(origin, f"the data of {counted(short, 'run')} end before the last step")
     return blocks, step, columns

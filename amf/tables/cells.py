@@ -46,7 +46,7 @@ def clean_cell(cell: str) -> str:
     return cell.strip().replace("\u2212", "-")
 
 
-def is_gap(text: str) -> bool:
+def is_missing(text: str) -> bool:
     """Whether the text is empty, or a program's marker for a missing or failed value."""
     return _MISSING.fullmatch(text) is not None
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import BinaryIO
 
-from amf.tables.columns import loosely
+from amf.tables.columns import normalised_name
 
 WESTERN = "cp1252"
 
@@ -45,8 +45,8 @@ def is_western(stream: BinaryIO, expected: Sequence[str]) -> bool:
         texts = [cell.decode(WESTERN) for cell in cells]
     except UnicodeDecodeError:
         return False
-    names = {loosely(name) for name in expected if not loosely(name).isascii()}
-    return not names.isdisjoint(map(loosely, texts)) or all(map(_is_ordinary, texts))
+    names = {normalised_name(name) for name in expected if not normalised_name(name).isascii()}
+    return not names.isdisjoint(map(normalised_name, texts)) or all(map(_is_ordinary, texts))
 
 
 def _cells_beyond_ascii(stream: BinaryIO) -> set[bytes]:

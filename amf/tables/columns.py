@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from amf.errors import InputError
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
-from amf.tables.cells import BOOLEANS, Notation, clean_cell, has_digit, is_gap, is_undecoded, quoted
+from amf.tables.cells import (
+    BOOLEANS,
+    Notation,
+    clean_cell,
+    has_digit,
+    is_missing,
+    is_undecoded,
+    quoted,
+)
 
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
@@ -113,7 +121,7 @@ class Column:
 
     def missing(self) -> Mask:
         """Empty and failed cells. `none` is missing among numbers, but a choice among words."""
-        missing = self._where(map(is_gap, self.texts))
+        missing = self._where(map(is_missing, self.texts))
         blanks = missing | self._where(
             text.casefold() in _MISSING_AMONG_NUMBERS for text in self.texts
         )
@@ -170,7 +178,7 @@ class Column:
             return self.numbers
         return np.where(self.codes < 0, self.numbers, np.nan)
 
-    def strictly_numbers(self, what: str) -> Floats:
+    def require_numbers(self, what: str) -> Floats:
         self._refuse(np.isnan(self.numbers), f"which is not {what}. Correct or delete the row.")
         return self.numbers
 
@@ -345,7 +353,7 @@ class ColumnBuilder:
         return Column(self._name, self._origin, lines, numbers, codes, texts, items, place)
 
 
-def loosely(name: str) -> str:
+def normalised_name(name: str) -> str:
     """A name without its letter case and punctuation: `[Run number]` is `run_number`."""
     return identifier(name).casefold()
 

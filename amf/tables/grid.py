@@ -9,8 +9,8 @@ import numpy as np
 
 from amf.errors import counted, warn
 from amf.tables import bulk
-from amf.tables.cells import clean_cell, is_gap, is_undecoded, is_value, quoted
-from amf.tables.columns import BlockReader, Column, ColumnBuilder, Origin, loosely
+from amf.tables.cells import clean_cell, is_missing, is_undecoded, is_value, quoted
+from amf.tables.columns import BlockReader, Column, ColumnBuilder, Origin, normalised_name
 from amf.tables.delimited import Row
 
 # Cells are converted in batches: large enough for numpy to pay off, and only a few megabytes.
@@ -54,7 +54,7 @@ def find_header(
         top.append(row)
     if not top:
         raise origin.error("This table is empty. Give one with a header and a row for each run.")
-    wanted = set(map(loosely, expected))
+    wanted = set(map(normalised_name, expected))
     scores = [_header_score(cells, wanted) for _, cells in top]
     best = scores.index(max(scores))
     if scores[best] == (0, 0):
@@ -78,7 +78,7 @@ def find_header(
 def _header_score(cells: list[str], wanted: set[str]) -> tuple[int, int]:
     names = {text for text in map(clean_cell, cells) if text and not is_value(text)}
     names = {name for name in names if not _UNIT.fullmatch(name)}
-    return len(wanted.intersection(map(loosely, names))), len(names)
+    return len(wanted.intersection(map(normalised_name, names))), len(names)
 
 
 def has_value(cells: list[str]) -> bool:
@@ -90,7 +90,7 @@ def _refuse_units(below_header: Row, data: Row, origin: Origin) -> None:
     if has_value(cells) or is_comment(cells):
         return
     for upper, lower in zip(map(clean_cell, cells), map(clean_cell, data[1]), strict=False):
-        if is_value(lower) and not is_gap(upper):
+        if is_value(lower) and not is_missing(upper):
             raise origin.error(
                 f"The row below the header has {quoted(upper)} where numbers belong. "
                 "If it gives units or more names, delete it.",

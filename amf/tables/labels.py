@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from amf.tables.columns import Column, loosely
+from amf.tables.columns import Column, normalised_name
 
 RUN_NAMES = ("runid", "run_id", "run_number", "runnumber", "run_no", "run_nr", "run_num", "run")
 STEP_NAMES = ("step", "tick", "timestep", "time_step")
@@ -25,19 +25,19 @@ def _could_be_label(column: Column) -> bool:
 
 
 def is_seed(column: Column) -> bool:
-    name = loosely(column.name)
+    name = normalised_name(column.name)
     return bool(_RANDOM_SEED.fullmatch(name) or (_SEED.fullmatch(name) and _could_be_label(column)))
 
 
 def is_label(column: Column) -> bool:
     """Whether the column's name says that it numbers runs or holds their seeds."""
-    numbering = _NUMBERING.fullmatch(loosely(column.name)) is not None
+    numbering = _NUMBERING.fullmatch(normalised_name(column.name)) is not None
     return is_seed(column) or (numbering and _could_be_label(column))
 
 
 def is_identifier(column: Column) -> bool:
     """Whether it has a name such as `scenario_id`, which suits a label and a parameter alike."""
-    return loosely(column.name).endswith("_id") and _could_be_label(column)
+    return normalised_name(column.name).endswith("_id") and _could_be_label(column)
 
 
 def is_counter(column: Column) -> bool:

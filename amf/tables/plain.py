@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from amf.errors import InputError
-from amf.tables.columns import Column, Indices, find_column, loosely
+from amf.tables.columns import Column, Indices, find_column, normalised_name
 from amf.tables.labels import RUN_NAMES, STEP_NAMES, is_identifier, is_label
 from amf.tables.options import TableOptions
 from amf.tables.sweep import Sweep, all_distinct, changes, first_rows, group_numbers
@@ -51,7 +51,7 @@ def plain_sweep(columns: list[Column], parameters: Sequence[str], options: Table
             step = _clock(free, groups)
         if step is None:
             groups = groups if options.run else _rows_as_runs(run, groups, named)
-        elif loosely(run.name) == "runid":
+        elif normalised_name(run.name) == "runid":
             kept, agents = _without_agents(columns, group_numbers(groups, step.levels()))
             measures = [c.take(kept) for c in columns if c not in (run, step, *agents)]
             return Sweep(
@@ -101,12 +101,12 @@ def hidden_clock(sweep: Sweep, parameters: Sequence[str]) -> Column | None:
 
 
 def _column_named(names: Sequence[str], columns: list[Column]) -> Column | None:
-    return next((c for name in names for c in columns if loosely(c.name) == name), None)
+    return next((c for name in names for c in columns if normalised_name(c.name) == name), None)
 
 
 def _run_numbers(run: Column) -> Indices:
     if run.numeric:
-        run.strictly_numbers("a run's number")
+        run.require_numbers("a run's number")
     elif (missing := run.missing()).any():
         raise run.error(int(missing.argmax()), "which names no run. Fill it in, or delete the row.")
     return group_numbers(run.levels())
@@ -168,7 +168,7 @@ def _is_constant_within_runs(column: Column, step: Column) -> bool:
 
 def _runs_by_steps(step: Column, keys: list[Column], required: bool) -> Indices:
     """The runs of a table that does not number them."""
-    step.strictly_numbers("a step")
+    step.require_numbers("a step")
     if keys:
         groups = group_numbers(*(column.levels() for column in keys))
         if _starts_alike(step, groups):

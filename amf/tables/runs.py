@@ -13,7 +13,7 @@ import numpy as np
 from amf.errors import InputError, counted, warn
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
-from amf.tables.cells import has_digit, is_gap, is_value, quoted
+from amf.tables.cells import has_digit, is_missing, is_value, quoted
 from amf.tables.columns import Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
@@ -129,7 +129,7 @@ class RunTable:
         if sweep.step is None:
             rows = np.argsort(sweep.run, kind="stable").astype(np.intc)
         else:
-            rows = np.lexsort((sweep.step.strictly_numbers("a step"), sweep.run)).astype(np.intc)
+            rows = np.lexsort((sweep.step.require_numbers("a step"), sweep.run)).astype(np.intc)
         for column in self._named.values():
             missing = column.missing()
             lacking = (missing[sweep.run] if column in sweep.settings else missing)[rows]
@@ -239,12 +239,14 @@ def _warn_of_similar_spellings(column: Column) -> None:
     words = {
         text: count
         for text, count in zip(column.texts, counts.tolist(), strict=True)
-        if count and not is_value(text) and not is_gap(text)
+        if count and not is_value(text) and not is_missing(text)
     }
     common = [text for text, count in words.items() if count > 2 and not has_digit(text)]
     spellings: dict[str, str] = {}
     for text, count in words.items():
-        other = spellings.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        other = spellings.setdefault(
+            unicodedata.normalize("NFKC", text).casefold().rstrip("."), text
+        )
         if other == text and count == 1:
             [other] = difflib.get_close_matches(text, common, 1, _MIN_LIKENESS) or [text]
         if other != text:

@@ -19,7 +19,7 @@ from amf.space import find_name
 from amf.tables import ema
 from amf.tables.cells import Notation
 from amf.tables.codepage import WESTERN, is_western
-from amf.tables.columns import Column, ColumnBuilder, Origin, loosely
+from amf.tables.columns import Column, ColumnBuilder, Origin, normalised_name
 from amf.tables.delimited import Row, text_rows
 from amf.tables.grid import BATCH_CELLS, MAX_HEADER_ROW, filled, has_value
 from amf.tables.optional import import_optional
@@ -166,10 +166,10 @@ def _choose_sheet(
         ]
         for title, sheet in sheets.items()
     }
-    wanted = set(map(loosely, expected))
+    wanted = set(map(normalised_name, expected))
     tests: list[Callable[[list[list[str]]], bool]] = [
         any,
-        lambda top: wanted.issubset(loosely(cell) for row in top for cell in row),
+        lambda top: wanted.issubset(normalised_name(cell) for row in top for cell in row),
         _holds_table,
     ]
     fitting = list(sheets) if any(map(any, tops.values())) else list(sheets)[:1]

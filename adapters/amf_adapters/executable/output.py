@@ -13,8 +13,8 @@ import numpy as np
 
 from amf.errors import counted
 from amf.space import Floats
-from amf.tables.cells import Notation, is_gap, quoted
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, loosely
+from amf.tables.cells import Notation, is_missing, quoted
+from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, normalised_name
 from amf.tables.delimited import Row, text_encoding, text_rows
 from amf.tables.grid import filled, find_header, has_value, is_comment, read_columns
 from amf.tables.options import TableOptions
@@ -71,15 +71,15 @@ def _complete_rows(header: Row, rows: Iterator[Row], origin: Origin) -> Iterator
 
 
 def _is_message(cells: list[str]) -> bool:
-    return not has_value(cells) and not all(is_gap(cell.strip()) for cell in cells)
+    return not has_value(cells) and not all(is_missing(cell.strip()) for cell in cells)
 
 
 def _step_column(columns: list[Column]) -> Column | None:
-    return next((column for column in columns if loosely(column.name) == "step"), None)
+    return next((column for column in columns if normalised_name(column.name) == "step"), None)
 
 
 def _steps(column: Column) -> Floats:
-    steps = column.strictly_numbers("a step")
+    steps = column.require_numbers("a step")
     if (backwards := steps[1:] <= steps[:-1]).any():
         row = int(backwards.argmax())
         raise column.error(row + 1, f"after {column.text(row)}. Steps ascend, with one row each.")

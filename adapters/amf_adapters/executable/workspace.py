@@ -17,7 +17,7 @@ from amf.adapter import listed_files
 from amf.errors import InputError, RunError, unknown
 from amf.expression import identifier
 from amf.space import Space, Value
-from amf.tables.columns import Column, find_column, loosely
+from amf.tables.columns import Column, find_column, normalised_name
 from amf.tables.options import TableOptions
 from amf.text import marked_encoding, read_bytes
 from amf.workspace import (
@@ -204,7 +204,7 @@ class ExecutableWorkspace(Workspace):
             }
         found: dict[str, tuple[Column, Observation]] = {}
         for column in columns:
-            if loosely(column.name) == "step" or not column.numeric or column.holds_lists:
+            if normalised_name(column.name) == "step" or not column.numeric or column.holds_lists:
                 continue
             name = identifier(column.name)
             if name in found and found[name][0].name != column.name:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amf.tables.columns import Column, Indices, loosely
+from amf.tables.columns import Column, Indices, normalised_name
 from amf.tables.guessing import replications, weights
 from amf.tables.guessing.evidence import Hypothesis, Runs
 from amf.tables.guessing.profiles import Profile
@@ -249,7 +249,7 @@ class _Search:
 
 
 def _name_weight(name: str) -> float:
-    name = loosely(name)
+    name = normalised_name(name)
     return weights.TELLING_NAME * (
         bool(_PARAMETER_NAME.search(name)) - bool(_OUTPUT_NAME.search(name))
     )
