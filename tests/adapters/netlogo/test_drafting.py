@@ -175,10 +175,15 @@ def test_a_model_that_stops_gets_a_duration(tmp_path, go, stops):
     ],
 )
 def test_costly_models_get_fewer_steps(tmp_path, go, forever, steps):
-    model = write(tmp_path, f"{SETUP} to go {go} end", button("go", forever), edge=100)
+    model = write(
+        tmp_path, f"{SETUP} to go {go} end", button("go", forever), monitor("count links"), edge=100
+    )
     study, notes = drafted(model)
     assert study["model"]["steps"] == steps
     assert ("cut" in notes) == (steps < 200)
+    # Mapping can warn of a value that was still changing only if it has a series.
+    at_end = {"value": "count links", "every": "end"}
+    assert study["observe"]["count_links"] == (at_end if steps == 200 else "count links")
 
 
 def test_only_single_numbers_are_observed(tmp_path):

@@ -1,5 +1,7 @@
 """How long the runs of a drafted study are, and what ends them."""
 
+from typing import NamedTuple
+
 from amf.adapter import Draft
 from amf_adapters.netlogo.drafting.buttons import commands_of
 from amf_adapters.netlogo.drafting.statements import statements
@@ -18,8 +20,13 @@ _TIMEOUT_SECONDS_PER_STEP = 0.5
 _NEARBY = ("in-radius", "in-cone", "at-points")
 
 
-def add_length(draft: Draft, model: ModelFile, go: str, experiment: Experiment | None) -> bool:
-    """Returns whether a run may end before its last step."""
+class Length(NamedTuple):
+    stops: bool
+    """Whether a run may end before its last step."""
+    cut_short: bool = False
+
+
+def add_length(draft: Draft, model: ModelFile, go: str, experiment: Experiment | None) -> Length:
     table = draft.tables["model"]
     stops = go != "stop" and _may_stop(model, go)
     stop = on_one_line(experiment.code.get("exitCondition", "")) if experiment else ""
@@ -29,16 +36,17 @@ def add_length(draft: Draft, model: ModelFile, go: str, experiment: Experiment |
         stop = f"not any? {breed}"
         draft.comments["model", "stop"] = "after that, go changes nothing"
         table |= {"stop": stop, "steps": _STEPS_IF_IT_STOPS}
-        return True
+        return Length(stops=True)
     if stop:
         table["stop"], stops = stop, True
     if experiment is None or not (experiment.steps or stops):
         table["steps"] = _steps(draft, model, go, stops)
         draft.comments["model", "steps"] = "the maximum number of calls of go in a run"
-    elif experiment.steps:
+        return Length(stops, table["steps"] < (_STEPS_IF_IT_STOPS if stops else _STEPS))
+    if experiment.steps:
         table["steps"] = experiment.steps
         draft.comments["model", "steps"] = "the experiment's time limit"
-    return stops
+    return Length(stops)
 
 
 def add_timeout(draft: Draft) -> None:

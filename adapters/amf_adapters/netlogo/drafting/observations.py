@@ -4,6 +4,7 @@ import re
 
 from amf.adapter import Draft
 from amf_adapters.netlogo.drafting.kinds import gives_number
+from amf_adapters.netlogo.drafting.length import Length
 from amf_adapters.netlogo.drafting.names import Source, observation_names
 from amf_adapters.netlogo.drafting.statements import statements
 from amf_adapters.netlogo.language import number, on_one_line, tokens
@@ -14,6 +15,8 @@ MAX_OBSERVATIONS = 6
 """A judgement: each one adds properties to learn and to read through in a first study."""
 MAX_WITH_METRICS = 8
 """The author's own choice of metrics deserves more room than AMF's guesses from widgets."""
+_READINGS_IF_CUT_SHORT = 50
+"""Enough to show a trend at the end of a run, and few enough for a slow reporter."""
 _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
@@ -162,14 +165,16 @@ def _from_code(model: ModelFile, go: str) -> list[Source]:
 
 
 def add_observations(
-    draft: Draft, sources: list[Source], stops: bool, every: int | str = 1
+    draft: Draft, sources: list[Source], length: Length, every: int | str = 1
 ) -> None:
     names = observation_names(sources, list(draft.tables["parameters"]))
     steps = draft.tables["model"].get("steps")
-    properties = draft.tables["properties"]
+    properties, stops = draft.tables["properties"], length.stops
+    # Only a series can show that a value was still changing when its run was cut short.
+    sparse = max(steps // _READINGS_IF_CUT_SHORT, 1) if steps and length.cut_short else "end"
     for name, source in zip(names, sources, strict=True):
         over_time = source.over_time and every != "end"
-        interval = every if over_time else "end"
+        interval = every if over_time else sparse
         entry = source.reporter if interval == 1 else {"value": source.reporter, "every": interval}
         draft.tables["observe"][name] = entry
         draft.comments["observe", name] = source.origin

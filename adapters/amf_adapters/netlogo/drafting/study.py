@@ -37,7 +37,7 @@ def draft_study(model: ModelFile, path: str, experiment_name: str | None) -> Dra
         experiment = read_experiment(model, experiment_name)
         metrics = from_experiment.metrics(draft, model, experiment)
     setup, go = _add_commands(draft, model, experiment)
-    stops = add_length(draft, model, go, experiment)
+    length = add_length(draft, model, go, experiment)
     sources = metrics or from_widgets(model, draft, go if go != "stop" else setup)
     if metrics and experiment_name is None:
         sources = with_widgets(metrics, model, go)
@@ -52,7 +52,7 @@ def draft_study(model: ModelFile, path: str, experiment_name: str | None) -> Dra
         add_parameters(draft, scope)
         draft.tables["sample"]["points"] = _points(list(draft.tables["parameters"].values()))
     every = from_experiment.reading_interval(draft, experiment) if experiment and metrics else 1
-    add_observations(draft, sources, stops, every)
+    add_observations(draft, sources, length, every)
     _add_options(draft, scope)
     draft.notes += _cautions(scope)
     return draft
