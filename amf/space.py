@@ -438,6 +438,12 @@ class Space:
             back = last_feasible(self._violation, origins[outside][:, axes], points)
             shorter = np.square(back - points).sum(axis=1) < np.square(found - points).sum(axis=1)
             found = np.where((shorter & (self._violation(back) == 0))[:, None], back, found)
+        # The nearest typical point lies to one side, so each axis then takes back what it can.
+        for axis in range(len(axes)) if origins is None else ():
+            wanted = found.copy()
+            wanted[:, axis] = points[:, axis]
+            whole = (self._violation(wanted) == 0)[:, None]
+            found = np.where(whole, wanted, last_feasible(self._violation, found, wanted))
         moved = unit.copy()
         moved[outside[:, None], axes] = found
         return self.snap(moved)

@@ -58,6 +58,9 @@ def sensitivity(
 ) -> dict[str, dict[str, sobol.SobolIndex]]:
     """Computes the first-order and total Sobol indices of the forward mapping.
 
+    They cover the configurations inside the constraints where runs finish. If that makes the
+    parameters dependent, a warning says what the indices then mean.
+
     Parameters
     ----------
     meta : MetaModel, Study or path

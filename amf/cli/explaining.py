@@ -96,7 +96,7 @@ def sensitivity(
 def _index_lines(indices: Mapping[str, Mapping[str, "SobolIndex"]]) -> Iterator[str]:
     for name, by_parameter in indices.items():
         yield f"Sobol indices of {cell(name)}, as percentages of its variance:"
-        ranked = sorted(by_parameter.items(), key=lambda item: -item[1]["total"])
+        ranked = sorted(by_parameter.items(), key=lambda item: -_larger(item[1]))
         rows = [
             [
                 parameter,
@@ -108,8 +108,17 @@ def _index_lines(indices: Mapping[str, Mapping[str, "SobolIndex"]]) -> Iterator[
         ]
         yield from table([["parameter", "first-order", "total"], *rows])
         yield ""
+    if any("dependent" in each for found in indices.values() for each in found.values()):
+        yield "The first-order index (#) is the variance that knowing only this parameter explains."
+        yield "The total index is the variance that is left when all the others are known."
+        yield "The intervals allow for the variance that the surrogate leaves out."
+        return
     yield "The first-order index (#) is the parameter's own effect. The total index (# and +) adds"
     yield "its interactions. The intervals allow for the variance that the surrogate leaves out."
+
+
+def _larger(index: "SobolIndex") -> float:
+    return max(index["first"], index["total"])
 
 
 def _with_interval(index: float, low: float, high: float) -> str:

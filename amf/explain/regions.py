@@ -14,6 +14,7 @@ from amf.errors import InputError, counted, option, unknown, warn
 from amf.explain.boxes import tree_boxes
 from amf.explain.clusters import box_around, cluster
 from amf.properties.dataset import Dataset
+from amf.properties.paths import refuse_series
 from amf.space import Configuration, Floats, Parameter, Space, Value, show
 
 METHODS = ("tree", "clusters")
@@ -118,6 +119,7 @@ def find_regions(
         )
     if clusters is not None and clusters < 1:
         raise InputError(f"The number of clusters must be at least 1, but it is {clusters}.")
+    refuse_series([condition], dataset.series, dataset.properties)
     test = Condition(condition, dataset.properties, dataset.probabilities)
     means = dict(zip(dataset.properties, dataset.means.T, strict=True))
     outcome = test.holds(means)
@@ -183,9 +185,10 @@ def _search(
         )
     labels = cluster(members, clusters)
     groups = [labels == label for label in np.unique(labels)]
+    centres = space.all_with_derived([space.middle_of(unit[own]) for own in groups])
     return [
-        {"rule": _rule(space, box_around(members[own])), "centre": space.middle_of(unit[own])}
-        for own in groups
+        {"rule": _rule(space, box_around(members[own])), "centre": centre}
+        for own, centre in zip(groups, centres, strict=True)
     ]
 
 
@@ -256,4 +259,4 @@ def _in_words(space: Space, rule: Rule) -> str:
             parts.append(f"{name} at least {texts[0]}")
         else:
             parts.append(f"{name} from {texts[0]} to {texts[1]}")
-    return ", ".join(parts) or "anywhere"
+    return (", ".join(parts) or "anywhere") + " (within the constraints)" * space.constrained

@@ -1,12 +1,18 @@
-"""Global sensitivity analysis: the Sobol indices of the forward mapping."""
+"""Global sensitivity analysis: the Sobol indices of the forward mapping.
 
-from collections.abc import Sequence
-from typing import TypedDict
+For dependent parameters they are those of Kucherenko, Tarantola and Annoni (2012), which have the
+same definitions: Var(E[y | x]) / Var(y), and E[Var(y | all but x)] / Var(y).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
 from amf.errors import warn
+from amf.explain.domain import Domain
 from amf.forward.mapping import ForwardMapping
+from amf.properties.paths import refuse_series
 from amf.space import Floats, find_name
 
 _REPEATS = 8
@@ -35,6 +41,10 @@ class SobolIndex(TypedDict):
         The total index, which also counts its interactions with other parameters.
     first_low, first_high, total_low, total_high : float
         The ends of the interval for each index.
+    dependent : bool
+        Only if the parameters cannot vary independently, and then True. `first` then includes the
+        effects of parameters that vary with this one, and `total` is only the variance that is
+        left when all the others are held. So `first` may exceed `total`.
     """
 
     first: float
@@ -43,6 +53,7 @@ class SobolIndex(TypedDict):
     total_low: float
     first_high: float
     total_high: float
+    dependent: NotRequired[bool]
 
 
 Indices = dict[str, dict[str, SobolIndex]]
@@ -56,18 +67,28 @@ def sensitivity(
 
     A property that never had a value is left out, and a constant one has indices of 0.
     """
+    refuse_series(properties or (), forward.paths.series, forward.properties)
+    domain = Domain(forward)
+    dependent = bool(domain.dependences) and len(forward.space) > 1
     asked = [find_name("property", name, forward.properties) for name in properties or ()]
     names = [
         name for name in dict.fromkeys(asked or forward.properties) if _has_values(forward, name)
     ]
     varying = [name for name in names if _varies(forward, name)]
-    estimates = _estimates(forward, varying, points) if varying else {}
-    _warn_of_gaps(forward, varying)
+    estimates = _estimates(domain, varying, points) if varying else {}
+    if dependent:
+        warn(
+            f"The parameters are dependent, because {' and '.join(domain.dependences)}. The "
+            "indices cover only such configurations. A first-order index then includes the effects "
+            "of parameters that vary with it, and a total index is only what a parameter adds when "
+            "all the others are held, so it can be the smaller one."
+        )
+    _warn_of_gaps(domain, varying)
     found: Indices = {}
     for name in names:
         repeats = estimates.get(name, np.zeros((_REPEATS, 2, len(forward.space))))
         unexplained = _unexplained_fraction(forward, name) if name in varying else 0.0
-        indices = _summarise(repeats, unexplained if len(forward.space) > 1 else 0.0)
+        indices = _summarise(repeats, unexplained if len(forward.space) > 1 else 0.0, dependent)
         found[name] = dict(zip(forward.space.names, indices, strict=True))
     return found
 
@@ -95,9 +116,12 @@ def _unexplained_fraction(forward: ForwardMapping, name: str) -> float:
     return 1 - explained
 
 
-def _warn_of_gaps(forward: ForwardMapping, names: Sequence[str]) -> None:
-    space = forward.space
-    probes = space.snap(np.random.default_rng(0).random((_GAP_PROBES, len(space))))
+def _warn_of_gaps(domain: Domain, names: Sequence[str]) -> None:
+    forward, space, random = domain.forward, domain.forward.space, np.random.default_rng(0)
+    if domain.dependences:
+        probes = domain.sample(_GAP_PROBES, random)
+    else:
+        probes = space.snap(random.random((_GAP_PROBES, len(space))))
     outside = (probes < forward.sampled_box[0] - 1e-9) | (probes > forward.sampled_box[1] + 1e-9)
     for parameter, fraction in zip(space, outside.mean(axis=0), strict=True):
         if fraction > _MAX_GAP_FRACTION:
@@ -115,10 +139,11 @@ def _warn_of_gaps(forward: ForwardMapping, names: Sequence[str]) -> None:
             )
 
 
-def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[str, Floats]:
+def _estimates(domain: Domain, names: list[str], points: int) -> dict[str, Floats]:
     """For each property, an array shaped (repeat, first-order or total, parameter)."""
     from scipy import stats
 
+    forward = domain.forward
     space, outputs = forward.space, [forward.outputs[name] for name in names]
     if len(space) == 1:
         return dict.fromkeys(names, np.ones((_REPEATS, 2, 1)))
@@ -128,6 +153,9 @@ def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[s
     def predict(columns: Floats) -> Floats:
         return np.clip(forward.raw(space.snap(columns.T), names), low, high).T
 
+    if domain.dependences:
+        found = _of_dependent(domain, lambda unit: predict(unit.T).T, points)
+        return {name: found[..., column] for column, name in enumerate(names)}
     # Repeats use independent scramblings, since a bootstrap ignores how even Sobol points are.
     uniform = [stats.uniform()] * len(space)
     with np.errstate(all="ignore"):
@@ -140,13 +168,37 @@ def _estimates(forward: ForwardMapping, names: list[str], points: int) -> dict[s
     return {name: by_name[:, :, column] for column, name in enumerate(names)}
 
 
-def _summarise(repeats: Floats, unexplained: float) -> list[SobolIndex]:
+def _of_dependent(domain: Domain, predict: Callable[[Floats], Floats], points: int) -> Floats:
+    """Indexed by repeat, first-order or total, parameter and property.
+
+    Both indices are half a mean squared difference within pairs of points (Jansen 1999). A pair
+    shares all parameters but one, or is adjacent in the order of that one and so nearly shares it.
+    """
+    random = np.random.default_rng(0)
+    unit = domain.sample(_REPEATS * points, random)
+    unit = unit[random.permutation(len(unit))]
+    values = predict(unit)
+    found = np.empty((2, _REPEATS, unit.shape[1], values.shape[1]))
+    for axis in range(unit.shape[1]):
+        changes = np.square(predict(domain.redrawn(unit, axis, random)) - values) / 2
+        found[1, :, axis] = changes.reshape(_REPEATS, points, -1).mean(axis=1)
+        for repeat, rows in enumerate(np.arange(len(unit)).reshape(_REPEATS, points)):
+            ordered = values[rows[np.argsort(unit[rows, axis], kind="stable")]]
+            left = np.square(np.diff(ordered, axis=0)).mean(axis=0) / 2
+            found[0, repeat, axis] = ordered.var(axis=0) - left
+    variances = values.reshape(_REPEATS, 1, points, -1).var(axis=2)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.nan_to_num(found / variances).swapaxes(0, 1))
+
+
+def _summarise(repeats: Floats, unexplained: float, dependent: bool) -> list[SobolIndex]:
     mean = np.clip(repeats.mean(axis=0), 0, 1)
-    mean[0] = np.minimum(mean[0], mean[1])
+    if not dependent:
+        mean[0] = np.minimum(mean[0], mean[1])
     error = _T_QUANTILE * repeats.std(axis=0, ddof=1) / np.sqrt(len(repeats))
     low = np.clip((mean - error) * (1 - unexplained), 0, 1)
     high = np.clip((mean + error) * (1 - unexplained) + unexplained, 0, 1)
-    return [
+    indices = [
         SobolIndex(
             first=float(mean[0, axis]),
             total=float(mean[1, axis]),
@@ -157,3 +209,6 @@ def _summarise(repeats: Floats, unexplained: float) -> list[SobolIndex]:
         )
         for axis in range(repeats.shape[2])
     ]
+    for index in indices if dependent else ():
+        index["dependent"] = True
+    return indices

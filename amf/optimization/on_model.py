@@ -15,6 +15,7 @@ from amf.optimization.goal import Goal, Objective
 from amf.progress import Progress
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
+from amf.properties.paths import refuse_series
 from amf.space import Configuration
 from amf.store.project import Project, study_digest
 from amf.store.recorder import Recorder
@@ -71,7 +72,10 @@ def goal_on_model(objective: Objective, project: Project) -> Goal:
     spec.model_table  # noqa: B018 - refuses a study that has only a table
     measurer = Measurer(spec)
     nothing = measurer.gathered(spec.space, [], np.empty((0, len(measurer.properties))))
+    asked = [objective.maximize, objective.minimize, *objective.where]
+    refuse_series(filter(None, asked), measurer.series, measurer.properties)
     goal = objective.read(spec.space, measurer.properties, nothing.probabilities)
+    goal.free(spec.space).check_satisfiable()
     refuse_exact(goal, "runs of a model seldom hit one value")
     return goal
 

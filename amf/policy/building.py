@@ -1,7 +1,9 @@
 """Making a policy: optima for many scenarios, clustered, checked and written to policy.json."""
 
 import math
-from dataclasses import asdict, astuple, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, astuple, dataclass, replace
+from itertools import chain, compress
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from amf.designs.sobol import Sobol
 from amf.errors import AmfError, InputError, check_count, command, counted, option, warn
 from amf.execution.options import ExecutionOptions
 from amf.execution.verification import observe
+from amf.explain.domain import Domain
 from amf.files import fingerprint
 from amf.forward.mapping import ForwardMapping
 from amf.optimization.goal import Goal, Objective, value_range
@@ -21,10 +24,11 @@ from amf.optimization.on_model import (
 )
 from amf.policy.clustering import Cluster, Clustering, LossEvaluator, Measure
 from amf.policy.records import ClusterRecord, Losses, PolicyRecord, ScenarioOptimum
-from amf.policy.runtime import FORMAT, POLICY, Policy
+from amf.policy.runtime import POLICY, Policy, format_of, with_derived_controls
 from amf.progress import Progress
 from amf.space import Configuration, Space, is_number, show, show_configuration
 from amf.store.project import Project
+from amf.store.records import point_key
 from amf.store.results import FORWARD
 from amf.study.sample_table import SampleTable
 
@@ -32,6 +36,9 @@ _CONFIGURATIONS_PER_SCENARIO = 40
 """Fewer than a single search gets, since there are a hundred searches to pay for."""
 _DEFAULT_VERIFICATION_RUNS = 3
 """Few, since a cluster's mean loss also averages over its scenarios."""
+_CANDIDATES_PER_SCENARIO = 3
+"""Testing a scenario against the constraints is a search. If too few pass, the rest are taken from
+feasible configurations, which favours the scenarios that leave the controls much room."""
 _STARTS_PER_SCENARIO = 2
 _MAX_HINTS = 200
 """Each search has few starts of its own, and also tries so many of the optima found before it."""
@@ -84,7 +91,8 @@ def build_policy(
         space, goal = mapping.space, _goal_on_mapping(objective, mapping)
     scenario, controls = _split(space, names, goal)
     seed = project.spec.tables.sample.seed
-    drawn = Sobol(scenario, SampleTable(points=options.scenarios, seed=seed)).ask()
+    free = goal.free(space)
+    drawn = _scenarios(free, scenario, options.scenarios, seed)
     goals, searched = [goal.holding(each) for each in drawn], None
     if mapping is None:
         found, searched = search_model(
@@ -100,7 +108,27 @@ def build_policy(
         complete = [space.parse(each | goal.fixed) for each in configurations]
         return observe(project, complete, runs, execution, progress)
 
-    measure = _by_mapping(mapping, goal) if mapping else by_runs
+    def can_run(configurations: list[Configuration]) -> list[bool]:
+        complete = [each | goal.fixed for each in configurations]
+        allowed = space.meets_constraints(complete)
+        if domain is not None:
+            allowed &= domain.can_run(space.to_unit(complete))
+        return list(allowed)
+
+    def where_possible(measure: Measure) -> Measure:
+        """A configuration that cannot run in a scenario has no value there."""
+
+        def measured(configurations: list[Configuration]) -> list[dict[str, float]]:
+            allowed = can_run(configurations)
+            found = iter(measure(list(compress(configurations, allowed))) if any(allowed) else ())
+            return [
+                next(found) if each else dict.fromkeys(goal.names, math.nan) for each in allowed
+            ]
+
+        return measured
+
+    domain = Domain(mapping) if mapping else None
+    measure = where_possible(_by_mapping(mapping, goal) if mapping else by_runs)
     evaluator = LossEvaluator(goal, scenarios, optima, measure)
     clustering = Clustering(scenario, controls, evaluator, options.on_model)
     error = mapping.outputs[goal.name].quality.median_error if mapping else 0.0
@@ -122,13 +150,19 @@ def build_policy(
         record["search"] = searched
     if options.verify and mapping:
         candidates = [(each.centre, each.parameters, each.members) for each in clusters]
-        checked = LossEvaluator(goal, scenarios, optima, by_runs).check(candidates)
+        checked = LossEvaluator(goal, scenarios, optima, where_possible(by_runs)).check(candidates)
         for row, each in zip(record["clusters"], checked, strict=True):
             row["observed"] = _losses(each)
+    if free.formulas:
+        record["space"] = free.to_json()
+        for chosen in (*record["clusters"], *record["optima"]):
+            chosen["parameters"] = with_derived_controls(
+                free, chosen["scenario"], chosen["parameters"]
+            )
     source = project.results.entry(FORWARD) if mapping else asdict(project.current_setup)
     inputs = fingerprint(source, goal.document(), astuple(options), searched)
     policy = Policy({**record, "file": str(project.results / POLICY)})
-    project.results.write(POLICY, policy.save, format=FORMAT, inputs=inputs)
+    project.results.write(POLICY, policy.save, format=format_of(record), inputs=inputs)
     return policy
 
 
@@ -172,6 +206,39 @@ def _split(space: Space, names: list[str], goal: Goal) -> tuple[Space, Space]:
             "parameters",
         )
     return scenario, controls
+
+
+def _scenarios(free: Space, scenario: Space, count: int, seed: int) -> list[Configuration]:
+    """Even scenarios, in each of which the controls can meet the study's constraints."""
+
+    def sobol(space: Space, points: int) -> list[Configuration]:
+        return Sobol(space, SampleTable(points=points, seed=seed)).ask()
+
+    def projected() -> Iterator[Configuration]:
+        yield from ({name: each[name] for name in scenario.names} for each in sobol(free, count))
+
+    if not set(scenario.names) & {free.names[axis] for axis in free.constrained_axes}:
+        return sobol(scenario, count)
+    free.check_satisfiable()
+    own = tuple(
+        each
+        for each in free.formulas.constraints
+        if {free.names[axis] for axis in free.axes_in(each.formula)} <= set(scenario.names)
+    )
+    derived = tuple(
+        each
+        for each in free.formulas.derived
+        if {free.names[axis] for axis in free.axes_in(each.formula)} <= set(scenario.names)
+    )
+    alone = Space(scenario.parameters, replace(free.formulas, derived=derived, constraints=own))
+    candidates = sobol(alone, _CANDIDATES_PER_SCENARIO * count)
+    possible = (each for each in candidates if free.holding(each).satisfiable)
+    found: dict[str, Configuration] = {}
+    for each in chain(possible, projected()):
+        found[point_key(each)] = each
+        if len(found) == count:
+            break
+    return list(found.values())
 
 
 def _optima_on_mapping(
@@ -248,7 +315,12 @@ def _cluster(
             f"The clusters break a constraint in {counted(broken, 'scenario')}. Ask for more "
             "clusters, or narrow the constraint to leave a margin."
         )
-    if excess and admitted is not None:
+    if impossible := sum(int(np.isinf(each.losses).sum()) for each in clusters):
+        warn(
+            f"In {counted(impossible, 'scenario')}, the cluster's configuration is outside the "
+            f"constraints, fails or gives {evaluator.goal.name} no value. Ask for more clusters."
+        )
+    elif excess and admitted is not None:
         warn(
             f"The clusters lose up to {show(admitted + excess, 3)}, more than the "
             f"{show(admitted)} admitted. Ask for more clusters, or admit a larger loss."

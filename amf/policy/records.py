@@ -44,6 +44,8 @@ class PolicyRecord(TypedDict):
     goal: "GoalRecord"
     scenario_parameters: list[dict[str, Any]]
     control_parameters: list[dict[str, Any]]
+    space: NotRequired[list[dict[str, Any]]]
+    """Both kinds of parameters with their constraints and derived parameters, if there are any."""
     clusters: list[ClusterRecord]
     optima: list[ScenarioOptimum]
     on_model: bool

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -14,8 +15,25 @@ from amf.policy.records import ClusterRecord, PolicyRecord, ScenarioOptimum
 from amf.space import Configuration, Floats, Space, Value, is_number
 from amf.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 POLICY = "policy.json"
+
+
+def format_of(record: PolicyRecord) -> int:
+    """Format 2 adds constraints and derived parameters, which a reader of format 1 would ignore."""
+    return FORMAT if "space" in record else 1
+
+
+def with_derived_controls(
+    space: Space, scenario: Configuration, controls: Configuration
+) -> Configuration:
+    """The controls, and the derived parameters that depend on any of them."""
+    complete = space.with_derived(scenario | controls)
+    return controls | {
+        name: complete[name]
+        for name, formula, _ in space.formulas.derived
+        if any(space.names[axis] in controls for axis in space.axes_in(formula))
+    }
 
 
 def nearest(places: Floats, points: Floats) -> Any:
@@ -44,12 +62,18 @@ class Policy:
         self._document: PolicyRecord = plain(dict(document))
         self._space = Space.from_json(document["scenario_parameters"])
         controls = Space.from_json(document["control_parameters"])
+        self._whole = Space.from_json(document.get("space", ()))
+        derived = self._whole.derived_names
         self._tables: dict[str, tuple[Floats, list[Configuration]]] = {}
         for by, rows in (("cluster", self.clusters), ("scenario", self.optima)):
             if not rows:
                 raise InputError("It lists no configuration.")
             scenarios = [self._space.parse(row["scenario"]) for row in rows]
-            configurations = [controls.parse(row["parameters"]) for row in rows]
+            chosen = (row["parameters"].items() for row in rows)
+            configurations = [
+                controls.parse({name: value for name, value in items if name not in derived})
+                for items in chosen
+            ]
             self._tables[by] = self._space.features(self._space.to_unit(scenarios)), configurations
         self._chosen: Configuration | None = None
         self._calls = 0
@@ -94,7 +118,8 @@ class Policy:
         Returns
         -------
         dict
-            A value for each of the other parameters.
+            A value for each of the other parameters, and for those derived from them. Values that
+            would break a constraint in this scenario are moved just inside it.
 
         Examples
         --------
@@ -114,7 +139,23 @@ class Policy:
             self.changes += self._chosen is not None and chosen != self._chosen
             self._chosen = chosen
         self._calls += 1
-        return dict(self._chosen)
+        if not self._whole.formulas:
+            return dict(self._chosen)
+        here = self._space.parse(scenario)
+        return with_derived_controls(
+            self._whole, here, self._within_constraints(here, self._chosen)
+        )
+
+    def _within_constraints(self, scenario: Configuration, chosen: Configuration) -> Configuration:
+        """The scenario is given, so only constraints that involve a control count."""
+        if not self._whole.violated(scenario | chosen):
+            return chosen
+        space = self._whole.holding(scenario)
+        binding = tuple(each for each in space.formulas.constraints if space.axes_in(each.formula))
+        space = replace(space, formulas=replace(space.formulas, constraints=binding))
+        if not space.violated(chosen):
+            return chosen
+        return space.configurations(space.nearest_feasible(space.to_unit([chosen])))[0]
 
     def _nearest_configuration(
         self, scenario: Mapping[str, Value], by: str, margin: float
@@ -140,7 +181,9 @@ class Policy:
         >>> policy.save("lights.json")
         """
         stored = {key: value for key, value in self._document.items() if key != "file"}
-        text = json.dumps({"format": FORMAT} | stored, indent=1, ensure_ascii=False)
+        text = json.dumps(
+            {"format": format_of(self._document)} | stored, indent=1, ensure_ascii=False
+        )
         with replacing(Path(path)) as stream:
             stream.write(text.encode() + b"\n")
 

@@ -1,0 +1,120 @@
+"""The configurations that a summary of a mapping should cover."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amf.feasible import uniform_batches
+from amf.forward.mapping import ForwardMapping
+from amf.forward.validity import MOSTLY_FAILS
+from amf.space import Configuration, Floats
+
+# Runs that fail in less of the space than this make the parameters hardly dependent.
+_MIN_FAILING_FRACTION = 0.02
+_BATCH_SIZE = 2048
+# If so many batches do not give enough points where runs finish, those found are used repeatedly.
+_MAX_BATCHES = 40
+# Draws along an axis that ignore earlier misses, so that they find separate feasible intervals.
+_BLIND_DRAWS = 12
+# After that each miss about halves the interval, so this many reach any width.
+_SHRINKING_DRAWS = 60
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Inside the constraints, where runs mostly finish, and where a table's relations hold."""
+
+    forward: ForwardMapping
+
+    @cached_property
+    def _fails_somewhere(self) -> bool:
+        forward = self.forward
+        if forward.validity is None or not forward.validity.varies:
+            return False
+        failing = forward.valid(forward.space.snap(forward.space.typical_points)) < MOSTLY_FAILS
+        return bool(_MIN_FAILING_FRACTION < failing.mean() < 1)
+
+    @cached_property
+    def dependences(self) -> list[str]:
+        """A clause for each reason why the parameters do not vary independently."""
+        constraints = self.forward.space.formulas.constraints
+        found = [f"the study requires {each.formula}" for each in constraints]
+        found += [f"{each.description} of the table" for each in self.forward.coverage.relations]
+        return found + ["runs mostly fail in part of the space"] * self._fails_somewhere
+
+    def can_run(self, unit: Floats) -> NDArray[np.bool_]:
+        """Whether each point meets the constraints, and is not where runs mostly fail."""
+        if self._fails_somewhere:
+            return self.forward.valid(unit) >= MOSTLY_FAILS
+        return self.forward.space.feasible(unit)
+
+    def contains(self, unit: Floats) -> NDArray[np.bool_]:
+        unit = self.forward.space.snap(unit)
+        return self.can_run(unit) & (self.forward.coverage.relation_values(unit) <= 0).all(axis=1)
+
+    def _violation(self, unit: Floats) -> Floats:
+        space = self.forward.space
+        relations = self.forward.coverage.relation_values(space.snap(unit))
+        return np.asarray(np.hstack([space.constraint_values(unit), relations]).clip(0).sum(axis=1))
+
+    def sample(self, count: int, random: np.random.Generator) -> Floats:
+        """Uniform points. If none can be found, they are sampled configurations."""
+        space = self.forward.space
+        batches = (
+            uniform_batches(self._violation, len(space), _BATCH_SIZE, random)
+            if self.forward.coverage.relations
+            else space.feasible_batches(random, _BATCH_SIZE)
+        )
+        found = np.empty((0, len(space)))
+        for _, batch in zip(range(_MAX_BATCHES), batches, strict=False):
+            found = np.vstack([found, batch[self.contains(batch)]])
+            if len(found) >= count:
+                break
+        return space.snap(
+            np.resize(found if len(found) else self.forward.sampled, (count, len(space)))
+        )
+
+    def redrawn(self, unit: Floats, axis: int, random: np.random.Generator) -> Floats:
+        """The points with a new uniform value on one axis, among those that the others allow.
+
+        This is the shrinkage procedure of slice sampling (Neal 2003).
+        """
+        moved, waiting = unit.copy(), np.arange(len(unit))
+        low, high = np.zeros(len(unit)), np.ones(len(unit))
+        for draw in range(_BLIND_DRAWS + _SHRINKING_DRAWS):
+            tried = unit[waiting]
+            tried[:, axis] = positions = random.uniform(low[waiting], high[waiting])
+            inside = self.contains(tried)
+            moved[waiting[inside]] = tried[inside]
+            waiting, positions = waiting[~inside], positions[~inside]
+            if not len(waiting):
+                break
+            if draw >= _BLIND_DRAWS:
+                below = positions < unit[waiting, axis]
+                low[waiting[below]], high[waiting[~below]] = positions[below], positions[~below]
+        return self.forward.space.snap(moved)
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self.sample(_BATCH_SIZE, np.random.default_rng(0))
+
+    def centre(self, held: Configuration) -> Configuration:
+        """A configuration in the middle, with some values held."""
+        space = self.forward.space
+        if len(held) == len(space):
+            return space.parse(held)
+        centre = space.parse(space.holding(held).centre() | held)
+        if self.contains(space.to_unit([centre]))[0]:
+            return centre
+        axes = [space.index(name) for name in held]
+        points = self._points.copy()
+        points[:, axes] = space.to_unit([centre])[0, axes]
+        if not len(points := points[self.contains(points)]):
+            return centre
+        middle = space.to_unit([space.middle_of(points)])
+        nearest = points[[np.square(points - middle).sum(axis=1).argmin()]]
+        # People read and type the centre, so it has as few digits as stay inside.
+        tried = np.vstack([middle.round(2), middle, nearest.round(2), nearest])
+        return space.configurations(tried[[self.contains(tried).argmax()]])[0] | held
