@@ -39,8 +39,8 @@ class Domain:
     @cached_property
     def dependences(self) -> list[str]:
         """A clause for each reason why the parameters do not vary independently."""
-        constraints = self.forward.space.formulas.constraints
-        found = [f"the study requires {each.formula}" for each in constraints]
+        required = " and ".join(each.formula for each in self.forward.space.formulas.constraints)
+        found = [f"the study requires {required}"] * bool(required)
         found += [f"{each.description} of the table" for each in self.forward.coverage.relations]
         return found + ["runs mostly fail in part of the space"] * self._fails_somewhere
 

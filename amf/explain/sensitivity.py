@@ -78,7 +78,7 @@ def sensitivity(
     estimates = _estimates(domain, varying, points) if varying else {}
     if dependent:
         warn(
-            f"The parameters are dependent, because {' and '.join(domain.dependences)}. The "
+            f"The parameters are dependent, because {', and because '.join(domain.dependences)}. The "
             "indices cover only such configurations. A first-order index then includes the effects "
             "of parameters that vary with it, and a total index is only what a parameter adds when "
             "all the others are held, so it can be the smaller one."

@@ -303,11 +303,13 @@ def _cluster(
     else:
         if admitted is None:
             values = np.array([each[evaluator.goal.name] for each in evaluator.at_own_optima()])
-            default = _DEFAULT_LOSS_FRACTION * clustering.loss(single)
+            # Where the one configuration cannot run, its loss says nothing of the usual size.
+            finite = single.losses[np.isfinite(single.losses)]
+            loss = clustering.loss(replace(single, losses=finite)) if len(finite) else 0
             floor = max(
                 mapping_error, _MIN_LOSS_FRACTION * value_range(values[np.isfinite(values)])
             )
-            admitted = float(f"{max(default if default < math.inf else 0, floor):.2g}")
+            admitted = float(f"{max(_DEFAULT_LOSS_FRACTION * loss, floor):.2g}")
         clusters = clustering.fewest(admitted)
     broken, excess = clustering.shortfall(clusters, _or_infinite(admitted))
     if broken:

@@ -68,7 +68,7 @@ class LossEvaluator:
         for centre, parameters, members in candidates:
             pairs = [(values[index], next(rest)) for index in members]
             own, found = np.array([[each[goal.name] for each in pair] for pair in pairs]).T
-            losses = np.where(np.isfinite(found), goal.sign * (found - own), np.inf)
+            losses = np.where(np.isfinite(found), goal.sign * (found - own) + 0.0, np.inf)
             losses[~np.isfinite(own)] = 0
             broken = sum(bool(goal.broken_by(b)) and not goal.broken_by(a) for a, b in pairs)
             checked.append(Cluster(centre, parameters, members, losses, broken))

@@ -85,6 +85,15 @@ def parameter_axis(parameter: Parameter, title: str, margin: float = MARGIN) -> 
     return axis_around(title, ends, log=parameter.log, margin=margin)
 
 
+def finer_sweep(parameter: Parameter, count: int, within: Floats) -> Floats:
+    """Like `sweep`, but with `count` positions over the part that `within` spans."""
+    whole = sweep(parameter, count)
+    if has_few_levels(parameter) or not len(within):
+        return whole
+    part = parameter.snap(np.linspace(within.min(), within.max(), count))
+    return np.unique(np.concatenate([whole[(whole < part[0]) | (whole > part[-1])], part]))
+
+
 def has_few_levels(parameter: Parameter) -> bool:
     return parameter.categorical or 0 < parameter.level_count <= _MAX_NAMED_LEVELS
 

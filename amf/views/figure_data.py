@@ -7,8 +7,10 @@ from pathlib import PurePosixPath
 from typing import Any, TypedDict, final
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amf.errors import InputError
+from amf.explain.domain import Domain
 from amf.forward.mapping import ForwardMapping
 from amf.properties.dataset import Curve, Dataset
 from amf.properties.paths import refuse_series
@@ -33,7 +35,7 @@ class Focus:
     properties: list[str] = field(default_factory=list)
     parameters: list[str] = field(default_factory=list)
     at: Configuration = field(default_factory=dict)
-    """Values for parameters that are on no axis. The default is the middle of the range."""
+    """Values for parameters that are on no axis. The default is the middle of what can run."""
     where: str | None = None
     """The condition whose regions are shown."""
 
@@ -58,6 +60,25 @@ class FigureData:
     @property
     def space(self) -> Space:
         return self.forward.space
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.forward)
+
+    def excluded(self, unit: Floats) -> dict[str, NDArray[np.bool_]]:
+        """The points for which no prediction is drawn, by the reason that a legend gives."""
+        outside = ~self.space.feasible(unit)
+        failing = ~self.domain.can_run(unit) & ~outside
+        found = {"outside the constraints": outside, "runs mostly fail": failing}
+        return {reason: marked for reason, marked in found.items() if marked.any()}
+
+    @property
+    def caveat(self) -> str:
+        """For a figure that varies one or two parameters and holds the others."""
+        relations = " and ".join(each.description for each in self.forward.coverage.relations)
+        return f" In the table, {relations}, so most of this figure is extrapolated." * bool(
+            relations
+        )
 
     @cached_property
     def name(self) -> str:
@@ -97,7 +118,8 @@ class FigureData:
         return [name for name, model in self.forward.paths.series.items() if model is not None]
 
     def unit(self, name: str) -> str:
-        table = self.study.get("parameters" if name in self.space.names else "properties", {})
+        parameters = [*self.space.names, *self.space.derived_names]
+        table = self.study.get("parameters" if name in parameters else "properties", {})
         entry = table.get(name)
         return str(entry.get("unit") or "") if isinstance(entry, dict) else ""
 
@@ -141,15 +163,23 @@ class FigureData:
         return focus.properties or self.varying
 
     def anchor(self, focus: Focus) -> Configuration:
-        return self.space.centre() | focus.at
+        return self.domain.centre(focus.at)
 
     @cached_property
     def _influences(self) -> dict[str, Floats]:
         """The mean absolute change in each property when one parameter is resampled."""
         random, count = np.random.default_rng(0), len(self.space)
         points = np.tile(random.random((_INFLUENCE_SAMPLES, count)), (count + 1, 1, 1))
+        # A table's relations would leave a single parameter no room to change.
+        restricted = self.domain.dependences and not self.forward.coverage.relations
+        if restricted:
+            points[:] = self.domain.sample(_INFLUENCE_SAMPLES, random)
         for axis in range(count):
-            points[axis + 1, :, axis] = random.random(_INFLUENCE_SAMPLES)
+            points[axis + 1, :, axis] = (
+                self.domain.redrawn(points[0], axis, random)[:, axis]
+                if restricted
+                else random.random(_INFLUENCE_SAMPLES)
+            )
         raw = self.forward.raw_by_name(self.space.snap(points.reshape(-1, count)))
         tables = {name: np.nan_to_num(each).reshape(count + 1, -1) for name, each in raw.items()}
         return {name: np.abs(each[1:] - each[0]).mean(axis=1) for name, each in tables.items()}

@@ -51,7 +51,8 @@ def _fitted_runs(
     found: list[list[Series]] = [[] for _ in configurations]
     with suppress(AmfError):
         for configuration, readings in _readings(project, space, configurations):
-            series = fitted_series(project.spec, curve.name, configuration, readings)
+            complete = space.with_derived(configuration)
+            series = fitted_series(project.spec, curve.name, complete, readings)
             found[configurations.index(configuration)] += [series] if series else []
     return found
 

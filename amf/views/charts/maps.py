@@ -8,12 +8,14 @@ import numpy as np
 from amf.errors import InputError
 from amf.forward.regressor import subsample
 from amf.space import Configuration, Floats, Parameter, mesh
-from amf.views.axes import axis_around, has_few_levels, jittered, sweep
+from amf.views.axes import axis_around, finer_sweep, has_few_levels, jittered, sweep
 from amf.views.chart import BLACK, BLANK, Chart, Dots, Field, Mark, Panel, Style, remark
 from amf.views.figure_data import FigureData, Focus, held_at
 
 _GRID_POINTS = 49
 """Along each axis. More give smoother contours and a larger report."""
+_SEARCH_POINTS = 193
+"""Along each axis, to find where the map is not blank. Four times as fine as the grid."""
 _MAX_DOTS = 400
 """More observed means would hide the map beneath them."""
 
@@ -31,7 +33,7 @@ def map_chart(data: FigureData, focus: Focus) -> Chart:
     held = {name: value for name, value in anchor.items() if name in unshown}
     return Chart(
         panels,
-        held_at(held, "Parameters that are not on a map's axes are held at"),
+        held_at(held, "Parameters that are not on a map's axes are held at") + data.caveat,
         2 if len(panels) == 4 else 3,
     )
 
@@ -54,16 +56,20 @@ def map_panel(
     observed: bool = False,
 ) -> Panel:
     across, up, unit = plane(data, pair, anchor, [sweep(p, _GRID_POINTS) for p in pair])
-    z = _defined(data, name, unit).reshape(len(up), len(across))
+    if data.excluded(unit):
+        across, up, unit = plane(data, pair, anchor, _refined(data, pair, anchor))
+    values, reasons = _defined(data, name, unit), data.excluded(unit)
+    allowed = data.domain.can_run(unit)
+    z = np.where(allowed, values, np.nan).reshape(len(up), len(across))
     x, y = (data.axis(parameter, margin=0) for parameter in pair)
     smooth = not any(map(has_few_levels, pair))
-    gaps = "no value" if np.isnan(z).any() else ""
+    gaps = ", or ".join([*reasons, *["no value"] * bool(np.isnan(values[allowed]).any())])
     marks: list[Mark] = [Field(across, up, Style(BLANK), gaps, z=z, smooth=smooth)]
     extent = np.array([0.0, 1.0]) if data.forward.outputs[name].probability else z
     scale = axis_around("", extent, margin=0)
     scale = replace(scale, low=float(scale.levels()[0]), high=float(scale.levels()[-1]))
     if np.isnan(z).all():
-        return Panel(x, y, [remark(x, y, "no value here")], data.title(name))
+        return Panel(x, y, [remark(x, y, gaps if reasons else "no value here")], data.title(name))
     if observed and (dataset := data.dataset) is not None:
         means = dataset.means[:, dataset.properties.index(name)]
         kept = np.flatnonzero(np.isfinite(means))
@@ -73,6 +79,14 @@ def map_panel(
         label = "observed mean, on the same scale"
         marks.append(Dots(xs, ys, Style(BLACK, 1, 6, "ring"), label, shades=means[kept]))
     return Panel(x, y, marks, data.title(name), scale)
+
+
+def _refined(data: FigureData, pair: Sequence[Parameter], anchor: Configuration) -> list[Floats]:
+    """A grid that is finer over the part of the plane that is drawn, which may be small."""
+    fine = [sweep(parameter, _SEARCH_POINTS) for parameter in pair]
+    unit = np.vstack([plane(data, pair, anchor, fine)[2], data.space.to_unit([anchor])])
+    drawn = unit[data.domain.can_run(unit)]
+    return [finer_sweep(p, _GRID_POINTS, drawn[:, data.space.index(p.name)]) for p in pair]
 
 
 def _defined(data: FigureData, name: str, unit: Floats) -> Floats:

@@ -7,11 +7,13 @@ import numpy as np
 from amf.forward.mapping import Intervals
 from amf.forward.regressor import subsample
 from amf.space import Configuration, Floats, Parameter
-from amf.views.axes import axis_around, jittered, sweep
+from amf.views.axes import axis_around, finer_sweep, jittered, sweep
 from amf.views.chart import (
     BLACK,
+    BLANK,
     BLUE,
     GREY,
+    RED,
     Chart,
     Dots,
     Line,
@@ -20,11 +22,16 @@ from amf.views.chart import (
     Style,
     band,
     boxes,
+    edges,
+    finite_runs,
     remark,
 )
 from amf.views.figure_data import FigureData, Focus, held_at
 
 HERE = Style(BLACK, 1, 11, "ring")
+_EXCLUDED = {"outside the constraints": Style(BLANK), "runs mostly fail": Style(RED, 0.15)}
+_SEARCH_POINTS = 601
+"""To find where a curve ends: about one for each pixel."""
 _MAX_PARAMETERS = 6
 """The columns that fit across a page."""
 _MAX_DOTS = 1500
@@ -39,7 +46,7 @@ def response_chart(data: FigureData, focus: Focus, marked: bool = False) -> Char
     if len(parameters) == 1:
         del anchor[parameters[0].name]
     columns = len(parameters) if len(parameters) > 1 else 3
-    return Chart(panels, held_at(anchor, "Other parameters are held at"), columns)
+    return Chart(panels, held_at(anchor, "Other parameters are held at") + data.caveat, columns)
 
 
 def response_panels(
@@ -51,11 +58,15 @@ def response_panels(
 ) -> list[Panel]:
     space = data.space
     here = space.to_unit([anchor])
-    sweeps = [sweep(parameter, 161 if len(parameters) == 1 else 41) for parameter in parameters]
-    lines = [np.repeat(here, len(positions), axis=0) for positions in sweeps]
-    for parameter, line, positions in zip(parameters, lines, sweeps, strict=True):
-        line[:, space.index(parameter.name)] = positions
-    found = data.forward.intervals(np.vstack([here, *lines]))
+    sweeps = [_sweep(data, p, here, 161 if len(parameters) == 1 else 41) for p in parameters]
+    lines = [_line(data, p, here, at) for p, at in zip(parameters, sweeps, strict=True)]
+    unit = np.vstack([here, *lines])
+    allowed = data.domain.can_run(unit)
+    found = {
+        name: Intervals._make(np.where(allowed, each, np.nan))
+        for name, each in data.forward.intervals(unit).items()
+    }
+    gaps = [_gaps(data, *each) for each in zip(parameters, sweeps, lines, strict=True)]
     cuts = np.cumsum([1, *map(len, sweeps)])[:-1]
     panels = []
     for name in names:
@@ -64,17 +75,54 @@ def response_panels(
         extent = [np.array([0.0, 1.0])] if probability else list(found[name])
         y = axis_around(data.title(name), *extent, *(each.y for each in observed))
         first, *parts = map(Intervals._make, np.split(np.array(found[name]), cuts, axis=1))
-        for parameter, positions, part in zip(parameters, sweeps, parts, strict=True):
+        for parameter, positions, part, blank in zip(parameters, sweeps, parts, gaps, strict=True):
             x = data.axis(parameter)
             *bands, mean = _predicted(parameter, positions, part, probability)
-            marks = [*bands, *observed, mean]
-            if np.isnan(part.mean).all():
+            shaded = [
+                boxes(across, np.tile(y.ends, (len(across), 1)), _EXCLUDED[reason], reason)
+                for reason, across in blank.items()
+            ]
+            marks = [*shaded, *bands, *observed, mean]
+            if np.isnan(part.mean).all() and not shaded:
                 marks.append(remark(x, y, "no value here"))
             if marked:
                 place = parameter.numbers([anchor[parameter.name]])
                 marks.append(Dots(place, first.mean, HERE, "this configuration"))
             panels.append(Panel(x, y, marks))
     return panels
+
+
+def _line(data: FigureData, parameter: Parameter, here: Floats, positions: Floats) -> Floats:
+    line = np.repeat(here, len(positions), axis=0)
+    line[:, data.space.index(parameter.name)] = positions
+    return line
+
+
+def _sweep(data: FigureData, parameter: Parameter, here: Floats, count: int) -> Floats:
+    """Finer over the part of the range that is drawn, which may be small."""
+    if not data.domain.dependences:
+        return sweep(parameter, count)
+    fine = np.append(sweep(parameter, _SEARCH_POINTS), here[0, data.space.index(parameter.name)])
+    drawn = data.domain.can_run(_line(data, parameter, here, fine))
+    return sweep(parameter, count) if drawn.all() else finer_sweep(parameter, count, fine[drawn])
+
+
+def _gaps(
+    data: FigureData, parameter: Parameter, positions: Floats, line: Floats
+) -> dict[str, Floats]:
+    """The ends of each stretch in which no prediction is drawn, by its reason."""
+    x, axis = parameter.from_unit(positions), data.axis(parameter)
+    borders = edges(x, axis)
+    # Along a continuous axis, a stretch reaches to the last point of the curve on either side.
+    starts, stops = borders[:-1], borders[1:]
+    if parameter.continuous:
+        starts, stops = np.append(axis.low, x[:-1]), np.append(x[1:], axis.high)
+    return {
+        reason: np.array(
+            [[starts[r.start], stops[r.stop - 1]] for r in finite_runs(np.where(marked, 0, np.nan))]
+        )
+        for reason, marked in data.excluded(line).items()
+    }
 
 
 def _predicted(

@@ -82,6 +82,8 @@ def cells_chart(data: FigureData, focus: Focus) -> Chart:
         below = (place < high[:, axis]) | (place == low[:, axis]) | (place >= high[:, axis].max())
         cut &= (low[:, axis] <= place) & (place <= high[:, axis]) & below
     note = held_at(held, "The cells at")
+    if data.space.constrained:
+        note += " Only the part of a cell that meets the constraints was sampled."
     if cut.sum() > _MAX_CELLS:
         note += f" Only {_MAX_CELLS:,} of {cut.sum():,} cells are drawn."
         cut &= np.cumsum(cut) <= _MAX_CELLS

@@ -16,12 +16,16 @@ def sensitivity_chart(data: FigureData, focus: Focus) -> Chart:
     indices = sensitivity(data.forward, data.shown(focus))
 
     def importance(parameter: str) -> float:
-        return sum(each[parameter]["total"] for each in indices.values())
+        return sum(
+            max(each[parameter]["first"], each[parameter]["total"]) for each in indices.values()
+        )
 
     ranked = sorted(data.space.names, key=importance)
     names = focus.parameters[::-1] or ranked[-_MAX_PARAMETERS:]
     rows = np.arange(len(names), dtype=float)[:, None]
-    y = Axis("", -0.6, len(names) - 0.4, ticks={float(i): name for i, name in enumerate(names)})
+    dependent = bool(data.domain.dependences) and len(data.space) > 1
+    top = len(names) - (0.3 if dependent else 0.4)
+    y = Axis("", -0.6, top, ticks={float(i): name for i, name in enumerate(names)})
     panels = []
     for name, found in indices.items():
         own = (found[each] for each in names)
@@ -29,9 +33,18 @@ def sensitivity_chart(data: FigureData, focus: Focus) -> Chart:
             [[0.0, i["first"], i["total"], i["total_low"], i["total_high"]] for i in own]
         )
         up = rows + np.array([-0.3, 0.3])
-        marks = [
+        bars = [
             boxes(ends[:, 0:2], up, Style(BLUE, 0.85), "first-order index"),
             boxes(ends[:, 1:3], up, Style(BLUE, 0.3), "total index (adds interactions)"),
+        ]
+        if dependent:  # Either index may be the larger, so the bars lie side by side.
+            above, below = rows + np.array([0.2, 0.5]), rows + np.array([-0.15, 0.15])
+            bars = [
+                boxes(ends[:, 0:2], above, Style(BLUE, 0.85), "first-order index"),
+                boxes(ends[:, [0, 2]], below, Style(BLUE, 0.3), "total index (the others held)"),
+            ]
+        marks = [
+            *bars,
             Line(
                 joined(ends[:, 3:]),
                 joined(rows[:, [0, 0]]),
@@ -41,4 +54,8 @@ def sensitivity_chart(data: FigureData, focus: Focus) -> Chart:
         ]
         panels.append(Panel(_INDEX_AXIS, y, marks, name))
     cut = len(names) < len(ranked) and not focus.parameters
-    return Chart(panels, f"The {len(names)} most influential of {len(ranked)} parameters." * cut)
+    note = f"The {len(names)} most influential of {len(ranked)} parameters. " * cut
+    note += (
+        "The parameters are dependent, so an index may include the effects of others." * dependent
+    )
+    return Chart(panels, note.strip())

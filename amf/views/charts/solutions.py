@@ -58,7 +58,7 @@ class SolutionView:
         self.unit = _points_to_draw(solutions)
         self.free = list(problem_of(solutions).view.space)
         self._fixed = problem_of(solutions).view.fixed
-        self._anchor = data.space.centre() | self._fixed
+        self._anchor = data.domain.centre(self._fixed)
 
     def chart(self, focus: Focus, pickable: bool = False) -> Chart:
         if not self.free:

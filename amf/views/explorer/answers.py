@@ -4,6 +4,7 @@ import math
 import threading
 from contextlib import suppress
 from dataclasses import asdict, replace
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from amf.files import plain
 from amf.properties.paths import refuse_series
 from amf.reverse.display import loosening_in_words, shape_in_words
 from amf.reverse.solutions import problem_of
-from amf.space import Configuration, Floats, Parameter, Value
+from amf.space import Configuration, Floats, Parameter, Value, percent
 from amf.views.axes import axis_around
 from amf.views.chart import Chart
 from amf.views.charts.curves import curve_panel, series_panel, usual_heights
@@ -34,6 +35,9 @@ from amf.views.explorer.trials import Trial, Trials
 from amf.views.figure_data import FigureData
 from amf.views.plotly_backend import ChartJson, chart_json
 from amf.views.summary import accuracy_of, source_of
+
+# A judgement: rarer failures than one run in ten would put a note on nearly every configuration.
+_USUALLY_FINISHES = 0.9
 
 
 class Explorer:
@@ -61,8 +65,13 @@ class Explorer:
             "name": data.name,
             "source": source_of(data),
             "parameters": [asdict(p) | {"unit": data.unit(p.name)} for p in data.space],
+            "derived": [
+                {"name": name, "formula": formula, "unit": data.unit(name)}
+                for name, formula, _ in data.space.formulas.derived
+            ],
+            "constraints": [each.formula for each in data.space.formulas.constraints],
             "properties": [self._describe_property(name) for name in data.forward.properties],
-            "start": self._listed(np.full((1, len(data.space)), 0.5))[0],
+            "start": self._listed(data.space.to_unit([data.domain.centre({})]))[0],
             "language": "netlogo" if in_netlogo else "python",
             "obstacle": self.trials.obstacle,
             "warnings": data.warnings,
@@ -88,10 +97,12 @@ class Explorer:
         }
 
     def _listed(self, unit: Floats) -> list[list[Value]]:
-        """For each point, the parameters' values."""
-        columns = zip(self._data.space, unit.T, strict=True)
-        values = ([_rounded(p, value) for value in p.values(at)] for p, at in columns)
-        return [list(row) for row in zip(*values, strict=True)]
+        """For each point, the parameters' values: rounded, unless that breaks a constraint."""
+        space = self._data.space
+        exact = space.configurations(unit)
+        short = [{p.name: _rounded(p, each[p.name]) for p in space} for each in exact]
+        kept = zip(short, exact, space.meets_constraints(short), strict=True)
+        return [list((rounded if fits else whole).values()) for rounded, whole, fits in kept]
 
     def _configuration(self, given: dict[str, Value]) -> Configuration:
         return self._data.space.parse(self._data.focus([], [], given).at)
@@ -101,19 +112,45 @@ class Explorer:
         unit = data.space.to_unit([configuration])
         focus = data.focus([question.shown or data.forward.properties[0]], [], configuration)
         response = response_chart(data, focus, marked=True)
-        settings = data.study.get("model", {}).get("fixed", {}) | configuration
+        complete = data.space.with_derived(configuration)
+        settings = data.study.get("model", {}).get("fixed", {}) | complete
+        intervals = data.forward.intervals(unit).values()
+        possible = bool(data.domain.can_run(unit)[0])
         box = data.forward.sampled_box
         outside = ((unit < box[0] - 1e-9) | (unit > box[1] + 1e-9))[0]
         pairs = list(zip(data.space, unit.T, strict=True))
         return {
-            "properties": plain([each.row(0) for each in data.forward.intervals(unit).values()]),
+            "properties": plain(
+                [each.row(0) if possible else dict.fromkeys(each.row(0)) for each in intervals]
+            ),
+            "notes": self._notes(configuration, unit, outside),
+            "derived": plain([complete[name] for name in data.space.derived_names]),
             "outside": plain(np.array(data.space.names)[outside]),
             "places": plain([parameter.from_unit(at)[0] for parameter, at in pairs]),
             "heights": plain([height(parameter, at)[0] for parameter, at in pairs]),
             "code": {"netlogo": netlogo_commands(settings), "python": python_arguments(settings)},
             "response": chart_json(Chart(response.panels, columns=response.columns)),
-            "curves": self._curves(configuration, []),
+            "curves": self._curves(configuration, []) if possible else None,
         }
+
+    def _notes(self, configuration: Configuration, unit: Floats, outside: Floats) -> list[str]:
+        data = self._data
+        if violated := data.space.violated(configuration):
+            return [
+                f"This configuration is outside the constraint {each.describe()}."
+                for each in violated
+            ]
+        if not data.domain.can_run(unit)[0]:
+            return ["Runs mostly fail here, so nothing is predicted."]
+        notes = [
+            f"{name} lies outside what was sampled, so this is an extrapolation."
+            for name in compress(data.space.names, outside)
+        ]
+        if not notes and data.forward.extrapolated(unit)[0]:
+            notes.append("This is unlike every row of the table, so it is an extrapolation.")
+        if (valid := float(data.forward.valid(unit)[0])) < _USUALLY_FINISHES:
+            notes.append(f"Only {percent(valid)} of runs are expected to finish here.")
+        return notes
 
     def _curves(self, configuration: Configuration, trials: list[Trial]) -> ChartJson | None:
         panels = []
@@ -169,6 +206,7 @@ class Explorer:
         if self.trials.obstacle:
             raise InputError(self.trials.obstacle)
         configuration = self._configuration(question.parameters)
+        self._data.space.check_feasible(configuration)
         trials = self.trials.run(configuration, question.runs)
         errors = [trial.error for trial in trials if trial.error]
         failed = f"{len(errors)} of {counted(len(trials), 'run')} failed: " + "".join(errors[:1])

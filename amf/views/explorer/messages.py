@@ -53,6 +53,9 @@ class StudyDescription(TypedDict):
     source: str
     parameters: list[dict[str, object]]
     """The fields of each `Parameter`, and its unit."""
+    derived: list[dict[str, str]]
+    """The name, formula and unit of each derived parameter."""
+    constraints: list[str]
     properties: list[PropertyDescription]
     start: list[Value]
     language: Literal["netlogo", "python"]
@@ -65,6 +68,9 @@ class PredictAnswer(TypedDict):
     """The mean and the ends of both intervals."""
     outside: list[str]
     """The parameters whose values lie outside the sampled range."""
+    notes: list[str]
+    """Why there is no prediction here, or what to know before trusting it."""
+    derived: list[Value | None]
     places: list[float]
     heights: list[float]
     """Each parameter's position in the parallel coordinates. `places` has it on its own axis."""

@@ -65,7 +65,8 @@ class ModelTrials(Trials):
         readings = Readings(decode_series(outcome.series), outcome.steps or 0.0)
         values = self._measurer.measure(configuration, readings)
         spec = self._project.spec
-        series = {name: fitted_series(spec, name, configuration, readings) for name in self._curves}
+        complete = spec.space.with_derived(configuration)
+        series = {name: fitted_series(spec, name, complete, readings) for name in self._curves}
         return Trial(
             dict(zip(self._measurer.properties, values, strict=True)),
             {name: each for name, each in series.items() if each},

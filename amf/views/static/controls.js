@@ -106,6 +106,19 @@ class ParameterControl {
   }
 }
 
+// A derived parameter has no slider: it follows the others.
+class DerivedValue {
+  constructor(parameter) {
+    this.value = element("output");
+    this.root = element("div", "control derived");
+    this.root.append(line(nameOf(parameter), this.value), element("code", "note", `= ${parameter.formula}`));
+  }
+
+  show(value) {
+    this.value.textContent = typeof value === "boolean" ? String(value) : digits(value);
+  }
+}
+
 // Shows the prediction. Its slider follows that until it is moved, and is a target from then on.
 class PropertyControl {
   constructor(property, onTarget) {

@@ -14,6 +14,7 @@ let follow = false;
 let checked = null;
 
 const parameters = study.parameters.map((each) => new ParameterControl(each, parameterMoved, holdChanged));
+const derived = study.derived.map((each) => new DerivedValue(each));
 const properties = study.properties.map((each) => new PropertyControl(each, targetMoved));
 
 const byName = (controls, read) => Object.fromEntries(controls.map((each) => [each.name, read(each)]));
@@ -68,7 +69,8 @@ const predict = newestOnly(async () => {
   const question = { parameters: configuration(), shown: properties[byId("shown").value].name };
   prediction = await ask("predict", question);
   properties.forEach((each, index) => each.showPrediction(prediction.properties[index]));
-  showNotes("prediction-notes", prediction.outside.map((name) => `${name} lies outside what was sampled, so this is an extrapolation.`));
+  showNotes("prediction-notes", prediction.notes);
+  derived.forEach((each, index) => each.show(prediction.derived[index]));
   showCode();
   if (checked?.at !== JSON.stringify(question.parameters)) showRuns(null);
   // The numbers are on the screen before the slower plots are drawn.
@@ -245,7 +247,7 @@ byId("shown").append(...properties.map((each, index) => new Option(each.name, in
 byId("shown").onchange = predict;
 if (!study.obstacle) byId("run").onclick = run;
 
-byId("parameters").append(...parameters.map((each) => each.root));
+byId("parameters").append(...[...parameters, ...derived].map((each) => each.root));
 byId("properties").append(...properties.map((each) => each.root));
 showSolutions(null);
 pick(study.start);
