@@ -79,8 +79,9 @@ class PythonAdapter(Adapter):
 
 def _digest(file: Path, model: ModelSpec) -> str:
     """A notebook's outputs and other cells change whenever it is used, and are not the model."""
-    location = locate(str(model.path), model.folder) if model.live is None else None
-    if location is None or file != location.file or not is_notebook(file):
+    may_be_main = is_notebook(file) and model.live is None
+    location = locate(str(model.path), model.folder) if may_be_main else None
+    if location is None or file != location.file:
         return digest_file(file)
     return hashlib.sha256(without_comments(source_of(file, location.member))).hexdigest()
 

@@ -312,15 +312,22 @@ def _import_failure(error: BaseException, sources: Sources) -> str:
         place = f" ({error.filename}, line {error.lineno})"
     advice = ""
     if isinstance(error, ModuleNotFoundError):
-        module = (error.name or "").partition(".")[0]
-        package = _PACKAGES.get(module, module.replace("_", "-"))
-        advice = (
-            f" If it is a package, install it beside AMF, probably with `pip install {package}`."
-            " If it is your own, put the study in the folder from which you run the model."
-        )
+        advice = " " + _missing_module_advice((error.name or "").partition(".")[0], main)
     elif isinstance(error, SystemExit):
         advice = ' Put what runs the model under `if __name__ == "__main__":`.'
     return f"{main.name} cannot be imported: {cause}{place}.{advice}"
+
+
+def _missing_module_advice(module: str, main: Path) -> str:
+    near = main.parents[:3]
+    for path in (path for folder in near for path in (folder, *folder.glob("*"))):
+        if path.stem != module and path.stem.casefold().replace("-", "_") == module.casefold():
+            return f"Python needs the exact name, so rename {path} to {module}{path.suffix}."
+    package = _PACKAGES.get(module, module.replace("_", "-"))
+    return (
+        f"If it is a package, install it beside AMF, probably with `pip install {package}`. "
+        "If it is your own, put the study in the folder from which you run the model."
+    )
 
 
 def _candidates(module: ModuleType) -> list[str]:

@@ -28,7 +28,10 @@ def own_method(kind: type, name: str) -> Any:
 
 
 def own_loop(kind: type) -> str | None:
-    return next((name for name in RUN_METHODS if own_method(kind, name)), None)
+    """The method that makes a whole run, unless the constructor already calls it."""
+    called = {n for code in methods_code(kind) if code.co_name == "__init__" for n in code.co_names}
+    loops = (name for name in RUN_METHODS if own_method(kind, name))
+    return next((name for name in loops if name not in called), None)
 
 
 def takes_length(kind: type) -> bool:
@@ -76,7 +79,8 @@ class Methods:
         loop = own_loop(kind)
         self.warnings: list[str] = []
         if not self._loop and not model.go and loop:
-            if not own_method(kind, "step") and (loop == "run_model" or not _has_events(kind)):
+            has_events = "simulator" in arguments.reserved or _has_events(kind)
+            if not own_method(kind, "step") and (loop == "run_model" or not has_events):
                 self._loop = loop
             elif others := [n for n in calls_beside_step(kind, loop) if n != model.setup]:
                 self.warnings.append(

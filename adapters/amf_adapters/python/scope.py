@@ -72,7 +72,7 @@ class Scope:
         if parts[0] == "agents" and not KEEPS_AGENTS and all_agents(model) is not None:
             return lambda: self._follow(all_agents(model), parts, 1)
         if not _has(model, parts[0]):
-            if kind := self._agent_classes().get(parts[0]):
+            if kind := self._agent_class(parts[0]):
                 agents = self._agents_of(kind)
                 return lambda: self._follow(agents(), parts, 1)
             if name in CONSTANTS:
@@ -144,11 +144,15 @@ class Scope:
         kind = f"name in {'.'.join(parts[:index])}" if index else "attribute, method or column"
         return unknown(kind, parts[index], dict.fromkeys(known))
 
-    def _agent_classes(self) -> dict[str, type]:
+    def _agent_class(self, name: str) -> type | None:
+        return self._agent_classes(in_modules=False).get(name) or self._agent_classes().get(name)
+
+    def _agent_classes(self, in_modules: bool = True) -> dict[str, type]:
+        """`in_modules` adds those of imported modules, which takes much longer."""
         constructor = inspect.unwrap(type(self.model).__init__)
         module = sys.modules.get(type(self.model).__module__)
         things = [*vars(module or object).values(), *constructor.__globals__.values()]
-        modules = [each for each in things if type(each) is ModuleType]
+        modules = [each for each in things if in_modules and type(each) is ModuleType]
         imported = [thing for each in modules for thing in vars(each).values()]
         present = [base for kind in agent_types(self.model) for base in kind.__mro__]
         return {

@@ -271,6 +271,20 @@ def test_steps_and_stop_end_a_loop_that_takes_no_length(opened):
         pass
 
 
+def test_a_loop_that_the_constructor_calls_is_not_run_again(opened):
+    text = source("""
+        class M(World):
+            def __init__(self):
+                super().__init__()
+                self.x = 0
+                self.run()
+
+            def run(self):
+                self.x += 5
+    """)
+    assert values(opened(text))[-1] == 5
+
+
 SHOCK = source("""
     class M(World):
         def __init__(self, rate=1.0):

@@ -332,3 +332,10 @@ def test_a_long_run_summarises_its_agents_less_often(tmp_path):
         "value": "mean(agents.age)",
         "every": 3,
     }
+
+
+def test_sizes_are_varied_if_there_is_nothing_else_and_a_still_model_gets_a_note(tmp_path):
+    study = drafted(tmp_path, stepped("width=10, verbose=True", "max(self.width, self.verbose)"))
+    assert study["parameters"] == {"width": {"min": 5, "max": 15, "type": "int"}}
+    assert "width" not in study["observe"].values()
+    assert "Nothing that AMF found to observe changed" in study["notes"]

@@ -120,6 +120,7 @@ def test_an_edited_model_is_read_again(tmp_path):
         ("model.py:run", "\nimport not_installed", r"not_installed.*model.py, line 2"),
         ("model.py:run", "\n\ndef run(:", r"SyntaxError.*model.py, line 3"),
         ("model.py:run", "import broken", r"ZeroDivisionError.*broken.py, line 1"),
+        ("model.py:run", "import Broken", r"rename .*broken.py to Broken.py"),
         ("model.py:run", "raise SystemExit(2)", "__main__"),
     ],
 )

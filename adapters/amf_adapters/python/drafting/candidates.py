@@ -5,7 +5,7 @@ import json
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -66,11 +66,16 @@ class Candidates:
             self._values.setdefault(text, before).append(float(value))
         self._looks += 1
 
-    def best(self) -> dict[str, str]:
-        """A name for each formula that is worth a trial, with those that change first."""
+    def best(self, given: Collection[float]) -> dict[str, str]:
+        """A name for each formula that is worth a trial, with those that change first.
+
+        An attribute that keeps one of the `given` values is taken for a copy of a parameter.
+        """
         changing, steady = self._split(self.declared)
         if not changing:
             changing, others = self._split(self.attributes)
+            copies = [t for t in others if t.isidentifier() and self._values[t][-1] in given]
+            others = {text: name for text, name in others.items() if text not in copies} or others
             steady = steady or ({} if changing else others)
         return changing | steady
 
@@ -147,7 +152,7 @@ class Candidates:
         if not all(isinstance(each, _NUMERIC) for each in values):
             return {}
         # The spread of a boolean adds nothing to its mean. That of wealth may be all that changes.
-        functions = ["mean"] + ["std"] * (not {*values} <= {0, 1})
+        functions = ["mean"] + ["std"] * any(not isinstance(v, bool | np.bool_) for v in values)
         return {f"{function}({dotted})": f"{function}_{label}" for function in functions}
 
 

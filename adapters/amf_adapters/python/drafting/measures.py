@@ -59,6 +59,11 @@ def propose_measures(
     kept = _worth_keeping({name: [each.values for each in series[name]] for name in series})
     if left_out := [model.observe[name].value for name in series if name not in kept]:
         draft.notes.append(f"These could also be observed: {', '.join(left_out)}.")
+    if all(_is_constant(each) for name in kept for each in series[name]):
+        draft.notes.append(
+            "Nothing that AMF found to observe changed during a run. Check that these "
+            "observations are the model's results."
+        )
     same_length = len({run.steps for run in runs}) == 1
     properties: dict[str, str] = {}
     for name in kept:
@@ -68,6 +73,10 @@ def propose_measures(
         properties[_unused("duration", {*properties, *parameters})] = "steps"
     draft.tables["observe"] = {name: _entry(model.observe[name]) for name in kept}
     draft.tables["properties"] = properties
+
+
+def _is_constant(series: Series) -> bool:
+    return len(series.values) > 1 and bool((series.values == series.values[0]).all())
 
 
 def _entry(observation: Observation) -> str | dict[str, object]:

@@ -14,6 +14,7 @@ from amf_adapters.python.drafting.ranges import (
     Range,
     is_for_display,
     is_setting,
+    is_world,
     listed_choices,
     literal_choices,
     propose_ranges,
@@ -66,6 +67,11 @@ def propose_parameters(
             elif len(working) > 1:
                 entries[name] = {"choices": working}
                 parameters.append(Parameter(name, "choice", choices=tuple(working)))
+    if not entries:  # the size of the world is then all that there is to study
+        sizes = propose_ranges({n: arguments[n] for n in usable if is_world(n)}, settings=True)
+        ranges = working_ranges(trial, sizes, seconds)
+        entries = {each.name: each.entry() for each in ranges}
+        parameters = [each.parameter() for each in ranges]
     if not entries:
         ignored = f" It seems never to read {', '.join(unread)}." if unread else ""
         raise InputError(

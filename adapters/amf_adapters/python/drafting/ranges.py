@@ -65,7 +65,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _is_world(name: str) -> bool:
+def is_world(name: str) -> bool:
     words = _words(name)
     return bool(words & _WORLD) or (bool(words) and words - {"x", "y", "max"} <= _SIZES)
 
@@ -77,7 +77,7 @@ def is_for_display(name: str) -> bool:
 
 def is_setting(name: str) -> bool:
     """Whether a parameter sets the size of the world or how the program runs."""
-    return _is_world(name) or bool(_words(name) & _RUNNING) or is_for_display(name)
+    return is_world(name) or bool(_words(name) & _RUNNING) or is_for_display(name)
 
 
 def guess_values(arguments: Mapping[str, Argument], loaded: Loaded) -> list[dict[str, Value]]:
@@ -110,7 +110,7 @@ def _guess(name: str, argument: Argument, loaded: Loaded, is_counted: bool) -> V
         )
     if words and words <= {"dt", "delta", "t", "time", "step", "timestep"}:
         return 1 if hint == "int" else 1.0
-    if _is_world(name):
+    if is_world(name):
         return 20
     if hint != "float" and not words & _FRACTIONS and (is_setting(name) or words & _COUNTS):
         return 50
@@ -147,12 +147,14 @@ def compared_texts(name: str, loaded: Loaded) -> list[Value]:
     return sorted(texts, key=texts.__getitem__)
 
 
-def propose_ranges(arguments: Mapping[str, Argument]) -> list[Range]:
+def propose_ranges(arguments: Mapping[str, Argument], settings: bool = False) -> list[Range]:
     """Ranges for the numeric parameters, those most worth varying first."""
     ranges = [
         _range(name, each)
         for name, each in arguments.items()
-        if is_number(each.default) and math.isfinite(each.default) and not is_setting(name)
+        if is_number(each.default)
+        and math.isfinite(each.default)
+        and (settings or not is_setting(name))
     ]
     # Numbers of agents come late because they change the cost, and bounds because they can cross.
     return sorted(

@@ -100,6 +100,11 @@ def _fill(draft: Draft, model: ModelSpec, loaded: Loaded, watch: FileWatch) -> N
         draft.notes.append(f"{cut} of {counted(len(runs), 'trial run')} did not end in that time.")
     scale = found.steps / found.trial_steps if found else 1
     propose_measures(draft, shortened, [*runs, trial.at_defaults], set(first.arguments), scale)
+    kept = {name: shortened.observe[name] for name in draft.tables["observe"]}
+    if found and len(kept) < len(shortened.observe):  # the others slowed the trial runs
+        leaner = Trial(open_workspace(replace(shortened, observe=kept), loaded), watch)
+        seconds *= min(leaner.seconds / max(trial.seconds, 1e-9), 1)
+        trial = leaner
     # Four more runs tell whether replications would differ, and a slow model cannot afford them.
     repeats = seconds < _SECONDS_ON_TRIALS / 2 and _ignores_seed(trial, space)
     _budget(draft, space, seconds * scale, random=not repeats)

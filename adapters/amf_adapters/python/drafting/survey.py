@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from amf.progress import duration, report_progress
+from amf.space import is_number
 from amf.workspace import ModelSpec
 from amf_adapters.python.bytecode import methods_code, stores_attribute
 from amf_adapters.python.construction import Simulation, release
@@ -48,7 +49,8 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
     candidates = Candidates()
     clock, looking = Clock(), 0.0
     with seeded(1, loaded.generators):
-        simulation = constructor_for(replace(model, steps=limit), loaded).build({}, 1)
+        constructor = constructor_for(replace(model, steps=limit), loaded)
+        simulation = constructor.build({}, 1)
         setup_seconds = clock.seconds()
 
         def visit(step: int) -> bool:
@@ -72,7 +74,9 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
     steps, trial_steps, note = _length(
         taken, ended and taken < limit, limit, pace, authors, can_end
     )
-    return Survey(steps, trial_steps, candidates.best(), note, ended and taken < limit)
+    defaults = [each.default for each in constructor.inputs.arguments.named.values()]
+    names = candidates.best([*filter(is_number, [*defaults, *model.fixed.values()])])
+    return Survey(steps, trial_steps, names, note, ended and taken < limit)
 
 
 def _step_through(
