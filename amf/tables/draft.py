@@ -242,12 +242,18 @@ def _column_roles(sweep: Sweep, roles: Roles, guessed_step: bool) -> list[Column
 
 def _notes(draft: Draft, sweep: Sweep, series: bool) -> list[str]:
     notes = []
-    if unsure := [f"{c.name} ({c.role})" for c in draft.columns if not c.sure]:
+    if unsure := [f"{c.name} ({c.role})" for c in draft.columns if not c.sure and c.role != "step"]:
         notes.append(
             f"The table does not give its columns' roles. AMF is unsure of {', '.join(unsure)}. "
             "Check these. Move any that is wrong between [parameters] and [properties], or draft "
             f"the study again with {option('--parameters')}."
         )
+    notes += [
+        f"AMF took {column.name} for time, but is unsure. If it numbers replications, remove step "
+        "under [data]."
+        for column in draft.columns
+        if column.role == "step" and not column.sure
+    ]
     unused: dict[str, list[str]] = {}
     for column in draft.columns:
         if column.role in (LEFT_OUT, "label"):

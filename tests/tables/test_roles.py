@@ -114,6 +114,7 @@ def test_the_outputs_tell_whether_iteration_is_time(drafted, tmp_path, is_time):
     assert list(draft.tables["parameters"]) == ["rate", "size"]
     options = TableOptions(step=draft.tables["data"].get("step"))
     runs = read_runs(tmp_path / "results.csv", ["rate", "size"], {}, options)
+    assert any("remove step" in note for note in draft.notes) == is_time
     assert len(runs) == (6 if is_time else 66)
 
 
