@@ -22,13 +22,41 @@ class FileManager:
         self.files = PrivateFiles(lambda path: bool(self._real.findOpenFile(path).isDefined()))
         self._failure = ""
         self._field = _field(workspace, "fileManager")
+        self._settled = jpype.JClass("java.util.HashMap")()
+        """The private paths of names that Python need not see again, until the folder changes."""
+        interface = jpype.JClass("org.nlogo.nvm.FileManager").class_
+        self._field.set(workspace, _proxy(interface, self._handle))
+
+    def _handle(self, method: Any) -> Any:
+        handles = _java().lang.invoke.MethodHandles
+        real = handles.publicLookup().unreflect(method).bindTo(self._real)
+        name = str(method.getName())
         overrides = {
             "attachPrefix": self._path,
-            "openFile": lambda name: self._real.openFile(self._path(name)),
+            "openFile": self._open,
             "fileExists": self._exists,
+            "setPrefix": self._change_folder,
         }
-        interface = jpype.JClass("org.nlogo.nvm.FileManager").class_
-        self._field.set(workspace, _proxy(interface, self._real, overrides))
+        if name not in overrides:
+            return real
+        in_python = _python_handle(overrides[name]).asType(real.type())
+        if name != "openFile":
+            return in_python
+        # Many models open their log at every tick, or once for each agent.
+        text = _java().lang.String.class_
+        known = _map_handle(self._settled, "containsKey", jpype.JBoolean.class_, text)
+        path = _map_handle(self._settled, "get", text, text)
+        return handles.guardWithTest(known, handles.filterArguments(real, 0, path), in_python)
+
+    def _open(self, name: Any) -> None:
+        path = self._path(name)
+        self._real.openFile(path)
+        if self.files.is_settled(str(path)):
+            self._settled.put(name, path)
+
+    def _change_folder(self, folder: Any) -> None:
+        self._settled.clear()
+        self._real.setPrefix(folder)
 
     def _path(self, name: Any) -> Any:
         try:
@@ -45,6 +73,7 @@ class FileManager:
 
     def finish_run(self) -> None:
         self._real.handleModelChange()  # closes all files, and returns to the model's folder
+        self._settled.clear()
         self.files.finish_run()
         failure, self._failure = self._failure, ""
         if failure:
@@ -68,32 +97,45 @@ def _field(instance: Any, name: str) -> Any:
     return field
 
 
-def _proxy(interface: Any, real: Any, overrides: dict[str, Callable[[Any], Any]]) -> Any:
-    """An object that passes each call on to `real`, except those of some one-argument methods.
+def _java() -> Any:
+    return jpype.JPackage("java")
 
-    It is put together from method handles, so that AMF need not ship compiled Java.
+
+def _python_handle(function: Callable[[Any], Any]) -> Any:
+    interface = _java().util.function.Function
+    proxy = jpype.JObject(jpype.JProxy(interface, {"apply": function}), interface)
+    return _bound(interface, "apply", proxy)
+
+
+def _map_handle(entries: Any, name: str, result: Any, key: Any) -> Any:
+    signature = _java().lang.invoke.MethodType.methodType(result, key)
+    return _bound(_java().util.Map, name, entries).asType(signature)
+
+
+def _bound(interface: Any, name: str, instance: Any) -> Any:
+    """A handle for a method that takes one object."""
+    method = interface.class_.getMethod(name, _java().lang.Object.class_)
+    return _java().lang.invoke.MethodHandles.publicLookup().unreflect(method).bindTo(instance)
+
+
+def _proxy(interface: Any, handle_for: Callable[[Any], Any]) -> Any:
+    """An object that answers each method of an interface with a method handle.
+
+    Handles can be combined from Python, so AMF need not ship compiled Java.
     """
-    java = jpype.JPackage("java")
-    handles, reflect = java.lang.invoke.MethodHandles, java.lang.reflect
-    signature, lookup = java.lang.invoke.MethodType.methodType, handles.publicLookup()
-    anything, array = java.lang.Object.class_, jpype.JArray(java.lang.Object).class_
-    unary = signature(anything, anything)
+    java = _java()
+    invoke, reflect = java.lang.invoke, java.lang.reflect
+    handles, anything = invoke.MethodHandles, java.lang.Object.class_
+    array = jpype.JArray(java.lang.Object).class_
+    signature = invoke.MethodType.methodType(anything, array)
     by_method = java.util.HashMap()
     for method in [*interface.getMethods(), *anything.getMethods()]:
-        if reflect.Modifier.isStatic(method.getModifiers()):
-            continue
-        if override := overrides.get(str(method.getName())):
-            function = jpype.JProxy(java.util.function.Function, {"apply": override})
-            apply = lookup.findVirtual(java.util.function.Function.class_, "apply", unary)
-            handle = apply.bindTo(jpype.JObject(function, java.util.function.Function))
-        else:
-            handle = lookup.unreflect(method).bindTo(real)
-        spread = handle.asSpreader(array, int(method.getParameterCount()))
-        by_method.put(method, spread.asType(signature(anything, array)))
-    find = lookup.findVirtual(java.util.Map.class_, "get", unary).bindTo(by_method)
-    find = find.asType(signature(java.lang.invoke.MethodHandle.class_, reflect.Method.class_))
-    call = handles.filterArguments(handles.exactInvoker(signature(anything, array)), 0, find)
-    handler = java.lang.invoke.MethodHandleProxies.asInterfaceInstance(
+        if not reflect.Modifier.isStatic(method.getModifiers()):
+            spread = handle_for(method).asSpreader(array, int(method.getParameterCount()))
+            by_method.put(method, spread.asType(signature))
+    find = _map_handle(by_method, "get", invoke.MethodHandle.class_, reflect.Method.class_)
+    call = handles.filterArguments(handles.exactInvoker(signature), 0, find)
+    handler = invoke.MethodHandleProxies.asInterfaceInstance(
         reflect.InvocationHandler.class_, handles.dropArguments(call, 0, anything)
     )
     return reflect.Proxy.newProxyInstance(interface.getClassLoader(), [interface], handler)

@@ -55,6 +55,10 @@ class PrivateFiles:
             use.opened = True
         return str(use.copy)
 
+    def is_settled(self, path: str) -> bool:
+        """Whether further uses of a path from `redirect` in this run need not be reported."""
+        return path in self._uses and self._uses[path].settled
+
     def only_tested(self, path: str) -> None:
         """Records that a path from `redirect` was only tested for existence."""
         if use := self._uses.get(path):

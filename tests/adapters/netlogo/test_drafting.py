@@ -314,6 +314,10 @@ def test_sliders_that_buttons_preset_come_first(tmp_path):
     presets = [button(f"set a 1 set eps {value}") for value in (2, 3)]
     study, _ = drafted(write(tmp_path, code, *widgets, *presets))
     assert list(study["parameters"]) == ["eps", "a", "b", "c"]
+    code = f"globals [ n ] {SETUP} to baseline set on? false end to go if on? [ set n a ] end"
+    presets = button("baseline setup"), button("baseline set on? true setup")
+    study, _ = drafted(write(tmp_path, code, slider("a"), switch("on?"), *presets))
+    assert list(study["parameters"]) == ["on?", "a"]
 
 
 def test_constants_of_setup_are_varied_after_it(tmp_path):

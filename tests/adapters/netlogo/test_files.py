@@ -71,6 +71,11 @@ def test_workspaces_do_not_share_a_scratch_file(tmp_path):
         ('append "absent/new.txt" 2 set x total "absent/new.txt"', 2, []),
         ('csv:to-file "old.txt" [ [ 9 ] ] set x total "./old.txt"', 9, []),
         ('set x 6 export-world "w.csv" set x 0 import-world "w.csv"', 6, []),
+        (
+            'repeat 3 [ append "a.txt" 1 ] set-current-directory "data" set x total "a.txt"',
+            5,
+            ["data/a.txt"],
+        ),
         ('append "FOLDER/old.txt" 1 set x total "old.txt"', 4, []),
     ],
 )

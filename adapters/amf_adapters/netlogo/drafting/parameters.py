@@ -163,18 +163,19 @@ def _around(value: float) -> Entry:
 
 
 def _chosen(controls: list[Control], scope: Scope) -> list[Control]:
-    """The first few sliders that affect runs; failing any, the other widgets."""
+    """A few widgets that affect runs: those that buttons set, then sliders, or else any others."""
     unchanged = scope.not_only_drawn - assigned(scope.reachable)
     usable = [each for each in controls if each.name.lower() in unchanged]
     usable = [each for each in usable if each.name.lower() in scope.influential] or usable
     usable = [each for each in usable if not _DISPLAY_WORDS.search(_spaced(each.name))] or usable
     # Buttons that set up scenarios show which settings the author finds interesting.
-    presets = [tokens(button.code) for button in scope.model.buttons]
+    presets = [scope.model.outline.reachable(button.code) for button in scope.model.buttons]
     settings = {(w[i + 1], w[i + 2]) for w in presets for i in range(len(w) - 2) if w[i] == "set"}
     counts = Counter(name for name, _ in settings)
     usable.sort(key=lambda each: -max(counts[each.name.lower()], 1))
     chosen: dict[str, Control] = {}
-    for control in [each for each in usable if each.kind == "slider"] or usable:
+    preferred = [each for each in usable if each.kind == "slider" or counts[each.name.lower()] > 1]
+    for control in preferred or usable:
         # A slider whose range follows another's has no range of its own if both move.
         tied = any(
             control.name.lower() in _bound_words(other)
