@@ -3,12 +3,14 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
 NEW_PYTHON ?= $$(.ci/find-python)
-NEW_VENV := $(VENV)-newest-mesa
+NEW_VENV := $(VENV)/newest-mesa
+LOW_VENV := $(VENV)/lowest-versions
 OLD_MESAS := 0.8.9 1.2.1 2.4.0
 # These tests write their models for whichever Mesa is installed.
 ANY_MESA_TESTS := $(addprefix tests/adapters/python/,test_mesa_suite.py test_any_mesa.py)
+LOWEST_TESTS := tests/released tests/stored tests/study tests/cli/test_commands.py
 
-.PHONY: demo test test-mesa lint
+.PHONY: demo test test-mesa test-lowest lint
 
 demo: $(VENV)/has-amf
 	mkdir -p build/demo
@@ -25,6 +27,12 @@ test-mesa: $(NEW_VENV)/has-test $(VENV)/has-test $(OLD_MESAS:%=$(VENV)/mesa-%/me
 	done
 	"$(NEW_VENV)/bin/python" -c "import agentpy, mesa.experimental.scenarios"  # or their tests skip
 	"$(NEW_VENV)/bin/pytest" --quiet --numprocesses auto --dist loadscope tests/adapters/python
+
+# The demo, and a few quick tests, with the lowest admitted version of every dependency.
+test-lowest: $(LOW_VENV)/has-test
+	rm -rf build/lowest && mkdir -p build/lowest
+	cd build/lowest && "$(abspath $(LOW_VENV))/bin/amf" demo
+	"$(LOW_VENV)/bin/pytest" --quiet --numprocesses auto --dist loadscope $(LOWEST_TESTS)
 
 lint: $(VENV)/has-lint
 	"$(BIN)/ruff" check .
@@ -46,6 +54,13 @@ $(VENV)/mesa-%/mesa: | $(VENV)/has-test
 $(NEW_VENV)/has-test: pyproject.toml
 	python="$(NEW_PYTHON)" && [ -n "$$python" ] && "$$python" -m venv $(NEW_VENV)
 	"$(NEW_VENV)/bin/pip" install --quiet --no-compile --editable . agentpy hypothesis pytest pytest-xdist
+	touch $@
+
+$(LOW_VENV)/has-test: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOW_VENV)
+	$(PYTHON) .ci/lowest_versions.py > $(LOW_VENV)/constraints.txt
+	"$(LOW_VENV)/bin/pip" install --quiet --no-compile --constraint $(LOW_VENV)/constraints.txt \
+	  --editable ".[tables,cluster]" hypothesis pytest pytest-xdist
 	touch $@
 
 $(VENV)/has-%: pyproject.toml | $(VENV)/pyvenv.cfg
