@@ -24,6 +24,8 @@ _PARAMETER_NAME = re.compile(r"(^|_)(init|initial|prob|probability|param|paramet
 _SURE_MARGIN = 5.0
 # and is also worse by this much without the help of the columns' order and names.
 _SURE_MARGIN_IN_DATA = 2.0
+# A column with two values fits a design by chance far more easily, so it needs a wider margin.
+_SURE_MARGIN_OF_SWITCH = 8.0
 # Below this score no design was recognised, and every role is unsure.
 _MIN_SCORE = 4.0
 # A contradicting hypothesis that is at most this much worse is improved before it is dismissed.
@@ -235,9 +237,10 @@ class _Search:
             evidence = Hypothesis(self._runs, [*best, index]).evidence()[-1]
         sign = 1 if is_parameter else -1
         found = sorted((e for e in evidence if sign * e.weight > 0), key=lambda e: -abs(e.weight))
+        margin = _SURE_MARGIN if len(self._runs.profiles[index]) > 2 else _SURE_MARGIN_OF_SWITCH
         sure = (
             score.data >= _MIN_SCORE
-            and all(score.total - rival.total >= _SURE_MARGIN for rival in rivals)
+            and all(score.total - rival.total >= margin for rival in rivals)
             and all(score.data - rival.data >= _SURE_MARGIN_IN_DATA for rival in rivals)
             and sign * sum(each.weight for each in evidence) > -_SURE_MARGIN_IN_DATA
         )
