@@ -343,6 +343,7 @@ def test_a_run_ends_when_its_only_actors_have_died(tmp_path):
     code = f"breed [ flames flame ] {SETUP} to go ask flames [ hatch random 2 die ] tick end"
     study, _ = drafted(write(tmp_path, code))
     assert (study["model"]["stop"], study["model"]["steps"]) == ("not any? flames", 1000)
+    assert drafted(write(tmp_path, code, button("go")))[0]["model"]["steps"] == 6
     assert "stop" not in drafted(write(tmp_path, code.replace("tick end", "crt 1 end")))[0]["model"]
 
 
@@ -494,3 +495,11 @@ def test_monitors_are_observed_after_the_experiments_metrics(tmp_path):
     study, notes = drafted(harvested(tmp_path, experiment("only", 5, ["stock"])))
     assert list(study["observe"]) == ["stock", "catch"]
     assert "experiment='only'" in notes
+
+
+@pytest.mark.parametrize(("saved", "high"), [(10, 300), (400, 800), (900, 1000)])
+def test_a_wide_slider_for_agents_is_cut_with_a_note(tmp_path, saved, high):
+    model = write(tmp_path, f"to setup crt n end {GO}", slider("n", saved, 10, 1000, 10))
+    study, notes = drafted(model)
+    assert study["parameters"]["n"] == {"min": 10, "max": high, "type": "int", "step": 10}
+    assert ("its slider goes up to 1,000" in notes) == (high < 1000)

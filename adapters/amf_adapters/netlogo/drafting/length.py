@@ -95,14 +95,19 @@ def _only_actors(model: ModelFile, go: str) -> str | None:
         for each in statements(words, outline)
         if each.command not in ("tick", "display")
     }
-    breeds = [breed for breed in ("turtles", *outline.breeds) if acting == {f"ask {breed}"}]
-    return breeds[0] if breeds and "die" in outline.reachable(go) else None
+    breeds = [breed for breed in outline.breeds if acting == {f"ask {breed}"}]
+    dies = "die" in outline.reachable(go)
+    return breeds[0] if breeds and dies and not _is_clicked(model, go) else None
+
+
+def _is_clicked(model: ModelFile, go: str) -> bool:
+    """Such models, fractals above all, often double their work with each step."""
+    repeats = [button.forever for button in model.buttons if commands_of(button) == go]
+    return bool(repeats) and not any(repeats)
 
 
 def _steps(draft: Draft, model: ModelFile, go: str, stops: bool) -> int:
-    repeats = [button.forever for button in model.buttons if commands_of(button) == go]
-    if repeats and not any(repeats) and not stops:
-        # Such models, fractals above all, often double their work with each step.
+    if _is_clicked(model, go) and not stops:
         draft.notes.append(
             f"Runs are cut short at {_STEPS_IF_CLICKED} steps, because {go} is not a forever "
             "button. If the model is meant to run for longer, raise steps under [model]."

@@ -1,11 +1,12 @@
 """Which widgets to vary, over what, and which to hold."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import tomlkit
 
@@ -32,7 +33,10 @@ _COUNT = re.compile(r"#|\b(num|number|n|count|population|size)\b")
 _DISPLAY_WORDS = re.compile(r"\b(show|display|draw|plot|label|colou?r|delay|visual\w*|zoom|hide)\b")
 _SEED = re.compile(r"^(r|rand|random|rng|my|the|run|fixed)?[- ]?seed([- ]?(number|value))?$")
 """A seed of random numbers, and not one of the many that ecological models have."""
-_TAKE_A_COUNT = ("create-", "sprout", "hatch", "crt", "cro", "n-of", "n-values", "repeat")
+_FEW_AGENTS = 300
+"""A judgement: up to this many agents, even all pairs of them take little time in a step."""
+_CREATE_AGENTS = ("create-", "sprout", "hatch", "crt", "cro")
+_TAKE_A_COUNT = (*_CREATE_AGENTS, "n-of", "n-values", "repeat")
 _TAKE_A_LEVEL = {"item", "mod", "=", "!=", "resize-world"}
 
 Entry = dict[str, Any]
@@ -107,7 +111,7 @@ def add_parameters(draft: Draft, scope: Scope) -> None:
     free = [control for control in possible if control.name not in fixed]
     for control in [] if parameters else _chosen(free, scope) or _chosen(possible, scope):
         fixed.pop(control.name, None)
-        parameters[control.name] = entries[control.name]
+        parameters[control.name] = _affordable(draft, control, entries[control.name], scope)
         units = f" {control.units}" if control.units else ""
         comment = f"{control.kind}, saved at {show(control.value)}{units}"
         draft.comments["parameters", control.name] = comment
@@ -125,6 +129,25 @@ def add_parameters(draft: Draft, scope: Scope) -> None:
     _add_globals(draft, scope)
     if not parameters:
         _vary_the_world(draft, model)
+
+
+def _affordable(draft: Draft, control: Control, entry: Entry, scope: Scope) -> Entry:
+    """A run's cost often grows with the square of its agents, so a wide slider for them is cut."""
+    name, saved = control.name.lower(), cast(float, control.value)
+    creates = any(
+        word == name and verb.startswith(_CREATE_AGENTS) for verb, word in pairwise(scope.reachable)
+    )
+    if not creates or entry.get("type") != "int":
+        return entry
+    low, step = entry["min"], entry.get("step", 1)
+    high = low + math.ceil((max(2 * saved, _FEW_AGENTS) - low) / step) * step
+    if not low < high < entry["max"]:
+        return entry
+    draft.notes.append(
+        f"For speed, {control.name} is varied up to {high:,}, although its slider goes up to "
+        f"{entry['max']:,}."
+    )
+    return entry | {"max": high}
 
 
 def _add_globals(draft: Draft, scope: Scope) -> None:
