@@ -52,7 +52,7 @@ class FeedbackController:
         anchor = near if near is not None and len(near) else None
         start = solutions.closest or solutions.suggest(1, anchor)[0]
         self._point = self._view.space.to_unit([start.parameters])
-        for note in place_notes(self._problem, self._point):
+        for note in place_notes(self._problem, self._point, left_out=False):
             warn(note)
         self._gain, self._shifts = gain, np.zeros(len(self._targets))
         self.within_reach = solutions.feasible

@@ -14,8 +14,9 @@ from amf.errors import InputError
 from amf.forward.mapping import ForwardMapping
 from amf.optimization.goal import Goal, Objective
 from amf.optimization.moves import perturb
+from amf.properties.paths import refuse_series
 from amf.reverse.closest import cautiously
-from amf.reverse.descent import descend
+from amf.reverse.descent import descend, minimise_on_set, with_slope
 from amf.reverse.limits import Kind
 from amf.reverse.notes import quality_notes
 from amf.reverse.problem import TOLERANCE, UNDEFINED, Problem, Slice, near_the_runs
@@ -37,6 +38,8 @@ _SHRINK_AFTER_GAIN, _SHRINK_OTHERWISE = 0.95, 0.5
 
 
 def goal_on_mapping(objective: Objective, mapping: ForwardMapping) -> Goal:
+    asked = [objective.maximize or "", objective.minimize or "", *objective.where]
+    refuse_series(asked, mapping.paths.series, mapping.properties)
     probabilities = [name for name in mapping.properties if mapping.outputs[name].probability]
     goal = objective.read(mapping.space, mapping.properties, probabilities)
     for name in goal.names:
@@ -105,6 +108,9 @@ def _search(problem: Problem, goal: Goal, starts: int, hints: Sequence[Configura
         points = np.vstack([*drawn, view.space.to_unit(hints)])
         points = _starting_points(problem, goal, points, starts)
         points, values = _local_search(problem, goal, points, random)
+        if problem.limits:
+            points = np.vstack([points, _along_limits(problem, goal, points)])
+            values = problem.values(points)
     best = _ranking(problem, goal, values)[0]
     return Best(problem, points[best], bool(problem.met(values[[best]])[0]))
 
@@ -123,6 +129,15 @@ def _ranking(problem: Problem, goal: Goal, values: Floats) -> NDArray[np.intp]:
         hard = np.array([limit.kind == Kind.CONSTRAINT for limit in problem.limits])
         keys += [beyond.sum(axis=-1), (beyond * hard).sum(axis=-1)]
     return np.asarray(np.lexsort(keys))
+
+
+def _along_limits(problem: Problem, goal: Goal, points: Floats) -> Floats:
+    """Follows the gradient into a corner between several limits, which random steps seldom hit."""
+
+    def cost(at: Floats) -> Floats:
+        return goal.sign * problem.values(at)[:, 0]
+
+    return minimise_on_set(problem, points, *with_slope(cost, 1.0))
 
 
 def _projected(problem: Problem, points: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,6 @@ from amf.optimization.on_model import SearchOptions, SearchRecord, goal_on_model
 from amf.progress import Progress
 from amf.reverse.notes import (
     edges_at,
-    limit_notes,
     listed,
     mean_only_notes,
     place_notes,
@@ -142,7 +141,6 @@ def optimum_on_mapping(
 
 def _notes_on_place(best: Best, goal: Goal) -> Iterator[str]:
     problem, points = best.problem, best.point[None, :]
-    yield from limit_notes(problem)
     yield from place_notes(problem, points)
     if not best.feasible:
         return

@@ -95,7 +95,8 @@ def loosening_in_words(loosen: dict[str, float], probability: float | None = Non
 
 def extent_in_words(ends: Sequence[Value]) -> str:
     numeric = len(ends) == 2 and not any(isinstance(end, str | bool) for end in ends)
-    return (" to " if numeric else ", ").join(dict.fromkeys(show(end, 4) for end in ends))
+    texts = list(dict.fromkeys(show(end, 4) for end in ends))
+    return " to ".join(texts) if numeric else listed(texts, "or")
 
 
 def explanation_rows(
@@ -112,7 +113,9 @@ def explanation_rows(
         each = [n + f" ({extent_in_words(narrowed[n])})" if n in narrowed else n for n in free]
         rows.append(["Free:", f"{listed(each)} can be chosen freely."])
     if names := explanation["interacting"]:
-        rows.append(["Interacting:", f"{listed(names)} can take any value if the rest fit it."])
+        rows.append(
+            ["Interacting:", f"{listed(names)} can take any value, if the others compensate."]
+        )
     if relation := explanation["relation"]:
         elsewhere = percent(relation["elsewhere"]) if relation["elsewhere"] >= 0.01 else "under 1%"
         rows.append(["Relation:", relation["formula"]])

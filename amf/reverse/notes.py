@@ -45,7 +45,7 @@ def quality_notes(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
     return notes
 
 
-def limit_notes(problem: Problem) -> Iterator[str]:
+def _limit_notes(problem: Problem, extrapolated: bool) -> Iterator[str]:
     """What was left out, though the user did not ask for that."""
     mapping, kinds = problem.view.mapping, {limit.kind for limit in problem.limits}
     if Kind.VALIDITY in kinds and mapping.validity is not None:
@@ -55,15 +55,18 @@ def limit_notes(problem: Problem) -> Iterator[str]:
         yield f"The part of the space where runs mostly fail is left out. {advice}"
     if Kind.RELATION in kinds:
         clauses = listed([each.description for each in mapping.coverage.relations])
-        yield f"The table's columns depend on each other, and this answer keeps to that: {clauses}."
-    if Kind.COVERAGE in kinds:
+        keeps = "" if extrapolated else ", and this answer keeps to that"
+        yield f"The table's columns depend on each other{keeps}: {clauses}."
+    if Kind.COVERAGE in kinds and not extrapolated:
         yield "Configurations that lie far from every row of the table are left out."
 
 
-def place_notes(problem: Problem, points: Floats) -> Iterator[str]:
-    """Marks answers that lie where they should not, because there is no other."""
+def place_notes(problem: Problem, points: Floats, left_out: bool = True) -> Iterator[str]:
+    """Says what is `left_out`, and marks answers that lie there because there is no other."""
     mapping, unit = problem.view.mapping, problem.view.embed(points)
-    if mapping.extrapolated(unit).all():
+    extrapolated = bool(mapping.extrapolated(unit).all())
+    yield from _limit_notes(problem, extrapolated) if left_out else ()
+    if extrapolated:
         yield (
             "This answer is an extrapolation, since no run was made near it. Make runs there "
             "before you rely on it."

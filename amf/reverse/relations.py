@@ -190,7 +190,9 @@ def _tested(whole: _Basis, weights: Floats) -> Relation | None:
     if not any(kept) or (product and max(abs(low), abs(high)) > 200):
         return None
     spread = float(np.ptp(np.quantile(sums, [0.1, 0.9])))
-    step = min(max(high - low, spread / 30), spread) / 3
+    step = max(min(high - low, spread) / 10, spread / 100)
+    if any(basis.parameters[index].continuous for index in np.flatnonzero(weights)):
+        low, high = low - step / 1000, high + step / 1000  # Real numbers are never quite equal.
     ends = [
         _outwards(math.exp(end), math.exp(end) * step, sign)
         if product

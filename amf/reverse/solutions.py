@@ -15,7 +15,6 @@ from amf.reverse.geometry import POOL, Geometry, Piece, best_of
 from amf.reverse.knots import Indices
 from amf.reverse.notes import (
     closest_notes,
-    limit_notes,
     mean_only_notes,
     place_notes,
     quality_notes,
@@ -136,7 +135,7 @@ class SolutionSet:
         """
         problem = self._problem
         notes = quality_notes(problem.view.mapping, list(self.targets))
-        notes += [*self._notes, *limit_notes(problem)]
+        notes += self._notes
         if self._closest is not None:
             notes += closest_notes(cautiously(problem), self._closest)
             return [*notes, *place_notes(problem, self._closest[None, :])]

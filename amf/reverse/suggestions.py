@@ -20,7 +20,7 @@ _LARGE_COMPONENT = 0.15
 A lower value would give more of the usual five suggestions to small, unreliable components.
 """
 _NEARLY = 0.98
-"""Runs at a suggestion finish nearly as often as at a typical solution."""
+"""Runs at a suggestion finish nearly as often as in the better half of the set."""
 _BEST_QUANTILE = 0.95
 """Stands for the best probability in a set. The very highest is the likeliest to be a fluke."""
 
@@ -135,7 +135,7 @@ def _safe(problem: Problem, found: Candidates) -> Mask:
     Points that are far apart lie on the rim. And a search for a high probability favours places
     where it is overestimated (the winner's curse), so a suggestion needs a margin.
     """
-    safe = found.valid >= _NEARLY * np.median(found.valid)
+    safe = found.valid >= _NEARLY * np.quantile(found.valid, 0.75)
     if problem.probability is not None and found.probability is not None:
         best = np.quantile(found.probability[safe], _BEST_QUANTILE, method="lower")
         safe &= found.probability >= min((problem.probability + best) / 2, best)

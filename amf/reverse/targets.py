@@ -9,6 +9,7 @@ import numpy as np
 
 from amf.errors import InputError, for_caller
 from amf.forward.mapping import ForwardMapping
+from amf.properties.paths import refuse_series
 from amf.space import Space, find_name, is_number, show
 
 _INEQUALITY = re.compile(r"([<>])=?([^=<>]+)")
@@ -37,6 +38,7 @@ class Target:
 
 def read_targets(wanted: Mapping[str, object], mapping: ForwardMapping) -> list[Target]:
     """The targets of an inverse query: at least one, each on a property that was learned."""
+    refuse_series(wanted, mapping.paths.series, mapping.properties)
     if not wanted:
         first = mapping.properties[0]
         example = for_caller(f"{first}=1", repr({first: 1}))
