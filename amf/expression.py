@@ -3,6 +3,7 @@
 import ast
 import keyword
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Mapping
 from functools import reduce
@@ -79,9 +80,10 @@ _ALLOWED_NODES = (
 )
 # Far longer than any formula that is written by hand. It bounds the parser's time and memory.
 _MAX_LENGTH = 2000
-# The tree is walked recursively, with up to four stack frames for each level, and Python allows
-# 1,000 frames. A sum of n terms is n levels deep.
-_MAX_DEPTH = 200
+_MAX_DEPTH = 500
+"""A sum of n terms is n levels deep. Deeper trees would strain the smallest stacks of threads."""
+_FRAMES_PER_LEVEL = 4
+"""The tree is walked recursively, and Python allows only 1,000 stack frames by default."""
 
 
 def identifier(name: str) -> str:
@@ -111,8 +113,10 @@ def parse(text: str) -> ast.expr:
             raise _too_deep(text) from None
         advice = "Compare with ==." if re.search(r"[^=<>!]=[^=]", text) else "Correct the formula."
         raise InputError(f"AMF cannot read {text!r} ({reason}). {advice}") from None
-    if _depth(tree) > _MAX_DEPTH:
+    if (depth := _depth(tree)) > _MAX_DEPTH:
         raise _too_deep(text)
+    if _FRAMES_PER_LEVEL * depth > sys.getrecursionlimit() / 2:
+        sys.setrecursionlimit(2 * _FRAMES_PER_LEVEL * _MAX_DEPTH)
     for node in ast.walk(tree):
         if isinstance(node, ast.BitXor):
             raise InputError(f"AMF cannot read {text!r}. Write a power as **, not as ^.")
@@ -137,7 +141,8 @@ def _depth(tree: ast.expr) -> int:
 def _too_deep(text: str) -> InputError:
     return InputError(
         f"The formula that starts with {text.strip()[:30]!r} is nested more than {_MAX_DEPTH} "
-        "levels deep, which is the limit. Each term of a sum or a product counts as a level. "
+        "levels deep, or has over 200 open parentheses. Those are the limits. Each term of a sum "
+        "or a product counts as a level. "
         "Simplify it, or put groups of terms in parentheses."
     )
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from amf import InputError
-from amf.expression import calculate, identifier, parse
+from amf.expression import calculate, identifier, names_in, parse
 
 
 @pytest.mark.parametrize(
@@ -61,23 +61,23 @@ def test_common_mistakes_get_a_hint(text, hint):
     "text",
     [
         "x" + "+1" * 980,
-        "x" + "+1" * 200,
+        "x" + "+1" * 500,
         "-" * 1500 + "x",
         "(" * 400 + "x" + ")" * 400,
-        "abs(" * 200 + "x" + ")" * 200,
+        "abs(" * 201 + "x" + ")" * 201,
         "x" + "**1" * 600,
         "x" + ".y" * 900,
-        "not " * 400 + "x",
     ],
     ids=lambda text: text[:8],
 )
 def test_a_formula_nested_too_deep_is_refused_with_the_limit(text):
-    with pytest.raises(InputError, match="more than 200 levels deep"):
+    with pytest.raises(InputError, match="more than 500 levels deep"):
         parse(text)
 
 
 def test_a_formula_at_the_limit_is_calculated():
-    assert calculate(parse("x" + "+1" * 199), {"x": 1.0}) == 200
+    assert calculate(parse("x" + "+1" * 499), {"x": 1.0}) == 500
+    assert names_in(parse("x" + "+1" * 499)) == ["x"]
     assert calculate(parse("abs(" * 199 + "x" + ")" * 199), {"x": -1.0}) == 1
 
 
