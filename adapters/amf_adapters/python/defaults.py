@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 from amf_adapters.python.arguments import REQUIRED, Argument
@@ -31,6 +31,27 @@ def fallback_value(name: str, function: Any) -> Any:
     dicts = [each for each in merged if isinstance(each, Mapping)]
     is_merged = re.search(rf"(\*\*|\| |update\()\(?{re.escape(name)}\b", ast.unparse(tree))
     return dicts[0] if is_merged and len(dicts) == 1 else REQUIRED
+
+
+def may_set_fields(name: str, function: Any, kind: type, fields: Collection[str]) -> bool:
+    """Whether a function, given None, seems to make settings with other values than the class's."""
+    if not inspect.isfunction(function) or kind.__name__ not in function.__code__.co_names:
+        return False
+    tree = source_tree(function)
+    if tree is None:  # the names of a call's keywords are all that the compiled code shows
+        keywords = [each for each in function.__code__.co_consts if isinstance(each, tuple)]
+        return any(keyword in fields for each in keywords for keyword in each)
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(ast.Name(called), given, named) if called == kind.__name__:
+                if given or named:
+                    return True
+            case ast.If(test, [_, _, *_]) if ast.unparse(test) in (
+                f"{name} is None",
+                f"not {name}",
+            ):
+                return True
+    return False
 
 
 def _fallbacks(node: ast.AST, name: str) -> Iterator[ast.expr]:

@@ -94,6 +94,13 @@ class Inputs:
                 self._warn_if_ignored(name)
             else:
                 self._accept_dummy(name, given, key)
+        for name, settings in self._settings.items():
+            if settings and settings.is_uncertain and below(name, dict.fromkeys(given)):
+                self.warnings.append(
+                    f"The fields of {name} that the study does not name get the defaults of "
+                    f"{settings.kind.__name__}, but {self._loaded.name} seems to choose others "
+                    "when it is given none. Set those under [model.fixed]."
+                )
         if self.arguments.strict:
             self._check_required(given)
 

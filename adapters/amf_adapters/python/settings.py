@@ -15,7 +15,7 @@ from typing import Any
 
 from amf_adapters.python.arguments import REQUIRED, SEED_NAMES, Argument, class_arguments
 from amf_adapters.python.bytecode import code_of, reads_attribute
-from amf_adapters.python.defaults import fallback_value, keys_read
+from amf_adapters.python.defaults import fallback_value, keys_read, may_set_fields
 from amf_adapters.python.fingerprint import Fingerprint
 from amf_adapters.python.location import is_installed, locate_imported
 
@@ -35,6 +35,8 @@ class Settings:
     """Makes a new one, with these fields changed."""
     kind: type
     children: dict[str, "Settings | None"] = dataclasses.field(default_factory=dict)
+    is_uncertain: bool = False
+    """Whether the model by itself may use other values than these defaults."""
 
     @property
     def is_dict(self) -> bool:
@@ -101,7 +103,10 @@ def find_settings(name: str, argument: Argument, trees: Trees) -> Settings | Non
     elif settings := _of_value(fallback_value(name, argument.owner)):
         return settings
     elif kind := next(filter(_is_settings_class, _annotated(argument)), None):
-        return _of_class(kind)
+        settings = _of_class(kind)
+        if settings and argument.default is None:
+            settings.is_uncertain = may_set_fields(name, argument.owner, kind, settings.fields)
+        return settings
     if paths := keys_read(name, argument.owner, trees(), by_attribute=False):
         return _of_paths(paths, dict)
     if _SETTINGS_NAME.search(name) and (paths := keys_read(name, argument.owner, trees(), True)):

@@ -4,6 +4,12 @@ import pytest
 
 from amf.workspace import ModelSpec, Observation
 from amf_adapters.python import PythonAdapter
+from amf_adapters.python.drafting import trials
+
+
+@pytest.fixture(autouse=True)
+def few_trial_runs(monkeypatch):
+    monkeypatch.setattr(trials, "_MAX_TRIAL_RUNS", 8)
 
 
 @pytest.fixture

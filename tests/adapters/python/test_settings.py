@@ -99,6 +99,13 @@ def test_other_fields_keep_the_models_own_values(opened, argument, kept):
     assert last(opened(DATACLASS + pond(argument, kept)), growth=3) == 8
 
 
+def test_defaults_that_cannot_be_known_get_a_warning(opened):
+    source = DATACLASS + pond("settings: Settings = None, n=2", "settings or Settings(loss=n / 2)")
+    (warning,) = check(opened(source), "settings.growth")
+    assert "seems to choose others" in warning
+    assert check(opened(source), "n") == []
+
+
 def test_a_class_of_constants_is_not_changed_for_later_runs(opened):
     workspace = opened("class Settings:\n  growth = 1.0\n  loss = 0.5" + pond("settings=Settings"))
     assert (last(workspace, growth=3), last(workspace)) == (10, 2)
