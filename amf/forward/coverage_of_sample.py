@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from amf.errors import counted, warn
 from amf.forward.regressor import State, in_chunks
-from amf.space import Floats, Space, show
+from amf.space import Floats, Parameter, Space, show
 
 Booleans = NDArray[np.bool_]
 
@@ -50,11 +50,20 @@ class Relation:
         return np.column_stack([self.low - total, total - self.high])
 
 
+def _evenly(parameter: Parameter, positions: Floats) -> Floats:
+    """Ascending positions as fractions of their range, on the scale that spreads them best."""
+    values, even = parameter.from_unit(positions), np.linspace(0, 1, len(positions))
+    scales = [values, np.log(values)] if values[0] > 0 else [values]
+    fractions = [(scale - scale[0]) / (np.ptp(scale) or 1) for scale in scales]
+    return min(fractions, key=lambda each: np.abs(each - even).max())
+
+
 class Emptiness:
     """How many rows an even table would have in the empty box between a point and its nearest row.
 
-    Positions are ranks among a column's distinct values, so a factorial design is even whatever
-    its levels are. The number is about 1 in an even design, whatever its size and dimension.
+    A column of levels counts by their ranks, so a factorial design is even whatever its levels are.
+    Any other is taken on a linear or a logarithmic scale, whichever makes it more even. The number
+    is about 1 in an even design, whatever its size and dimension.
     """
 
     def __init__(self, space: Space, rows: Floats) -> None:
@@ -62,11 +71,14 @@ class Emptiness:
         self._categorical = np.array([parameter.categorical for parameter in space])
         self._counts = np.array([len(values) for values in self._values])
         self._levelled = self._categorical | (self._counts <= _MAX_REPEATED_FRACTION * len(rows))
+        self._ranks = [
+            np.arange(len(values)) if levelled else _evenly(parameter, values) * (len(values) - 1)
+            for parameter, values, levelled in zip(space, self._values, self._levelled, strict=True)
+        ]
         self._rows = self._positions(rows)
 
     def _positions(self, unit: Floats) -> Floats:
-        pairs = zip(unit.T, self._values, strict=True)
-        ranks = np.column_stack([np.interp(at, own, np.arange(len(own))) for at, own in pairs])
+        ranks = np.column_stack(list(map(np.interp, unit.T, self._values, self._ranks)))
         return np.asarray((np.where(self._levelled, np.rint(ranks), ranks) + 0.5) / self._counts)
 
     def at(self, unit: Floats, skip: int = 0) -> Floats:

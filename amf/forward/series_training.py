@@ -23,8 +23,8 @@ _MAX_KEPT_CELLS = 1_000_000
 _MIN_KEPT_RUNS = 200
 _MAX_KEPT_RUNS = 2000
 """These limit the runs that bands are made from, so that a mapping stays small and opens fast."""
-_PILOT_COMPONENTS = 2
-"""The leading components tell how much of a residual is noise."""
+_PILOT_COMPONENTS = 4
+"""A judgement: enough for a probability, and to tell how much of a curve's residual is noise."""
 _MIN_PILE = 0.02
 """A judgement: if this fraction of the readings equals the largest, that is a ceiling."""
 
@@ -129,7 +129,7 @@ def _learn_series(dataset: Dataset, paths: RunPaths) -> SeriesModel | None:
 def _learn_probability(dataset: Dataset, knots: Floats, happened: Floats) -> MeanPath | None:
     if not (happened == 0).any() or (runs := _runs(dataset, knots, happened)) is None:
         return None
-    pilot = fit_components(runs.samples, limit=2 * _PILOT_COMPONENTS)
+    pilot = fit_components(runs.samples, limit=_PILOT_COMPONENTS)
     return learn_mean(runs.samples, (0.0, 1.0), pilot)[0]
 
 
@@ -190,25 +190,35 @@ def _kept(groups: NDArray[np.intp], limit: int) -> NDArray[np.intp]:
 
 def _fraction_by_pilot(runs: _Runs, held_out: Floats, pilot: Fitted) -> Floats:
     """The fraction of a run's squared residual that is error of the mean, as Gaussian processes
-    judge it. Whatever the prediction's residuals have beyond the pilot's is error too."""
+    judge it. Whatever the prediction's residuals have beyond the pilot's noise is error too."""
     x, paths, counts, _ = runs.samples
-    residuals = paths - pilot.held_out
-    variances = np.mean((residuals @ pilot.member.basis.T) ** 2, axis=0)[:_PILOT_COMPONENTS]
+    residuals, basis = paths - pilot.held_out, pilot.member.basis
     fractions = [
         process.error_fraction(x, counts)
-        for process in pilot.member.regressors[:_PILOT_COMPONENTS]
+        for process in pilot.member.regressors
         if isinstance(process, GaussianProcess)
     ]
-    fraction = float(np.average(fractions, weights=variances + 1e-300)) if fractions else 1.0
-    own = np.mean((paths - held_out) ** 2, axis=0)
-    error = np.maximum(fraction * own, own - (1 - fraction) * np.mean(residuals**2, axis=0))
+    own, theirs = np.mean((paths - held_out) ** 2, axis=0), np.mean(residuals**2, axis=0)
+    of_pilot = (np.mean((residuals @ basis.T) ** 2, axis=0) * fractions) @ basis**2
+    # The components themselves are estimates, each of which costs a degree of freedom per step.
+    fraction = np.minimum(of_pilot / np.maximum(theirs, 1e-300) + len(basis) / len(x), 1)
+    error = np.maximum(fraction * own, own - (1 - fraction) * theirs)
     of_runs = np.mean(np.nan_to_num(runs.values - held_out[runs.groups]) ** 2, axis=0)
     return np.asarray(error / np.maximum(of_runs, 1e-300))
 
 
 def _fraction_by_pairs(residuals: Floats, groups: NDArray[np.intp]) -> Floats:
-    """The same fraction, as the correlation between the residuals of replications."""
+    """The same fraction, as the correlation between the residuals of replications.
+
+    It is lowered by its standard error, so that it overrules the pilot only on clear evidence.
+    """
     same = groups[1:] == groups[:-1]
-    first, second = residuals[1:][same], residuals[:-1][same]
-    squares = np.nansum(first**2 + second**2, axis=0) / 2
-    return np.asarray(np.nansum(first * second, axis=0) / np.maximum(squares, 1e-300))
+    first, second = np.nan_to_num(residuals[1:][same]), np.nan_to_num(residuals[:-1][same])
+    products, squares = np.zeros((2, groups.max() + 1, residuals.shape[1]))
+    np.add.at(products, groups[1:][same], first * second)
+    np.add.at(squares, groups[1:][same], (first**2 + second**2) / 2)
+    total = np.maximum(squares.sum(axis=0), 1e-300)
+    correlation = products.sum(axis=0) / total
+    return np.asarray(
+        correlation - np.linalg.norm(products - correlation * squares, axis=0) / total
+    )

@@ -14,9 +14,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 T = np.arange(601.0)
 
 
-def measurer(entry, folder=Path()):
+def measurer(entry, folder=Path(), **model):
     tables = {
-        "model": {"path": "model.py:run", "fixed": {"herd-size": 10}},
+        "model": {"path": "model.py:run", "fixed": {"herd-size": 10}} | model,
         "parameters": {"birth-rate": {"min": 0, "max": 1}},
         "properties": {"p": entry},
     }
@@ -172,8 +172,8 @@ def test_a_mistake_names_the_property(expression, message):
         made.measure({"birth-rate": 0.5}, readings(sheep=[2, 3]))
 
 
-def review(entry, run, replications=4):
-    made, space = measurer(entry)
+def review(entry, run, replications=4, **model):
+    made, space = measurer(entry, **model)
     random = np.random.default_rng(0)
     runs = [
         ({"birth-rate": rate}, readings(x=run(rate, random)))
@@ -191,6 +191,45 @@ def test_drift_is_reported_until_the_transient_is_skipped():
         review("mean(x, after=50)", settling, 1)
     review("mean(x, after=500)", settling, 1)
     review("mean(x)", lambda rate, random: rate + np.sin(T / 9 + random.random()), 1)
+
+
+def growing(rate, random):
+    return (1 + rate) * T + random.normal(0, 5, len(T))
+
+
+@pytest.mark.parametrize(
+    ("entry", "run"),
+    [
+        ("last(x)", growing),
+        ("last(x) / 2 - first(x)", growing),
+        ("last(x)", lambda rate, random: (rate - 0.5) * T),
+        ("last(x)", lambda rate, random: 100 * np.exp(-T / (300 + 600 * rate))),
+    ],
+)
+def test_a_last_value_that_was_still_changing_is_reported(entry, run):
+    with pytest.warns(AmfWarning, match=r"x was still changing .* at\(x, 600\)"):
+        review(entry, run, 1, steps=600)
+
+
+def wandering(rate, random):
+    return np.convolve(random.normal(size=len(T) + 299), 0.99 ** np.arange(300), "valid")
+
+
+@pytest.mark.parametrize(
+    ("entry", "run"),
+    [
+        ("at(x, 600)", growing),
+        ("probability(last(x) > 900)", growing),
+        ("last(x)", lambda rate, random: growing(rate, random)[: 300 + int(200 * rate)]),
+        ("last(x)", lambda rate, random: random.normal(rate, 5, len(T))),
+        ("last(x)", wandering),
+        ("last(x)", lambda rate, random: rate + np.sin(T / 9 + 6 * random.random())),
+        ("last(x)", lambda rate, random: (1 + rate) * np.minimum(T, 530)),
+        ("last(x)", lambda rate, random: (1 + rate) * (1 - np.exp(-T / 100))),
+    ],
+)
+def test_a_last_value_that_settled_or_only_fluctuates_or_was_meant_is_not(entry, run):
+    review(entry, run, 1, steps=600)
 
 
 def test_values_that_are_missing_are_counted():
