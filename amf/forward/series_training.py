@@ -212,11 +212,11 @@ def _fraction_by_pairs(residuals: Floats, groups: NDArray[np.intp]) -> Floats:
 
     It is lowered by its standard error, so that it overrules the pilot only on clear evidence.
     """
-    same = groups[1:] == groups[:-1]
-    first, second = np.nan_to_num(residuals[1:][same]), np.nan_to_num(residuals[:-1][same])
-    products, squares = np.zeros((2, groups.max() + 1, residuals.shape[1]))
-    np.add.at(products, groups[1:][same], first * second)
-    np.add.at(squares, groups[1:][same], (first**2 + second**2) / 2)
+    sums, squares, counts = np.zeros((3, groups.max() + 1, residuals.shape[1]))
+    np.add.at(sums, groups, np.nan_to_num(residuals))
+    np.add.at(squares, groups, np.nan_to_num(residuals) ** 2)
+    np.add.at(counts, groups, np.isfinite(residuals))
+    products, squares = (sums**2 - squares) / np.maximum(counts - 1, 1), squares * (counts > 1)
     total = np.maximum(squares.sum(axis=0), 1e-300)
     correlation = products.sum(axis=0) / total
     return np.asarray(
