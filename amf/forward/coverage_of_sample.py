@@ -55,7 +55,7 @@ def _evenly(parameter: Parameter, positions: Floats) -> Floats:
     values, even = parameter.from_unit(positions), np.linspace(0, 1, len(positions))
     scales = [values, np.log(values)] if values[0] > 0 else [values]
     fractions = [(scale - scale[0]) / (np.ptp(scale) or 1) for scale in scales]
-    return min(fractions, key=lambda each: np.abs(each - even).max())
+    return np.asarray(min(fractions, key=lambda each: np.abs(each - even).max()))
 
 
 class Emptiness:

@@ -19,6 +19,8 @@ STEADY = ("mean", "variance", "std", "median")
 """The statistics that are meaningful only for a stationary series."""
 _MIN_FOR_DRIFT = 20
 """Four readings in each fifth, the fewest that give a rough standard deviation."""
+_MIN_FOR_TREND = 6
+"""A random walk moves one way over so many readings in only 1 run of 16."""
 
 
 def transient_length(values: Floats) -> int:
@@ -51,7 +53,10 @@ def final_drift(values: Floats) -> float:
     """The drift over the last quarter, or over as many readings as `drift` needs."""
     count = max(len(values) // 4, _MIN_FOR_DRIFT)
     if 2 * count > len(values):
-        return 0.0
+        # Too short for averages, so the last readings must all move one way.
+        changes = np.diff(values[-max(len(values) // 2, _MIN_FOR_TREND) :])
+        one_way = len(values) >= _MIN_FOR_TREND and abs(np.sign(changes).sum()) == len(changes)
+        return abs(float(changes[-2:].mean())) * len(values) / 4 if one_way else 0.0
     whole, latest = values[-count:], values[-count:][-(count // 5) * 2 :]
     # A rise that has just levelled off still drifts over the quarter, but no longer at its end.
     at_end = abs(float(np.diff(latest.reshape(2, -1).mean(axis=1))[0])) * 4

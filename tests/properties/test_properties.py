@@ -211,6 +211,14 @@ def test_a_last_value_that_was_still_changing_is_reported(entry, run):
         review(entry, run, 1, steps=600)
 
 
+@pytest.mark.parametrize("steps", [5, 6, 20, 38])
+def test_short_runs_are_judged_too(steps):
+    with pytest.warns(AmfWarning, match="still changing in 100%"):
+        review("last(x)", lambda rate, random: T[: steps + 1], 1, steps=steps)
+    review("last(x)", lambda rate, random: random.normal(size=steps + 1).cumsum(), steps=steps)
+    review("last(x)", lambda rate, random: 1 + rate - 0.1 ** T[: steps + 1], steps=steps)
+
+
 def wandering(rate, random):
     return np.convolve(random.normal(size=len(T) + 299), 0.99 ** np.arange(300), "valid")
 
