@@ -20,9 +20,10 @@ from amf.properties.measures import (
     WholeSeries,
     make_measure,
 )
-from amf.properties.paths import PathCollector, RunPaths
+from amf.properties.paths import PathCollector, RunPaths, refuse_series
 from amf.properties.stability import warn_of_drift, warn_of_unfinished_change
 from amf.space import Configuration, Floats, Space
+from amf.study.methods import load_design
 from amf.study.spec import StudySpec
 from amf.workspace import Readings
 
@@ -49,6 +50,14 @@ class Measurer:
         self._endings: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
         if model and spec.observe:
             self.check_names(spec.observe)
+        sample = spec.tables.sample
+        if model and self.series and (sample.tolerance or load_design(sample.method).adaptive):
+            refuse_series(
+                [*sample.tolerance, *sample.design_keys.values()],
+                self.series,
+                self.properties,
+                "sample",
+            )
 
     def check_names(self, observed: Collection[str]) -> None:
         known = [*observed, *self._aliases(observed), *self._identifiers.values(), *self._fixed]

@@ -122,7 +122,10 @@ def _thinned(count: int, limit: int) -> NDArray[np.intp]:
 
 
 def refuse_series(
-    asked: Iterable[object], series: Collection[str], numbers: Collection[str]
+    asked: Iterable[object],
+    series: Collection[str],
+    numbers: Collection[str],
+    key: str | None = None,
 ) -> None:
     """For whatever needs numbers. `asked` holds names of properties, or formulas of them."""
     words = {
@@ -133,7 +136,8 @@ def refuse_series(
         raise InputError(
             f"{(named or list(series))[0]} is a whole series, but this needs a property that is "
             'one number. Add one under [properties], such as "max(x)", "mean(x)" or "at(x, 100)", '
-            f"and use {command('run')} again, which repeats no run."
+            f"and use {command('run')} again, which repeats no run.",
+            key,
         )
 
 

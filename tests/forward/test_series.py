@@ -259,3 +259,16 @@ def test_a_series_is_not_a_number(others):
     ):
         with pytest.raises(InputError, match="path is a whole series"):
             ask()
+
+
+@pytest.mark.parametrize("sample", [{"method": "active"}, {"tolerance": {"path": 0.1}}])
+def test_a_series_cannot_steer_a_sample(only_series, sample, tmp_path):
+    study = amf.Study(
+        model={"path": f"{only_series.with_name('model.py')}:grow"},
+        parameters={"a": {"min": 0, "max": 1}},
+        properties={"path": "series(y)"},
+        sample=sample,
+        out=tmp_path / "results",
+    )
+    with pytest.raises(InputError, match="sample: path is a whole series"):
+        study.sample()
