@@ -40,7 +40,7 @@ class LiveModel(LiveRun):
     def check(self, name: str, value: Value) -> None:
         self._state.check_change(name, value)
         if name.lower() not in self._used:
-            warn(f"The go commands do not seem to use {name}, so changing it may have no effect.")
+            warn(f"The model's go does not seem to use {name}, so changing it may have no effect.")
 
     def change(self, name: str, value: Value) -> None:
         self._state.change(name, value)
