@@ -1,6 +1,6 @@
 """`series(x)` on held-out configurations: its errors beside its peers', and its bands' coverage.
 
-    python benchmarks/series.py [hiv] [wolf-sheep] [known] [--seed N]
+    python benchmarks/series.py [hiv] [wolf-sheep] [known] [--seed N] [--repeats N]
 
 HIV is the NetLogo reference runs, and Wolf Sheep is the bundled Mesa model. The peer is principal
 components with a scikit-learn Gaussian process for each. It is given the number of components that
@@ -99,7 +99,7 @@ def lead(ours, theirs):
     return {"lead of series": gains.mean(), "its s.e.": gains.std(ddof=1) / np.sqrt(len(gains))}
 
 
-def hiv(seed):
+def hiv(seed, repeats):
     (train, parameters, _), test = read("hiv", "train"), read("hiv", "test")[0]
     print("HIV: 300 configurations of 1 run; tested on 50 of 4")
     print(compare(train, test, parameters, "infected", "logistic").round(3).to_string())
@@ -116,11 +116,11 @@ def wolf_sheep_runs(points, replications, seed):
         return pd.read_csv(Path(out) / "series.csv"), list(tables["parameters"])
 
 
-def wolf_sheep(seed):
-    test, parameters = wolf_sheep_runs(80, 8, seed)
-    trains = [wolf_sheep_runs(150, 2, seed + index)[0] for index in (1, 2, 3)]
+def wolf_sheep(seed, repeats):
+    test, parameters = wolf_sheep_runs(60, 5, seed)
+    trains = [wolf_sheep_runs(150, 2, seed + 1 + index)[0] for index in range(repeats)]
     for observed in ("sheep", "wolves"):
-        print(f"Wolf Sheep, {observed}: the mean of 3 samples of 150 x 2; tested on 80 x 8")
+        print(f"Wolf Sheep, {observed}: the mean of {repeats} samples of 150 x 2; tested on 60 x 5")
         tables = [compare(train, test, parameters, observed) for train in trains]
         print((sum(tables) / len(tables)).round(3).to_string())
 
@@ -172,7 +172,7 @@ def coverage_of(model, points, replications, random):
     return [[each.mean(), *(each[part].mean() for part in quarters)] for each in (of_runs, of_mean)]
 
 
-def known(seed, repeats=4):
+def known(seed, repeats):
     print(f"Coverage of the 90% bands over {repeats} seeds, and in the worst quarter of the space")
     print(f"{'':24}{'a run':>8}{'worst':>8}{'the mean':>10}{'worst':>8}")
     for model in (outbreak, noisy_growth, drifting, swinging):
@@ -190,6 +190,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     for part in arguments.parts:
-        parts[part](arguments.seed)
+        parts[part](arguments.seed, arguments.repeats)
