@@ -1,9 +1,25 @@
 """Helpers that many tests share."""
 
+import ctypes
 import json
 import subprocess
 import sys
 import textwrap
+
+import pytest
+
+WINDOWS = sys.platform == "win32"
+WINE = WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
+
+
+def not_on_windows(feature):
+    """Marks a test of something that Windows does not have."""
+    return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {feature}")
+
+
+def not_under_wine(fault):
+    """Marks a test that a fault of Wine's own keeps from passing. It still runs on Windows."""
+    return pytest.mark.skipif(WINE, reason=f"Wine's fault: {fault}")
 
 
 def amf_command(*arguments):

@@ -43,7 +43,7 @@ def test_a_mesa_model(tmp_path):
     assert tolerant["happy_at_end"] > 95 > 50 > choosy["happy_at_end"]
 
 
-@pytest.mark.skipif(not shutil.which("awk"), reason="needs sh and awk")
+@pytest.mark.skipif(not (shutil.which("sh") and shutil.which("awk")), reason="needs sh and awk")
 def test_an_executable(tmp_path):
     follow("docs/executables.md", tmp_path)
     # Logistic growth from 10 reaches half of 500 when (1 + rate) ** 40 is about 49.

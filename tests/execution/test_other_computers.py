@@ -1,6 +1,5 @@
 """What differs on Windows, on a laptop, and between a laptop and its cluster."""
 
-import os
 import subprocess
 import sys
 import time
@@ -18,6 +17,7 @@ from amf.execution.remote import PackedFile
 from amf.store.records import ModelReport
 from amf.workspace import ModelSpec
 from execution.toy import largest_error, sampled, small_study, toy
+from support import not_on_windows
 
 
 def test_text_is_utf8_in_workers_and_their_children(tmp_path, monkeypatch):
@@ -85,7 +85,7 @@ def test_a_laptop_that_slept_does_not_time_out_its_runs(tmp_path, monkeypatch):
     assert sampled(study)[0]["runs"] == {"done": 1, "failed": 0, "pending": 0}
 
 
-@pytest.mark.skipif(os.name == "nt", reason="runs a script as a cluster's worker would")
+@not_on_windows("run bit or #! line")
 def test_a_script_from_windows_runs_on_a_cluster(tmp_path):
     (tmp_path / "go.sh").write_bytes(b"#!/bin/sh\r\necho ran\r\n")
     PackedFile.read(tmp_path / "go.sh").write(tmp_path / "there/go.sh")

@@ -109,14 +109,15 @@ def test_a_function_from_python_that_writes_in_the_current_folder(tmp_path, monk
     assert not list(Path.cwd().iterdir())
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs the C library by its POSIX name")
 def test_a_write_by_a_c_library_that_the_source_does_not_show(tmp_path):
     source = """
-        import importlib, time
-        libc = importlib.import_module("ct" + "ypes").CDLL(None)
+        import importlib, os, time
+        name, prefix = ("msvcrt", "_") if os.name == "nt" else (None, "")
+        libc = importlib.import_module("ct" + "ypes").CDLL(name)
+        creat, write, close = (libc[prefix + each] for each in ("creat", "write", "close"))
         def run(x, seed):
-            text, file = repr(x).encode(), libc.creat(b"native.1", 0o600)
-            libc.write(file, text, len(text)); libc.close(file); time.sleep(0.02)
+            text, file = repr(x).encode(), creat(b"native.1", 0o600)
+            write(file, text, len(text)); close(file); time.sleep(0.02)
             return {"y": float(open(f"native.{1}").read())}
         """
     study = small_study(tmp_path, source, points=24)

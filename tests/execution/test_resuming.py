@@ -13,9 +13,7 @@ import pytest
 
 import amf
 from execution.toy import all_gone, dataset_of, logged, model_workers, start, toy, until
-from support import amf_command, amf_json, run_amf, write
-
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
+from support import amf_command, amf_json, not_on_windows, run_amf, write
 
 
 def unbroken(folder, **settings):
@@ -75,7 +73,7 @@ def test_a_killed_worker_costs_no_run(tmp_path):
     assert dataset_of(study) == unbroken(tmp_path, points=50)
 
 
-@posix
+@not_on_windows("Ctrl-C for a single process")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_stores_what_has_finished(tmp_path, stop):
     study, log = toy(tmp_path, points=200, pause=0.05), tmp_path / "log"
@@ -113,7 +111,7 @@ def test_no_child_of_an_executable_outlives_a_killed_sampler(tmp_path):
     assert until(lambda: all_gone(family))
 
 
-@posix
+@not_on_windows("limit on the size of files")
 def test_a_full_disk(tmp_path):
     import resource
 

@@ -86,7 +86,7 @@ def start(*arguments, **environment):
         env=os.environ | {name: str(value) for name, value in environment.items()},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 import tomlkit
 
 import amf
-from support import amf_command
+from support import WINDOWS, amf_command
 from views import pond
 
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
@@ -54,9 +54,10 @@ def explorer(study):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as server:
         try:
             yield json.loads(server.stdout.readline() or server.stderr.read())["url"]
-            server.send_signal(signal.SIGINT)
+            # Windows cannot send Ctrl-C to one process. There, SIGTERM kills it with status 1.
+            server.send_signal(signal.SIGTERM if WINDOWS else signal.SIGINT)
             complaints = server.communicate(timeout=60)[1]
-            assert (server.returncode, complaints) == (0, b"")
+            assert (server.returncode, complaints) == (1 if WINDOWS else 0, b"")
         finally:
             server.kill()
 

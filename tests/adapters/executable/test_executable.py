@@ -14,10 +14,12 @@ from amf.errors import InputError, RunError
 from amf.space import Parameter, Space
 from amf.workspace import ModelSpec
 from amf_adapters.executable import ExecutableAdapter, command, process
+from execution.toy import all_gone, until
+from support import WINDOWS, not_on_windows
 
 PYTHON = (sys.executable, "-S", "-E")
 SPACE = Space((Parameter("growth-rate"),))
-needs_sh = pytest.mark.skipif(not shutil.which("sh") or os.name == "nt", reason="needs sh")
+needs_sh = not_on_windows("run bit or #! line")
 
 TANK = """
 import json, random, sys
@@ -99,12 +101,21 @@ def test_a_c_program(tmp_path):
     subprocess.run(["cc", "sim.c", "-o", "sim"], cwd=tmp_path, check=True)
     model = ModelSpec(tmp_path, command=("./sim", "{rate}", "{steps}", "{seed}"), steps=4)
     assert listed(run_once(model, {"rate": 0.25}, 10)) == {"size": ([0, 2, 4], [10, 10.5, 11])}
-    assert ExecutableAdapter().files(model) == [tmp_path / "sim"]
+    assert ExecutableAdapter().files(model) == [tmp_path / ("sim.exe" if WINDOWS else "sim")]
 
 
 @needs_sh
 def test_a_shell_script_that_ignores_a_large_input(shell):
     model = shell('echo "{\\"twice\\": $(($1 * 2))}"', "{n}", fixed={"padding": "x" * 500_000})
+    assert values(model, {"n": 21}) == {"twice": [42]}
+
+
+@pytest.mark.skipif(not WINDOWS, reason="only Windows runs batch files")
+def test_a_batch_file_in_a_folder_with_spaces(tmp_path):
+    (folder := tmp_path / "My model").mkdir()
+    (folder / "go").write_text("#!/bin/sh\n")
+    (folder / "go.bat").write_text("@echo off\nset /a twice=%2*2\necho twice\necho %twice%\n")
+    model = ModelSpec(folder, command=("./go", "{label}", "{n}"), fixed={"label": "two words"})
     assert values(model, {"n": 21}) == {"twice": [42]}
 
 
@@ -159,14 +170,15 @@ open(sys.argv[1], "w").write("spoilt")
     assert list(ExecutableAdapter().digests(model)) == ["sim.py", "a.txt", "b.txt"]
 
 
-@needs_sh
-def test_a_model_on_path_is_hashed_but_not_shipped(shell, tmp_path, monkeypatch):
+def test_a_model_on_path_is_hashed_but_not_shipped(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-    adapter, model = ExecutableAdapter(), ModelSpec(tmp_path / "study", command=("sim.sh",))
-    shell("echo y; echo 1")
+    adapter, model = ExecutableAdapter(), ModelSpec(tmp_path / "study", command=("sim",))
+    name, first_line = ("sim.bat", "@echo off") if WINDOWS else ("sim", "#!/bin/sh")
+    (program := tmp_path / name).write_text(f"{first_line}\necho y\necho 1\n")
+    program.chmod(0o755)
     before = adapter.digests(model)
     assert (adapter.files(model), values(model)) == ([], {"y": [1]})
-    shell("echo y; echo 22")
+    program.write_text(f"{first_line}\necho y\necho 22\n")
     assert adapter.digests(model) != before
 
 
@@ -214,38 +226,46 @@ def test_a_program_that_cannot_start_is_bad_input(shell, how, message):
         values(shell("echo y; echo 1", **how))
 
 
-@needs_sh
 @pytest.mark.parametrize(
     ("code", "message"),
     [
-        ("echo y; echo 1; seq 5000 >&2; exit 3", r"status 3. Its standard error ends:\n4991\n"),
-        ("kill -TERM $$", r"signal 15 \(SIGTERM\)"),
-        ("true", "printed nothing"),
-        ("yes", "more than 1 MB to standard output"),
-        ("yes >&2", "more than 1 MB to standard error"),
+        (
+            r"print('y\n1'); print(*range(5001), sep='\n', file=sys.stderr); sys.exit(3)",
+            r"status 3. Its standard error ends:\n4991\n",
+        ),
+        pytest.param(
+            "os.kill(os.getpid(), 15)", r"signal 15 \(SIGTERM\)", marks=not_on_windows("signals")
+        ),
+        ("pass", "printed nothing"),
+        ("while True: print('y' * 999)", "more than 1 MB to standard output"),
+        ("while True: print('y' * 999, file=sys.stderr)", "more than 1 MB to standard error"),
     ],
 )
-def test_a_failed_run_says_why(shell, monkeypatch, code, message):
+def test_a_failed_run_says_why(script, monkeypatch, code, message):
     monkeypatch.setattr(process, "MAX_BYTES", 1_000_000)
     with pytest.raises(RunError, match=message):
-        values(shell(code))
+        values(script(code))
 
 
-@needs_sh
-def test_an_output_file_that_grows_too_large_ends_the_run(shell, monkeypatch):
+def test_an_output_file_that_grows_too_large_ends_the_run(script, monkeypatch):
     monkeypatch.setattr(process, "MAX_BYTES", 10_000)
+    code = "file = open('out.csv', 'w')\nwhile True: print(1, 2, 3, file=file)"
     with pytest.raises(RunError, match=r"more than 10 kB to out\.csv"):
-        values(shell("while true; do echo 1,2,3; done > out.csv", output="out.csv"))
+        values(script(code, output="out.csv"))
 
 
-@needs_sh
-def test_a_background_child_neither_hangs_the_run_nor_outlives_it(shell):
-    [child] = values(shell("sleep 600 & echo child; echo $!"))["child"]
+def test_a_background_child_neither_hangs_the_run_nor_outlives_it(script):
+    code = """import subprocess
+sleeper = [sys.executable, "-S", "-c", "import time; time.sleep(600)"]
+print("child", subprocess.Popen(sleeper, stdout=sys.stdout).pid, sep="\\n")
+"""
+    [child] = values(script(code))["child"]
     with suppress(psutil.NoSuchProcess):
-        assert psutil.Process(int(child)).status() == psutil.STATUS_ZOMBIE
+        sleeper = psutil.Process(int(child))
+        assert until(lambda: all_gone([sleeper]), seconds=30)
 
 
-@needs_sh
+@not_on_windows("process groups")
 def test_the_program_stays_in_the_workers_process_group(script):
     assert values(script("print('group'); print(os.getpgrp())")) == {"group": [os.getpgrp()]}
 

@@ -4,18 +4,16 @@ import json
 import os
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import psutil
 import pytest
 
 from adapters.netlogo.writing import SETUP, chooser, monitor, write
+from support import amf_command, not_on_windows
 
 pytestmark = pytest.mark.usefixtures("netlogo")
 
-AMF = Path(sys.executable).with_name("amf")
 GO = """to go
   tick
   if fate = "endless" [ file-open "looping" file-print 1 file-close loop [ let x 1 ] ]
@@ -24,8 +22,8 @@ end"""
 
 
 def amf(folder, *arguments):
-    command = [AMF, *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
+    command = amf_command(*arguments)
+    return subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", timeout=300)
 
 
 def initialise(folder, fates):
@@ -56,13 +54,13 @@ def test_a_compile_error_stops_before_sampling(tmp_path):
     assert not study.with_suffix(".amf").exists()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process a Ctrl-C")
+@not_on_windows("Ctrl-C for a single process")
 def test_ctrl_c_ends_an_endless_loop_and_its_jvm(tmp_path):
     study = initialise(tmp_path, '"a" "endless"')
     temporary = tmp_path / "temporary"
     temporary.mkdir()
     environment = os.environ | {"TMPDIR": str(temporary)}
-    sampler = psutil.Popen([AMF, "sample", study], stderr=subprocess.DEVNULL, env=environment)
+    sampler = psutil.Popen(amf_command("sample", study), stderr=subprocess.DEVNULL, env=environment)
     try:
         while not any(temporary.rglob("looping")):
             assert sampler.poll() is None
