@@ -339,3 +339,9 @@ def test_sizes_are_varied_if_there_is_nothing_else_and_a_still_model_gets_a_note
     assert study["parameters"] == {"width": {"min": 5, "max": 15, "type": "int"}}
     assert "width" not in study["observe"].values()
     assert "Nothing that AMF found to observe changed" in study["notes"]
+
+
+def test_an_optional_dict_is_not_filled_with_guesses(tmp_path):
+    source = "def f(a=1.0, network=None):\n  return {'x': len(network['n']) if network else a}"
+    study = drafted(tmp_path, source)
+    assert (list(study["parameters"]), "fixed" in study["model"]) == (["a"], False)

@@ -19,8 +19,9 @@ from amf_adapters.python.drafting.survey import Survey, survey
 from amf_adapters.python.drafting.trials import Trial
 from amf_adapters.python.drafting.usage import Found, Usage, find_usage
 from amf_adapters.python.function_workspace import FunctionWorkspace, numeric_outputs
+from amf_adapters.python.importing import describe_place
 from amf_adapters.python.inputs import Inputs
-from amf_adapters.python.loading import Loaded, describe_place, platform_of
+from amf_adapters.python.loading import Loaded, platform_of
 from amf_adapters.python.location import split_path
 from amf_adapters.python.methods import default_length
 from amf_adapters.python.model_workspace import ModelWorkspace, constructor_for
@@ -99,6 +100,14 @@ def _first_run_of(model: ModelSpec, loaded: Loaded, watch: FileWatch) -> FirstRu
     usage = find_usage(watch.original(loaded.files[0]), loaded.name, arguments)
     values = {name: each.value for name, each in usage.values.items()}
     missing = {n: a for n, a in arguments.items() if a.default is REQUIRED and n not in values}
+    # An argument that may be left out is better left out than filled with guesses.
+    named = inputs.arguments.named
+    optional = {n.partition(".")[0] for n in missing} - {
+        name for name, each in named.items() if each.default is REQUIRED
+    }
+    for table in (arguments, missing, values, usage.values):
+        for name in [name for name in table if name.partition(".")[0] in optional]:
+            del table[name]
     failure: InputError | None = None
     for guesses in guess_values(missing, loaded):
         given = replace(model, fixed=values | guesses)
