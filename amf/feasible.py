@@ -25,7 +25,7 @@ _SURVIVORS = 0.3
 _MAX_LEVELS = 250
 # The search has converged on a point outside when violations agree to this relative precision.
 _CONVERGED = 1e-4
-# Steps for each dimension. With these, benchmarks/constraints.py finds no bias up to 20 shares.
+# Steps for each dimension. Fewer risk a bias, which benchmarks/constraints.py would show.
 _STEPS_IN_LEVEL = 4
 _STEPS_BETWEEN_BATCHES = 20
 # A flat violation gives no direction, so the walkers search blindly for this many levels.

@@ -9,8 +9,8 @@ from amf.space import Floats, Space
 Draw = Callable[[int], Floats]
 """Gives so many further points of a sequence in the unit cube."""
 
-# A sequence is filtered if this fraction of its first points is feasible. Below that, what is left
-# of a Sobol sequence is less even than herded points are (benchmarks/constraints.py).
+# A sequence is filtered if this fraction of its first points is feasible. A lower limit reuses more
+# stored runs after a constraint is added, but the little that is left of a sequence is less even.
 _MIN_FRACTION, _TRIAL_POINTS = 0.02, 4096
 # Herding picks this many points from each batch of uniform ones. More would leave it no choice.
 _PICKS_PER_BATCH = 512

@@ -29,12 +29,13 @@ class Domain:
     forward: ForwardMapping
 
     @cached_property
-    def _fails_somewhere(self) -> bool:
+    def _failing_fraction(self) -> float | None:
+        """None if failures do not mark off a part of the space."""
         forward = self.forward
         if forward.validity is None or not forward.validity.varies:
-            return False
+            return None
         failing = forward.valid(forward.space.snap(forward.space.typical_points)) < MOSTLY_FAILS
-        return bool(_MIN_FAILING_FRACTION < failing.mean() < 1)
+        return None if failing.all() else float(failing.mean())
 
     @cached_property
     def dependences(self) -> list[str]:
@@ -42,11 +43,12 @@ class Domain:
         required = " and ".join(each.formula for each in self.forward.space.formulas.constraints)
         found = [f"the study requires {required}"] * bool(required)
         found += [f"{each.description} of the table" for each in self.forward.coverage.relations]
-        return found + ["runs mostly fail in part of the space"] * self._fails_somewhere
+        failing = (self._failing_fraction or 0) > _MIN_FAILING_FRACTION
+        return found + ["runs mostly fail in part of the space"] * failing
 
     def can_run(self, unit: Floats) -> NDArray[np.bool_]:
         """Whether each point meets the constraints, and is not where runs mostly fail."""
-        if self._fails_somewhere:
+        if self._failing_fraction is not None:
             return self.forward.valid(unit) >= MOSTLY_FAILS
         return self.forward.space.feasible(unit)
 

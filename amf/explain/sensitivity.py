@@ -77,8 +77,9 @@ def sensitivity(
     varying = [name for name in names if _varies(forward, name)]
     estimates = _estimates(domain, varying, points) if varying else {}
     if dependent:
+        reasons = ", and because ".join(domain.dependences)
         warn(
-            f"The parameters are dependent, because {', and because '.join(domain.dependences)}. The "
+            f"The parameters are dependent, because {reasons}. The "
             "indices cover only such configurations. A first-order index then includes the effects "
             "of parameters that vary with it, and a total index is only what a parameter adds when "
             "all the others are held, so it can be the smaller one."

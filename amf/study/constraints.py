@@ -45,6 +45,10 @@ def _at(key: str) -> Iterator[None]:
     except InputError as error:
         error.key = error.key or key
         raise
+    except RecursionError:
+        raise InputError(
+            "This formula is nested too deeply. Put groups of its terms in parentheses.", key
+        ) from None
 
 
 class _Checker:

@@ -14,7 +14,7 @@ from amf.files import plain
 from amf.properties.paths import refuse_series
 from amf.reverse.display import loosening_in_words, shape_in_words
 from amf.reverse.solutions import problem_of
-from amf.space import Configuration, Floats, Parameter, Value, percent
+from amf.space import Configuration, Floats, Parameter, Value, percent, show
 from amf.views.axes import axis_around
 from amf.views.chart import Chart
 from amf.views.charts.curves import curve_panel, series_panel, usual_heights
@@ -150,6 +150,13 @@ class Explorer:
             notes.append("This is unlike every row of the table, so it is an extrapolation.")
         if (valid := float(data.forward.valid(unit)[0])) < _USUALLY_FINISHES:
             notes.append(f"Only {percent(valid)} of runs are expected to finish here.")
+        if (distribution := data.forward.distribution) is not None:
+            for name in (n for n in data.varying if not data.forward.outputs[n].probability):
+                if len(modes := distribution.modes(unit[0], name)) > 1:
+                    groups = (
+                        f"{percent(m['probability'])} near {show(m['value'], 3)}" for m in modes
+                    )
+                    notes.append(f"Runs of {name} fall into separate groups: {', '.join(groups)}.")
         return notes
 
     def _curves(self, configuration: Configuration, trials: list[Trial]) -> ChartJson | None:

@@ -1,0 +1,48 @@
+"""How even the fixed designs are inside constraints, against the Dirichlet distribution.
+
+Shares that sum to at most 1 have known moments. Exact random draws show what chance alone gives.
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+from amf.designs import make_design
+from amf.formulas import Constraint, Formulas
+from amf.space import Parameter, Space
+from amf.study.sample_table import SampleTable
+
+POINTS = 200
+
+
+def draw(count, method, seed):
+    if method == "exact random":
+        return np.random.default_rng(seed).dirichlet(np.ones(count + 1), POINTS)[:, :count]
+    names = [f"s{index}" for index in range(count)]
+    constraint = Constraint("shares", " + ".join(names) + " <= 1")
+    space = Space(tuple(map(Parameter, names)), Formulas(constraints=(constraint,)))
+    return space.to_unit(make_design(space, SampleTable(method=method, seed=seed)).ask())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shares", type=int, nargs="+", default=[3, 5, 8, 20])
+    parser.add_argument("--seeds", type=int, default=5)
+    options = parser.parse_args()
+    print("| shares | design | error of the means | variance / true | remainder / true | CPU s |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for count in options.shares:
+        for method in ("exact random", "random", "sobol", "lhs"):
+            started = time.process_time()
+            x = np.array([draw(count, method, 100 + seed) for seed in range(options.seeds)])
+            seconds = (time.process_time() - started) / options.seeds
+            error = np.abs(x.mean(axis=1) * (count + 1) - 1).mean()
+            variance = x.var(axis=1).mean() * (count + 1) ** 2 * (count + 2) / count
+            rest = (1 - x.sum(axis=2)).mean() * (count + 1)
+            figures = f"{error:.1%} | {variance:.2f} | {rest:.2f} | {seconds:.1f}"
+            print(f"| {count} | {method} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
