@@ -29,6 +29,9 @@ _EXTREMES = {"min": np.minimum, "max": np.maximum}
 # Sampled values are rounded to twelve digits, so shares that sum to 1 may sum to slightly more.
 # The sides of a comparison are equal if they differ by less than this fraction of their terms.
 _EQUAL = 1e-10
+# A search ends on the very boundary, so it is allowed only the error of floating point. Its answer
+# is then still feasible after rounding.
+_EQUAL_IN_SEARCH = 1e-14
 # Larger than _EQUAL, so that 1 - a - b is never negative where a + b <= 1 holds.
 _ZERO = 1e-9
 _OPPOSITES: dict[type, type] = {ast.Lt: ast.GtE, ast.Gt: ast.LtE, ast.Eq: ast.NotEq}
@@ -127,12 +130,12 @@ class Formulas:
                 sizes[rows, index] = _sum(tree_of(each.formula), scope)[1]
         return values, sizes
 
-    def differences(self, columns: Columns, count: int) -> Floats:
+    def differences(self, columns: Columns, count: int, search: bool = False) -> Floats:
         """A column for each comparison, in its own units: at most 0 where it holds."""
         found = np.empty((len(self._comparisons), count))
         for rows, scope in self._scopes(columns):
             for index, comparison in enumerate(self._comparisons):
-                found[index, rows] = _difference(comparison, scope)
+                found[index, rows] = _difference(comparison, scope, search)
         return found.T
 
     def combine(self, differences: Floats) -> Floats:
@@ -211,7 +214,7 @@ def _parts(
     return [each for part in node.parts for each in _parts(part, only_required)]
 
 
-def _difference(comparison: _Comparison, scope: Mapping[str, Any]) -> Any:
+def _difference(comparison: _Comparison, scope: Mapping[str, Any], search: bool) -> Any:
     left, operator, right = comparison
     (first, first_size), (second, second_size) = _sum(left, scope), _sum(right, scope)
     if isinstance(first, str) or isinstance(second, str):
@@ -223,7 +226,8 @@ def _difference(comparison: _Comparison, scope: Mapping[str, Any]) -> Any:
         if operator is ast.NotEq:
             return np.where(np.isnan(gap), np.nan, np.where(np.abs(gap) > slack, -1.0, 1.0))
         if operator in (ast.Lt, ast.Gt):
-            return np.where((gap == 0) & (slack == 0), _EQUAL, gap + slack)
+            return np.where((gap == 0) & (slack == 0), _EQUAL, gap + slack * (1 + search))
+        slack = slack * (_EQUAL_IN_SEARCH / _EQUAL if search else 1)
         return (np.abs(gap) if operator is ast.Eq else gap) - slack
 
 

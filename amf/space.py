@@ -419,8 +419,11 @@ class Space:
         return self.formulas.combine(self._differences(unit) / self._scales)
 
     def feasible(self, unit: Floats) -> NDArray[np.bool_]:
-        """Whether each point meets the constraints. The ranges are not checked."""
-        return np.asarray((self.constraint_values(unit) <= 0).all(axis=1))
+        """Whether each point meets the constraints, up to rounding. The ranges are not checked."""
+        if not self.constrained:
+            return np.ones(len(unit), dtype=bool)
+        differences = self.formulas.differences(self._operands(unit), len(unit))
+        return np.asarray((self.formulas.combine(differences) <= 0).all(axis=1))
 
     def nearest_feasible(self, unit: Floats, origins: Floats | None = None) -> Floats:
         """The points, with those outside the constraints moved a short way to the boundary.
@@ -491,7 +494,7 @@ class Space:
         return {self.names[a]: self.parameters[a].operands(unit[:, a]) for a in self._formula_axes}
 
     def _differences(self, unit: Floats) -> Floats:
-        return self.formulas.differences(self._operands(unit), len(unit))
+        return self.formulas.differences(self._operands(unit), len(unit), search=True)
 
     @cached_property
     def _scales(self) -> Floats:
