@@ -56,6 +56,8 @@ class Mirror:
         self._folders: dict[Path, list[Path]] = {}
         self._linked: set[Path] = set()
         """The folders in which every original has its copy or link."""
+        self._distant: set[Path] = set()
+        """Folders whose files get no hard links, which cannot be removed while a file is open."""
         self._unread: set[Path] = set()
 
     def build(self, folders: Sequence[Path], roots: Iterable[Path]) -> None:
@@ -67,6 +69,8 @@ class Mirror:
         around = {each for folder in folders for each in folder.parents[:LEVELS_ABOVE]}
         above = {each for folder in folders for each in folder.parents}
         around |= {each for root in roots for each in above if each.is_relative_to(root)}
+        nearby = inside | {folder.parent for folder in folders}
+        self._distant = set(map(self.place, around - nearby))
         for folder in around:
             self._make_folder(self.place(folder))
         for folder in inside | around:
@@ -261,7 +265,7 @@ class Mirror:
     def _link(self, path: Path, needed: bool) -> None:
         """`needed` says that another program must find the file even if it cannot be linked."""
         original = self._original(path)
-        if _make_link(original, path):
+        if _make_link(original, path, hard=path.parent not in self._distant):
             self._note(path, Kind.LINK)
         elif needed and not _is_tooling(original):
             self._make_real(path)
@@ -339,7 +343,7 @@ def _backdate(folder: Path) -> None:
         os.utime(folder, ns=(_LONG_AGO_NS, _LONG_AGO_NS))
 
 
-def _make_link(original: Path, path: Path) -> bool:
+def _make_link(original: Path, path: Path, hard: bool = True) -> bool:
     """Windows allows symbolic links only to some users, but junctions and hard links to all."""
     is_folder = os.path.isdir(original)
     with suppress(OSError):
@@ -347,13 +351,17 @@ def _make_link(original: Path, path: Path) -> bool:
     if os.path.lexists(path):
         return True
     with suppress(OSError):
-        if not is_folder:
+        if hard and not is_folder:
             path.hardlink_to(original)
-        elif sys.platform == "win32":
+        elif is_folder and sys.platform == "win32":
             import _winapi
 
             _winapi.CreateJunction(str(original), str(path))
-    return os.path.exists(path)
+        if path.samefile(original):
+            return True
+    with suppress(OSError):
+        path.rmdir()  # a junction that fails, as one to a network drive does, leaves a folder
+    return False
 
 
 def _remove(path: Path) -> None:
