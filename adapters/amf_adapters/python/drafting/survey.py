@@ -55,7 +55,9 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
 
         def visit(step: int) -> bool:
             nonlocal looking
-            report_progress("Trying the model", step, limit)
+            affordable = step * _SECONDS_A_RUN / max(clock.seconds() - looking, 1e-9)
+            total = min(max(int(affordable), step + 1, _MIN_STEPS), limit)
+            report_progress("Trying the model", step, total)
             if step & (step - 1) == 0:  # at 0, 1, 2, 4, 8 …
                 started = Clock()
                 candidates.look(simulation, step)
