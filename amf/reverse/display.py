@@ -9,6 +9,7 @@ from amf.errors import counted, option
 from amf.forward.mapping import ForwardMapping
 from amf.reverse.explanation import Explanation
 from amf.reverse.notes import listed
+from amf.reverse.relations import Relation
 from amf.reverse.suggestions import Suggestion
 from amf.space import Parameter, Space, Value, percent, show
 
@@ -116,17 +117,27 @@ def explanation_rows(
         rows.append(
             ["Interacting:", f"{listed(names)} can take any value, if the others compensate."]
         )
-    if relation := explanation["relation"]:
-        elsewhere = percent(relation["elsewhere"]) if relation["elsewhere"] >= 0.01 else "under 1%"
-        rows.append(["Relation:", relation["formula"]])
-        holds = f"It holds for {percent(relation['holds'])} of the solutions"
-        rows.append(
-            ["", f"{holds}, and for {elsewhere} of the other configurations in their bounds."]
-        )
+    rows += _relation_rows("Relation:", explanation["relation"], "the solutions")
+    if steadiest := explanation["steadiest"]:
+        rows.append(["Steadiest:", "In the quarter of the solutions where runs vary least:"])
+        for name, ends in steadiest["usual"].items():
+            rows.append(["", f"{name} is {extent_in_words(ends)} in nine cases of ten."])
+        rows += _relation_rows("", steadiest["relation"], "these")
     labels = ["", *(label for label, _ in rows)]
     return [
         ["" if label == before else label, text]
         for before, (label, text) in zip(labels, rows, strict=False)
+    ]
+
+
+def _relation_rows(label: str, relation: Relation | None, members: str) -> list[list[str]]:
+    if relation is None:
+        return []
+    elsewhere = percent(relation["elsewhere"]) if relation["elsewhere"] >= 0.01 else "under 1%"
+    holds = f"{percent(relation['holds'])} of {members}, and for {elsewhere} of the"
+    return [
+        [label, relation["formula"]],
+        ["", f"This holds for {holds} non-solutions in the same bounds."],
     ]
 
 

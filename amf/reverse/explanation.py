@@ -1,14 +1,16 @@
 """What the solutions have in common: free and pinned parameters, and a relation among the rest."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypedDict
 
 import numpy as np
 
 from amf.reverse.descent import descend, descend_and_snap
 from amf.reverse.geometry import Geometry
-from amf.reverse.problem import Mask, Problem
+from amf.reverse.problem import Mask, Problem, Slice
 from amf.reverse.relations import Relation, tightest_relation
+from amf.reverse.suggestions import spread_at
 from amf.space import Floats, Value
 
 _SOLUTIONS = 600
@@ -29,6 +31,20 @@ _NEAR_THE_SET = 0.03
 A fitted surrogate never quite ignores a parameter, so an exact test would find none.
 """
 _NEARLY_ALWAYS = 0.95
+_STEADIEST = 0.25
+"""If no relation holds for a whole set, this part of it, where runs vary least, is described."""
+_MIN_CONTRAST = 2.0
+"""That part is worth a word only if runs vary this many times more in the unsteadiest part."""
+_USUAL, _MAX_USUAL_WIDTH = (0.05, 0.95), 0.5
+"""Nine in ten of its solutions must lie within half a range, for that to be worth reading."""
+
+
+class Steadiest(TypedDict):
+    """What the quarter of the solutions at which runs vary least have in common."""
+
+    usual: dict[str, list[Value]]
+    """The central 90% of their values, for the parameters where that is narrow."""
+    relation: Relation | None
 
 
 class Explanation(TypedDict):
@@ -43,6 +59,7 @@ class Explanation(TypedDict):
     interacting: list[str]
     """They cover their whole range, but only if others make up for it."""
     relation: Relation | None
+    steadiest: Steadiest | None
 
 
 def explain(
@@ -50,7 +67,9 @@ def explain(
 ) -> Explanation:
     """`outermost` holds the solutions that give the `bounds`."""
     space, random = problem.view.space, np.random.default_rng(0)
-    found = Explanation(free=[], pinned={}, narrowed={}, interacting=[], relation=None)
+    found = Explanation(
+        free=[], pinned={}, narrowed={}, interacting=[], relation=None, steadiest=None
+    )
     if not len(space):
         return found
     points = shape.draw(_SOLUTIONS, random)
@@ -73,7 +92,30 @@ def explain(
     if len(rest) > 1 and len(np.unique(points[:, rest], axis=0)) > 2 * len(rest):
         others = _others(problem, points, box, pinned, random)
         found["relation"] = tightest_relation(problem, points, others, rest.tolist())
+        if found["relation"] is None and not shape.finite:
+            found["steadiest"] = _steadiest(problem, shape, points, rest.tolist(), random)
     return found
+
+
+def _steadiest(
+    problem: Problem, shape: Geometry, points: Floats, axes: list[int], random: np.random.Generator
+) -> Steadiest | None:
+    """A set often has a steady core with a simple shape, and a noisy fringe without one."""
+    calm, wild = np.quantile(spread_at(problem, points), [_STEADIEST, 1 - _STEADIEST])
+    if not wild > _MIN_CONTRAST * calm:
+        return None
+    more = shape.draw(2 * len(points), random)
+    points = np.vstack([points, more])
+    points = points[spread_at(problem, points) <= calm]
+    space, ends = problem.view.space, np.quantile(points, _USUAL, axis=0, method="nearest")
+    low, high = space.configurations(ends)
+    widths = np.ptp(ends, axis=0)
+    names = [space.names[axis] for axis in axes if widths[axis] <= _MAX_USUAL_WIDTH]
+    box = np.array([points.min(axis=0), points.max(axis=0)])
+    others = _others(problem, points, box, np.ptp(box, axis=0) <= _PINNED_WIDTH, random)
+    relation = tightest_relation(problem, points, others, axes)
+    usual = {name: [low[name], high[name]] for name in names}
+    return Steadiest(usual=usual, relation=relation) if usual or relation else None
 
 
 def _free(problem: Problem, points: Floats, possible: Mask, random: np.random.Generator) -> Mask:
@@ -93,10 +135,14 @@ def _free(problem: Problem, points: Floats, possible: Mask, random: np.random.Ge
 def _stays(problem: Problem, points: Floats, fresh: Floats, changed: Mask) -> float:
     """How often solutions stay near the set when some parameters get new values within limits."""
     tried = np.where(changed, fresh, np.tile(points, (len(fresh) // len(points), 1)))
-    tried = tried[problem.only_limits.solves(tried)][: len(points)]
-    # Where limits allow only the smallest changes, staying near the set would show nothing.
-    if len(tried) < len(points) // 2:
+    allowed = problem.only_limits.solves(tried)
+    if allowed.sum() >= len(points) // 2:
+        tried = tried[allowed]
+    elif problem.only_limits.exact.any():  # Nothing in an equation can change by itself.
         return 0.0
+    else:  # The limits leave too little room to try it in, so the targets alone must decide.
+        problem = replace(problem, view=Slice(problem.view.mapping, problem.view.fixed, limits=[]))
+    tried = tried[: len(points)]
     movable = problem.view.ordered & ~changed
     moved, values = descend(problem, tried, movable, rounds=3, reach=_NEAR_THE_SET)
     near = np.linalg.norm(moved - tried, axis=1) <= _NEAR_THE_SET

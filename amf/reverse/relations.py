@@ -54,9 +54,6 @@ class _Basis(NamedTuple):
     inside: Floats
     outside: Floats
 
-    def half(self, which: int) -> "_Basis":
-        return self._replace(inside=self.inside[which::2], outside=self.outside[which::2])
-
     def within(self, weights: Floats, low: float, high: float) -> tuple[float, float]:
         """The fractions of the solutions and of the other points that meet a formula."""
         inside, outside = self.inside @ weights, self.outside @ weights
@@ -83,25 +80,35 @@ def tightest_relation(
     at = solutions[:_GRADIENTS]
     gradients = jacobian_at(problem, at, problem.view.ordered, problem.values(at))
     gradients = gradients[:, : problem.goals, axes]
+    choosing = np.vstack([others[::2], _near_misses(problem, solutions[::2], axes)])
     found = []
     for terms in _forms(parameters):
-        inside, outside, ahead = (
+        inside, outside, unseen, ahead = (
             _evaluate(parameters, terms, points[:, axes])
-            for points in (solutions, others, at + 1e-4)
+            for points in (solutions, choosing, others[1::2], at + 1e-4)
         )
-        whole = _Basis(parameters, terms, inside, outside)
+        basis = _Basis(parameters, terms, inside[::2], outside)
+        test = _Basis(parameters, terms, inside[1::2], unseen)
         by_term = gradients / (ahead - inside[: len(at)] + 1e-300)[:, None, :]
-        basis = whole.half(0)
         for weights in _directions(basis, by_term):
             used = np.flatnonzero(weights)
             cost = basis.looseness(weights) * _COST_OF_TERM ** len(used)
             curved = any(terms[index] != "value" for index in used)
             if len(used) > 1:
-                found.append((cost * _COST_OF_CURVE**curved, whole, weights))
+                found.append((cost * _COST_OF_CURVE**curved, basis, test, weights))
     if not found:
         return None
-    _, whole, weights = min(found, key=lambda each: each[0])
-    return _tested(whole, _rounded(whole.half(0), weights))
+    _, basis, test, weights = min(found, key=lambda each: each[0])
+    return _tested(basis, test, _rounded(basis, weights))
+
+
+def _near_misses(problem: Problem, solutions: Floats, axes: list[int]) -> Floats:
+    """Points just off the targets. If the set lies in a far corner, any formula beats the rest."""
+    points = np.repeat(solutions, 2, axis=0)
+    steps = np.random.default_rng(0).normal(size=(len(points), len(axes)))
+    points[:, axes] += steps * solutions[:, axes].std(axis=0) / 2
+    points = problem.view.space.snap(points.clip(solutions.min(axis=0), solutions.max(axis=0)))
+    return points[~problem.each_met(problem.values(points))[:, : problem.goals].all(axis=1)]
 
 
 def _forms(parameters: Sequence[Parameter]) -> list[list[Term]]:
@@ -167,7 +174,7 @@ def _rounded(basis: _Basis, weights: Floats) -> Floats:
             options += [np.rint(factor * scaled) for factor in (2, 3, 4)]
 
     def length(option: Floats) -> float:
-        sizes = np.abs(option[used]).tolist()
+        sizes: list[float] = np.abs(option[used]).tolist()
         # Large powers would give huge numbers.
         return sum(len(show(size)) for size in sizes if size != 1) + product * 2 * max(sizes)
 
@@ -180,9 +187,9 @@ def _is_product(basis: _Basis, weights: Floats) -> bool:
     return all(basis.terms[index] == "log" for index in np.flatnonzero(weights))
 
 
-def _tested(whole: _Basis, weights: Floats) -> Relation | None:
-    """Writes the formula with rounded bounds, and tests it as written on the other half."""
-    basis, product = whole.half(0), _is_product(whole, weights)
+def _tested(basis: _Basis, test: _Basis, weights: Floats) -> Relation | None:
+    """Writes the formula with rounded bounds, and tests it as written on other points."""
+    product = _is_product(basis, weights)
     low, high = basis.band(weights)
     sums = basis.outside @ weights
     # A bound that rules out nothing is left out.
@@ -200,7 +207,7 @@ def _tested(whole: _Basis, weights: Floats) -> Relation | None:
         for end, sign in ((low, -1), (high, 1))
     ]
     low, high = (math.log(max(end, 1e-300)) if product else end for end in ends)
-    holds, elsewhere = whole.half(1).within(
+    holds, elsewhere = test.within(
         weights, low if kept[0] else -math.inf, high if kept[1] else math.inf
     )
     if holds < _MIN_HOLDS or elsewhere > _MAX_ELSEWHERE:

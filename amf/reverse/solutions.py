@@ -155,6 +155,7 @@ class SolutionSet:
             others that cover only a part of their range. `relation` is the tightest short `formula`
             among the rest, or None if none holds. It `holds` for that fraction of the solutions,
             and for the fraction `elsewhere` of the other configurations within the bounds.
+            Without a relation, `steadiest` may describe the solutions at which runs vary least.
             It is None if there is no solution.
 
         Examples

@@ -75,14 +75,29 @@ class Candidates(NamedTuple):
     valid: Floats
 
 
+def spread_at(problem: Problem, points: Floats) -> Floats:
+    """How far a run is expected to lie from the predictions, in fractions of their ranges."""
+    mapping, unit = problem.view.mapping, problem.view.embed(points)
+    names = [target.name for target in problem.targets]
+    means = dict(zip(names, mapping.raw(unit, names).T, strict=True))
+    return _spread(problem, _scales(problem, unit, means))
+
+
+def _scales(problem: Problem, unit: Floats, means: Mapping[str, Floats]) -> dict[str, Floats]:
+    mapping = problem.view.mapping
+    return {t.name: mapping.local_scale(unit, t.name, means[t.name]) for t in problem.targets}
+
+
+def _spread(problem: Problem, scales: Mapping[str, Floats]) -> Floats:
+    outputs = problem.view.mapping.outputs
+    return np.asarray(sum(np.nan_to_num(each) / outputs[n].span for n, each in scales.items()))
+
+
 def assess(problem: Problem, points: Floats) -> Candidates:
     mapping, unit = problem.view.mapping, problem.view.embed(points)
     raw = mapping.raw_by_name(unit)
     outputs = [mapping.outputs[target.name] for target in problem.targets]
-    scales = {t.name: mapping.local_scale(unit, t.name, raw[t.name]) for t in problem.targets}
-    spread, defined = np.zeros(len(points)), np.ones(len(points))
-    for output, scale in zip(outputs, scales.values(), strict=True):
-        spread += np.nan_to_num(scale) / output.span
+    scales, defined = _scales(problem, unit, raw), np.ones(len(points))
     for name in dict.fromkeys(output.defined_by for output in outputs if output.defined_by):
         defined *= raw[name]
     probability = None
@@ -90,7 +105,7 @@ def assess(problem: Problem, points: Floats) -> Candidates:
         probability = _from_residuals(problem, raw, scales, defined)
     elif testable := [each for each in problem.targets if one_run_can_meet(mapping, each)]:
         probability = probability_on_target(mapping, testable, unit)
-    spread /= np.maximum(defined, 0.01) ** 2
+    spread = _spread(problem, scales) / np.maximum(defined, 0.01) ** 2
     return Candidates(
         points, mapping.where_defined(raw), spread, probability, finishing(mapping, unit)
     )

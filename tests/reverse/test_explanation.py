@@ -76,6 +76,17 @@ def test_no_formula_is_given_if_none_holds(function):
     assert found["free"] == []
 
 
+def test_the_steady_part_of_a_shapeless_set_is_described():
+    meta = known(2, y=squared_distance(0.5))
+    # Runs vary least at the upper right of the ring, an arc of 90 degrees.
+    with patch("amf.reverse.explanation.spread_at", lambda _, x: np.exp(-3 * x.sum(axis=1))):
+        found = meta.invert({"y": 0.16}).explanation
+    assert found["relation"] is None
+    assert found["steadiest"]["usual"]["x0"] == pytest.approx([0.53, 0.9], abs=0.04)
+    assert found["steadiest"]["relation"]["holds"] > 0.93
+    assert meta.invert({"y": 0.16}).explanation["steadiest"] is None
+
+
 def test_a_constraint_is_not_passed_off_as_a_finding():
     space = Space(cube(3).parameters, Formulas((), (Constraint("sum", "x0 + x1 <= 1"),)))
     found = explained(known(space, y=lambda x: x[:, 2]), {"y": (0.2, 0.6)})
