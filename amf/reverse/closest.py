@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from amf.reverse.descent import descend_and_snap, jacobian_at, minimise_on_set
+from amf.reverse.descent import descend, descend_and_snap, jacobian_at, minimise_on_set
 from amf.reverse.problem import Problem
 from amf.reverse.single_runs import probability_on_target
 from amf.space import Floats
@@ -16,6 +16,8 @@ StartFinder = Callable[[Floats, int], Floats]
 
 _STARTS = 16
 """Local searches for the closest point. More escape more local minima and take longer."""
+_NEIGHBOURS = 200
+"""Tried by a controller that is stuck at a constraint. More slow each correction."""
 _MAX_JUMP = 0.05
 """A stepwise regressor may be off by this fraction of the range and still count as on target.
 
@@ -68,12 +70,23 @@ def closest_points(problem: Problem, find_starts: StartFinder) -> Floats:
     return points[np.lexsort((costs, outside, broken))]
 
 
-def towards_targets(problem: Problem, points: Floats, reach: float) -> Floats:
-    """The points, moved as near to the targets as the limits allow."""
+def towards_targets(problem: Problem, point: Floats, reach: float) -> Floats:
+    """A row with one point, moved as near to the targets as the limits allow."""
     if not problem.limits:
-        return descend_and_snap(problem, points, reach=reach)[0]
-    moved = descend_and_snap(problem, points, weights=_weights(problem), reach=reach)[0]
-    return _within_limits(problem, moved)
+        return descend_and_snap(problem, point, reach=reach)[0]
+    weights, view = _weights(problem), problem.view
+    moved = descend_and_snap(problem, point, weights=weights, reach=reach)[0]
+    moved = _within_limits(problem, moved)
+    if problem.solves(moved)[0] or (view.ordered == view.continuous).all():
+        return moved
+    # A constraint on integers has no slope to follow, so neighbours are tried.
+    steps = np.random.default_rng(0).normal(size=(_NEIGHBOURS, moved.shape[1])) * view.ordered
+    sizes = np.geomspace(reach / 30, reach, _NEIGHBOURS)[:, None]
+    tried = np.vstack([moved, view.space.snap(np.clip(moved + sizes * steps, 0, 1))])
+    tried, values = descend(problem, tried, view.continuous, weights=weights, reach=reach)
+    costs = np.where(problem.met(values), 0, np.square(problem.residuals(values)).sum(axis=1))
+    outside = ~problem.each_met(values)[:, problem.is_limit].all(axis=1)
+    return tried[np.lexsort((costs, outside))[:1]]
 
 
 def _within_limits(problem: Problem, points: Floats) -> Floats:

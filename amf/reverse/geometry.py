@@ -15,8 +15,9 @@ POOL = 128
 
 More cover the set better and slow every query, which benchmarks/reverse_speed.py times.
 """
-VOLUME_SAMPLES = 20_000
-"""Monte Carlo points for a set's volume. The standard error of a fraction is at most 0.0035."""
+_VOLUME_SAMPLES, _VOLUME_SAMPLES_OF_PROBABILITY = 20_000, 4000
+"""Monte Carlo points for a set's volume. The standard error of a fraction is at most 0.0035, or
+0.008 where each point needs a costly probability."""
 RANK_SAMPLES = 12
 """Solutions that vote on the rank of the Jacobian, so that one singular point cannot decide."""
 
@@ -153,13 +154,16 @@ class Geometry:
         view = self.problem.view
         if self.dimension < view.continuous.sum():
             return 0.0
-        return float(
-            self.problem.solves(view.uniform(VOLUME_SAMPLES, np.random.default_rng(0))).mean()
-        )
+        points = view.uniform(volume_samples(self.problem), np.random.default_rng(0))
+        return float(self.problem.solves(points).mean())
 
     def pieces(self) -> Iterator[Piece]:
         for configuration in self.problem.view.answers(self.points):
             yield Piece([configuration])
+
+
+def volume_samples(problem: Problem) -> int:
+    return _VOLUME_SAMPLES if problem.probability is None else _VOLUME_SAMPLES_OF_PROBABILITY
 
 
 def binding_targets(problem: Problem, points: Floats) -> tuple[Mask, Mask]:

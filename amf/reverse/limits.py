@@ -20,6 +20,8 @@ from amf.space import Floats, Parameter
 SAFELY_FINISHES = 0.9
 """The probability of finishing at which an optimum stops. At one half it would lie midway between
 a finished and a failed run, and so would fail as often as not."""
+_PRINTED_PRECISION = 1e-4
+"""Answers are printed with five digits. An optimum that is typed back must still be feasible."""
 _MAX_EXACT_WIDTH = 0.09
 """A dependence between columns is an equation if its band is narrower than this, as a fraction of
 a range. Shares that were rounded to two decimals give about 0.07."""
@@ -80,7 +82,9 @@ def _constraints(mapping: ForwardMapping) -> Iterator[Limit]:
     values = space.constraint_values
     for column, constraint in enumerate(space.formulas.owners):
         quantity = Quantity(values, tuple(space.axes_in(constraint.formula)), column)
-        yield Limit(Kind.CONSTRAINT, quantity, f"the constraint {constraint.describe()}")
+        real = all(space.parameters[axis].continuous for axis in quantity.axes)
+        edge = f"the constraint {constraint.describe()}"
+        yield Limit(Kind.CONSTRAINT, quantity, edge, _PRINTED_PRECISION * real)
 
 
 def _validity(mapping: ForwardMapping) -> Iterator[Limit]:

@@ -173,3 +173,19 @@ def test_wind_scatters_a_flock():
         calm.step()
         windy.step()
     assert windy.spread() > 1.25 * calm.spread()
+
+
+@pytest.mark.filterwarnings("ignore:The model seems to use size")
+def test_derived_parameters_follow_the_steering_and_the_disturbances(tmp_path):
+    write(tmp_path / "model.py", ROOM.replace("warmth = self.start", "warmth, self.size = 0, size"))
+    parameters = 'size = { min = 0, max = 10 }, draught = { value = "size + heat / 2" }'
+    text = STUDY.replace("max = 10 } }", f"max = 10 }}, {parameters} }}").replace("= 12", "= 30")
+    study = amf.Study.load(write(tmp_path / "study.toml", text), progress=False)
+    study.sample(workers=1)
+    meta = study.train()
+    with pytest.raises(amf.InputError, match="draught is derived"):
+        control(study, Controller(meta, {"warm": 5}, {"size": 1}), changes={40: {"draught": 4}})
+    controller = Controller(meta, {"warm": 5}, {"size": 1})
+    assert controller.configuration == pytest.approx({"heat": 4, "size": 1, "draught": 3}, abs=0.1)
+    result = control(study, controller, changes={40: {"size": 4}})
+    assert result["final"]["heat"] == pytest.approx(6, abs=0.1)

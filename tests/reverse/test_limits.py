@@ -84,6 +84,9 @@ def test_a_tiny_feasible_part_is_found():
     meta = known(space, y=mix)
     solutions = meta.invert({"y": (None, 1)})
     assert space.feasible(solutions.sample(50, 0).to_numpy()).all()
+    found = meta.invert({"y": 1.5}).explanation
+    assert sorted(found["free"]) == ["x2", "x3", "x4", "x5", "x6"]
+    assert "<= 3 * x0 + 2 * x1 <=" in found["relation"]["formula"]
     truth = np.mean(mix(np.random.default_rng(0).dirichlet(np.ones(8), 20_000)) <= 1)
     assert solutions.share == pytest.approx(truth, abs=0.05)
     assert amf.optimize(meta, maximize="y").predicted["y"] == pytest.approx(3, abs=0.03)
@@ -98,7 +101,7 @@ def test_the_closest_and_the_best_lie_on_the_constraint(shares):
     ]
     best = amf.optimize(shares, maximize="y", fixed={"x1": 0.3})
     assert best.parameters == pytest.approx({"x0": 0.7, "x1": 0.3, "rest": 0}, abs=0.001)
-    assert best.parameters["rest"] >= 0
+    assert float(f"{best.parameters['x0']:.5g}") < 0.7
     assert best.notes == ["This is at the edge of the constraint rule0 (x0 + x1 <= 1)."]
 
 
@@ -128,6 +131,16 @@ def test_a_controller_moves_along_a_constraint_and_stops_at_its_end(shares):
         assert controller.within_reach == (loss < 1)
 
 
+def test_a_controller_moves_along_a_constraint_on_integers():
+    space = constrained(Space(tuple(Parameter(n, "int", 1, 500) for n in "mn")), "m + n <= 300")
+    meta = known(space, y=lambda x: x[:, 0] + 2 * x[:, 1])
+    controller = amf.Controller(meta, {"y": (0.6, 0.7)}, near={"m": 290, "n": 10})
+    for _ in range(15):
+        assert sum(controller.configuration.values()) <= 300
+        controller.update({"y": (level := meta.predict(controller.configuration)["y"]) - 0.4})
+    assert 1 <= level <= 1.1
+
+
 def failing(ceiling=1.0, weights=((0, -20, -20),)):
     """By default, runs fail where x0 + x1 > 1."""
     forward = problem_of(known(2, y=mix).invert({"y": 1})).view.mapping
@@ -135,6 +148,7 @@ def failing(ceiling=1.0, weights=((0, -20, -20),)):
     return amf.MetaModel(Surrogate(replace(forward, validity=validity)))
 
 
+@pytest.mark.filterwarnings("ignore:Runs mostly fail")
 @pytest.mark.parametrize("ceiling", [1.0, 0.4])
 def test_no_answer_lies_where_runs_fail(ceiling):
     meta = failing(ceiling)

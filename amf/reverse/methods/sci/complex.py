@@ -12,12 +12,12 @@ from amf.reverse.descent import descend_and_snap
 from amf.reverse.geometry import (
     POOL,
     RANK_SAMPLES,
-    VOLUME_SAMPLES,
     Geometry,
     Piece,
     binding_targets,
     dimension_of,
     distinct_points,
+    volume_samples,
 )
 from amf.reverse.knots import Indices, Knots
 from amf.reverse.methods.sci.cells import Cells, find_cells, onto_complex
@@ -205,7 +205,9 @@ class Complex(Geometry):
         if thin or self.binding.any() or (view.ordered != view.continuous).any():
             return super().fraction()
         volume = float(self._volumes() @ [len(patch.ids) for patch in self.patches])
-        inside = self.problem.solves(self.starts(VOLUME_SAMPLES, np.random.default_rng(0)))
+        inside = self.problem.solves(
+            self.starts(volume_samples(self.problem), np.random.default_rng(0))
+        )
         return min(volume * float(inside.mean()) / view.feasible_fraction, 1.0)
 
     def pieces(self) -> Iterator[Piece]:
