@@ -13,6 +13,7 @@ from amf.reverse.display import how_often as how_often
 from amf.reverse.display import loosening_in_words as loosening_in_words
 from amf.reverse.display import shape_in_words as shape_in_words
 from amf.reverse.explanation import Explanation
+from amf.reverse.single_runs import tally
 from amf.reverse.solutions import Suggestion, problem_of, single_run_targets
 from amf.space import Configuration, Value
 
@@ -27,6 +28,8 @@ class SuggestedConfiguration(TypedDict):
     extrapolated: bool
     observed: NotRequired[dict[str, float]]
     """The means of the verification runs."""
+    hits: NotRequired[int]
+    """With a `probability`, how many of those runs met all the targets."""
 
 
 class InvertResult(TypedDict):
@@ -144,14 +147,17 @@ def invert(
         from amf.execution.verification import observe
 
         shown = result["configurations"] or [result["closest"]]
-        configurations = [
-            loader.surrogate.forward.space.parse(each["parameters"]) for each in shown
-        ]
+        space = loader.surrogate.forward.space
+        # A configuration that is listed again gets another seed, so these are single runs.
+        repeated = [space.parse(each["parameters"]) for each in shown for _ in range(verify)]
         with loader.working() as (project, progress):
             execution = ExecutionOptions(workers, scheduler)
-            observed = observe(project, configurations, verify, execution, progress)
-        for each, means in zip(shown, observed, strict=True):
-            each["observed"] = means
+            runs = observe(project, repeated, min(verify, 1), execution, progress)
+        for index, each in enumerate(shown):
+            own = runs[index * verify : (index + 1) * verify]
+            each["observed"], hits = tally(problem_of(solutions).targets, own)
+            if probability is not None:
+                each["hits"] = hits
         result["verified_runs"] = verify
     return result
 

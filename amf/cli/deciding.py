@@ -181,6 +181,7 @@ def _optimum_document(optimum: "amf.Optimum") -> dict[str, object]:
         "verified_runs": optimum.verified_runs,
         "probability": optimum.probability,
         "chance": optimum.chance,
+        "hits": optimum.hits,
     }
     return {
         "feasible": optimum.feasible,
@@ -247,6 +248,8 @@ def _optimum_lines(optimum: "amf.Optimum") -> Iterator[str]:
     if optimum.chance is not None:
         chance = chance_as_percent(optimum.chance)
         yield f"One run meets the constraints with a probability of {chance}."
+    if optimum.hits is not None:
+        yield f"Of {counted(optimum.verified_runs or 0, 'fresh run')}, {optimum.hits} met them."
     if optimum.loosen or (optimum.probability and not optimum.feasible):
         yield loosening_in_words(optimum.loosen or {}, optimum.probability)
     yield from (f"Note: {note}" for note in optimum.notes)
@@ -279,7 +282,9 @@ def _policy_lines(record: "PolicyRecord") -> Iterator[str]:
     yield from table(rows)
     by = counted(record["verified_runs"] or 0, "fresh run") if record["on_model"] else "prediction"
     yield f"A loss is how much worse {name} is than with a scenario's own optimum, by {by}."
-    if len(clusters) > 1:
+    if len(clusters) > 1 and single["worst_loss"] is None:
+        yield "No single configuration was found that works in every scenario."
+    elif len(clusters) > 1:
         broken = f", and break a constraint in {counted(single['broken'], 'scenario')}"
         yield (
             f"One configuration for all would lose {cell(single['mean_loss'], 3)} on average and "

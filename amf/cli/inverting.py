@@ -138,6 +138,9 @@ def _side_by_side(shown: list["SuggestedConfiguration"], result: "InvertResult")
     if shown[0]["chance"] is not None:
         label = chance_in_words(result["chance_of"], len(wanted))
         rows.append([label, "", *(chance_as_percent(each["chance"]) for each in shown)])
+    if "hits" in shown[0]:
+        runs = result["verified_runs"]
+        rows.append(["runs that were on target", "", *(f"{e['hits']} of {runs}" for e in shown)])
     if any(each["valid"] < _NEARLY_ALWAYS for each in shown):
         label = "probability that a run finishes"
         rows.append([label, "", *(chance_as_percent(each["valid"]) for each in shown)])

@@ -21,7 +21,7 @@ from amf.reverse.notes import (
     place_notes,
     quality_notes,
 )
-from amf.reverse.single_runs import check_probability, probability_on_target
+from amf.reverse.single_runs import check_probability, probability_on_target, tally
 from amf.space import Configuration, Space, show
 from amf.store.project import Project
 from amf.store.surrogate import Surrogate
@@ -67,7 +67,7 @@ class Optimum:
         After a search of the model: its `optimizer`, and how many `runs` it took.
     probability, chance : float or None
         If the constraints are on single runs: how often a run was asked to meet them, and how often
-        it is predicted to.
+        it is predicted to. `hits` counts the fresh runs that did.
 
     Examples
     --------
@@ -88,6 +88,7 @@ class Optimum:
     verified_runs: int | None = field(default=None, repr=False)
     probability: float | None = field(default=None, repr=False)
     chance: float | None = field(default=None, repr=False)
+    hits: int | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.feasible
@@ -197,12 +198,17 @@ def verified(
     runs = runs or _DEFAULT_VERIFICATION_RUNS
     derived = project.spec.space.derived_names
     sampled = {name: value for name, value in optimum.parameters.items() if name not in derived}
-    (observed,) = observe(project, [sampled], runs, execution, progress)
+    observed, hits = tally(
+        goal.constraints, observe(project, [sampled] * runs, 1, execution, progress)
+    )
+    on_means = optimum.probability is None
+    notes = _verification_notes(goal if on_means else replace(goal, constraints=()), observed)
     return replace(
         optimum,
         predicted=optimum.predicted if optimum.search is None else observed,
         observed=observed,
-        notes=optimum.notes + (_verification_notes(goal, observed) if optimum.feasible else []),
+        notes=optimum.notes + (notes if optimum.feasible else []),
+        hits=None if on_means else hits,
         verified_runs=runs,
     )
 

@@ -1,7 +1,7 @@
 """Targets for one run, as opposed to targets for the mean of many."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -67,6 +67,15 @@ def probability_on_target(
         ranges[each.name] = ends[0], ends[1]
     within = mapping.distribution.probability_within(unit, ranges)
     return np.asarray(np.clip(within * finishing(mapping, unit), 0, 1))
+
+
+def tally(
+    targets: Sequence[Target], runs: Sequence[Mapping[str, float]]
+) -> tuple[dict[str, float], int]:
+    """The means of single runs, and how many meet all the targets. One without a value misses."""
+    values = np.ma.masked_invalid([list(run.values()) for run in runs])
+    means = dict(zip(runs[0], values.mean(axis=0).filled(np.nan).tolist(), strict=True))
+    return means, sum(all(t.low <= run[t.name] <= t.high for t in targets) for run in runs)
 
 
 def on_target_often(
