@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 from amf.api.loading import Location, Source, loader_for
 from amf.explain import sensitivity as sobol
+from amf.explain.domain import Domain
+from amf.space import Configuration
 
 if TYPE_CHECKING:
     from amf.explain.regions import RegionsResult
@@ -83,3 +85,8 @@ def sensitivity(
     """
     forward = loader_for(meta, out).surrogate.forward
     return sobol.sensitivity(forward, [properties] if isinstance(properties, str) else properties)
+
+
+def typical_configuration(study: Source) -> Configuration:
+    """One in the middle of those that can run and that the sample covers."""
+    return Domain(loader_for(study).surrogate.forward).centre({})

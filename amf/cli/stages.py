@@ -48,8 +48,10 @@ def run(
 
 
 def _next_commands(meta: "amf.MetaModel", study: Path) -> Iterator[str]:
+    from amf.api.explaining import typical_configuration
+
     yield "Next, you can ask:"
-    yield f"  {typed_command('predict', study, meta.space.centre())}"
+    yield f"  {typed_command('predict', study, typical_configuration(meta))}"
     if not meta.properties:
         yield f"  {typed_command('plot', study, {})} curves"
         return

@@ -13,6 +13,8 @@ from amf.space import Configuration, Floats
 
 # Runs that fail in less of the space than this make the parameters hardly dependent.
 _MIN_FAILING_FRACTION = 0.02
+# Runs at the centre finish nearly as often as at the median sampled configuration.
+_NEARLY = 0.95
 _BATCH_SIZE = 2048
 # If so many batches do not give enough points where runs finish, those found are used repeatedly.
 _MAX_BATCHES = 40
@@ -44,7 +46,7 @@ class Domain:
         found = [f"the study requires {required}"] * bool(required)
         found += [f"{each.description} of the table" for each in self.forward.coverage.relations]
         failing = (self._failing_fraction or 0) > _MIN_FAILING_FRACTION
-        return found + ["runs mostly fail in part of the space"] * failing
+        return found + ["runs finish in only a part of the space"] * failing
 
     def can_run(self, unit: Floats) -> NDArray[np.bool_]:
         """Whether each point meets the constraints, and is not where runs mostly fail."""
@@ -102,21 +104,30 @@ class Domain:
     def _points(self) -> Floats:
         return self.sample(_BATCH_SIZE, np.random.default_rng(0))
 
+    def _is_typical(self, unit: Floats) -> NDArray[np.bool_]:
+        """In the domain, clear of where runs begin to fail, and no extrapolation."""
+        forward, unit = self.forward, self.forward.space.snap(unit)
+        typical = self.contains(unit) & ~forward.extrapolated(unit)
+        if self._failing_fraction is not None:
+            typical &= forward.valid(unit) >= _NEARLY * np.median(forward.valid(forward.sampled))
+        return typical
+
     def centre(self, held: Configuration) -> Configuration:
         """A configuration in the middle, with some values held."""
         space = self.forward.space
         if len(held) == len(space):
             return space.parse(held)
         centre = space.parse(space.holding(held).centre() | held)
-        if self.contains(space.to_unit([centre]))[0]:
-            return centre
-        axes = [space.index(name) for name in held]
-        points = self._points.copy()
-        points[:, axes] = space.to_unit([centre])[0, axes]
-        if not len(points := points[self.contains(points)]):
-            return centre
-        middle = space.to_unit([space.middle_of(points)])
-        nearest = points[[np.square(points - middle).sum(axis=1).argmin()]]
-        # People read and type the centre, so it has as few digits as stay inside.
-        tried = np.vstack([middle.round(2), middle, nearest.round(2), nearest])
-        return space.configurations(tried[[self.contains(tried).argmax()]])[0] | held
+        unit, axes = space.to_unit([centre]), [space.index(name) for name in held]
+        for suits in (self._is_typical, self.contains):
+            if suits(unit)[0]:
+                break
+            points = np.vstack([self._points, self.forward.sampled[:_BATCH_SIZE]])
+            points[:, axes] = unit[0, axes]
+            if len(points := points[suits(points)]):
+                middle = space.to_unit([space.middle_of(points)])
+                nearest = points[[np.square(points - middle).sum(axis=1).argmin()]]
+                # People read and type the centre, so it has as few digits as stay inside.
+                tried = np.vstack([middle.round(2), middle, nearest.round(2), nearest])
+                return space.configurations(tried[[suits(tried).argmax()]])[0] | held
+        return centre

@@ -79,9 +79,9 @@ def sensitivity(
     if dependent:
         reasons = ", and because ".join(domain.dependences)
         warn(
-            f"The parameters are dependent, because {reasons}. The "
-            "indices cover only such configurations. A first-order index then includes the effects "
-            "of parameters that vary with it, and a total index is only what a parameter adds when "
+            f"The parameters are dependent, because {reasons}. The indices cover only the "
+            "configurations that this allows. A first-order index then includes the effects of "
+            "parameters that vary with it, and a total index is only what a parameter adds when "
             "all the others are held, so it can be the smaller one."
         )
     _warn_of_gaps(domain, varying)

@@ -19,6 +19,12 @@ _NEAR = 0.1
 """A judgement: a point within this fraction of a gap or a range counts as near its rows."""
 
 
+def set_to_levels(rows: Floats) -> Booleans:
+    """For each column, whether its values repeat, as those of a factorial design do."""
+    counts = np.array([len(np.unique(column)) for column in rows.T])
+    return counts <= _MAX_REPEATED_FRACTION * len(rows)
+
+
 def relation_terms(space: Space, unit: Floats, logarithmic: bool) -> Floats:
     """A column for each feature: a parameter's value or its logarithm, or a choice's indicator."""
     columns = []
@@ -70,7 +76,7 @@ class Emptiness:
         self._values = [np.unique(column) for column in rows.T]
         self._categorical = np.array([parameter.categorical for parameter in space])
         self._counts = np.array([len(values) for values in self._values])
-        self._levelled = self._categorical | (self._counts <= _MAX_REPEATED_FRACTION * len(rows))
+        self._levelled = self._categorical | set_to_levels(rows)
         self._ranks = [
             np.arange(len(values)) if levelled else _evenly(parameter, values) * (len(values) - 1)
             for parameter, values, levelled in zip(space, self._values, self._levelled, strict=True)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from amf.errors import InputError, counted
 from amf.forward.choices import Choice, Factory
+from amf.forward.coverage_of_sample import set_to_levels
 from amf.forward.coverage_of_sample_training import learn_table_coverage
 from amf.forward.ensemble import Ensemble, Member
 from amf.forward.intervals import learn_uncertainty
@@ -77,7 +78,10 @@ def train(
 def _sampled_box(dataset: Dataset) -> Floats:
     """The declared ranges, except where the points stop clearly short of an end."""
     lowest, highest = dataset.unit.min(axis=0), dataset.unit.max(axis=0)
-    max_gap = min(_GAP_IN_SPACINGS / len(dataset.unit), 0.25)
+    max_gap = np.full(len(lowest), min(_GAP_IN_SPACINGS / len(dataset.unit), 0.25))
+    if dataset.tabular:
+        # Its rows were not drawn from the declared ranges, and levels miss no end by chance.
+        max_gap *= (highest - lowest) * ~set_to_levels(dataset.unit)
     ends = np.array(
         [
             p.to_unit(np.array([0, p.level_count - 1] if p.categorical else [p.low, p.high], float))

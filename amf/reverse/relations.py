@@ -34,6 +34,8 @@ _MIN_OTHERS = 40
 _GRADIENTS = 60
 _MAX_PAIRED = 10
 """Every pair is tried among so many parameters. Larger groups come from dropping terms."""
+_MAX_WAYS = 5
+"""So many of a table's dependent columns are left out in turn. Each turn repeats the search."""
 
 
 class Relation(TypedDict):
@@ -76,6 +78,39 @@ def tightest_relation(
 ) -> Relation | None:
     if len(others) < _MIN_OTHERS:
         return None
+    found = [_among(problem, solutions, others, each) for each in _independent(problem, axes)]
+    return min(
+        filter(None, found),
+        key=lambda each: (
+            (each["elsewhere"] + _NEGLIGIBLE) * _COST_OF_TERM ** len(each["parameters"])
+        ),
+        default=None,
+    )
+
+
+def _independent(problem: Problem, axes: list[int]) -> list[list[int]]:
+    """Ways to leave out a column of each of a table's equations, such as shares that sum to 1.
+
+    Otherwise any multiple of the equation could be added to a formula.
+    """
+    view = problem.view
+    equations = [
+        tied
+        for quantity in (limit.quantity for limit in problem.limits)
+        if quantity.low == quantity.high
+        and (tied := [axis for axis in axes if view.free[axis] in quantity.axes])
+    ]
+    ways = []
+    for turn in range(min(max(map(len, equations), default=1), _MAX_WAYS)):
+        kept = list(axes)
+        for tied in equations:
+            if left := [axis for axis in reversed(tied) if axis in kept]:
+                kept.remove(left[turn % len(left)])
+        ways += [kept] * (len(kept) > 1)
+    return ways
+
+
+def _among(problem: Problem, solutions: Floats, others: Floats, axes: list[int]) -> Relation | None:
     parameters = [problem.view.space.parameters[axis] for axis in axes]
     at = solutions[:_GRADIENTS]
     gradients = jacobian_at(problem, at, problem.view.ordered, problem.values(at))

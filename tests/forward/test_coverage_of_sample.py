@@ -4,6 +4,7 @@ import pytest
 
 import amf
 from amf import AmfWarning
+from amf.api.explaining import typical_configuration
 from amf.errors import noting_warnings
 from amf.space import mesh
 
@@ -89,3 +90,28 @@ def test_a_dense_cluster_does_not_make_the_rest_of_a_table_look_empty():
     random = np.random.default_rng(2)
     a, b = np.vstack([random.random((60, 2)), random.normal(0.3, 0.02, (300, 2))]).T
     assert np.mean(marked(fitted(a=a, b=b)[0], *random.uniform(0.1, 0.9, (300, 2)))) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("rates", "near", "far"),
+    [(np.tile([0.1, 0.2, 0.3, 0.4], 6), 0.1, 0.09), (0.1 + 0.3 * A[:24], 0.11, 0.01)],
+)
+def test_a_table_covers_its_own_values_and_not_the_declared_range(rates, near, far, tmp_path):
+    table = pd.DataFrame({"rate": rates, "size": np.repeat(range(6), 4), "y": 100 * rates})
+    parameters = {"rate": {"min": 0, "max": 1}, "size": {}}
+    study = amf.Study(data=table, parameters=parameters, properties={"y": "last(y)"}, out=tmp_path)
+    meta = study.train("gp")
+    assert marked(meta, (near, 2), (far, 2)) == [False, True]
+    assert meta.invert({"y": (None, 20)}).bounds["rate"][0] > far
+    assert marked(meta, typical_configuration(meta).values()) == [False]
+
+
+def test_answers_on_shares_keep_their_sum_out_of_the_relation():
+    table = pd.DataFrame(SHARES, columns=list("abc")).assign(y=lambda rows: 3 * rows.a + rows.b)
+    meta = amf.fit(table, list("abc"), ["y"], "gp")
+    assert sum(typical_configuration(meta).values()) == pytest.approx(1, abs=0.02)
+    for wanted in (2, (1, 1.4)):
+        relation = meta.invert({"y": wanted}).explanation["relation"]
+        # Since a + b + c is 1, these say the same.
+        forms = "3 * a + b", "2 * a - c", "a - 0.5 * c", "2 * b + 3 * c", "b + 1.5 * c"
+        assert relation["formula"].split(" <= ")[1] in forms

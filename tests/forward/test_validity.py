@@ -5,6 +5,7 @@ import pytest
 
 import amf
 from amf import AmfWarning
+from amf.api.explaining import typical_configuration
 from amf.forward.validity import Validity, runs_mostly_fail
 from amf.forward.validity_training import learn_validity
 from amf.properties.dataset import gather
@@ -86,3 +87,4 @@ def test_predict_says_where_runs_fail_in_place_of_a_number(tmp_path):
     text = run_amf("predict", study.out, "a=0.9", "b=0.9").stdout
     assert "mostly cannot run" in text
     assert "confidence" not in text
+    assert sum(typical_configuration(study.out).values()) < 0.9
