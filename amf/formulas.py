@@ -133,7 +133,7 @@ class Formulas:
     def differences(self, columns: Columns, count: int, search: bool = False) -> Floats:
         """A column for each comparison, in its own units: at most 0 where it holds."""
         found = np.empty((len(self._comparisons), count))
-        for rows, scope in self._scopes(columns):
+        for rows, scope in self._scopes(columns, _EQUAL_IN_SEARCH if search else _ZERO):
             for index, comparison in enumerate(self._comparisons):
                 found[index, rows] = _difference(comparison, scope, search)
         return found.T
@@ -167,7 +167,9 @@ class Formulas:
     def _comparisons(self) -> list[Any]:
         return [part for _, clause in self._clauses for part in _parts(clause)]
 
-    def _scopes(self, columns: Columns) -> Iterator[tuple[Any, dict[str, Any]]]:
+    def _scopes(
+        self, columns: Columns, zero: float = _ZERO
+    ) -> Iterator[tuple[Any, dict[str, Any]]]:
         """Rows and their values. Text is compared one value at a time, so it splits the rows."""
         texts = [name for name, column in columns.items() if column.dtype == object]
         groups: dict[tuple[Any, ...], Any] = {} if texts else {(): slice(None)}
@@ -180,7 +182,7 @@ class Formulas:
             for name, value in (*self.constants, *zip(texts, key, strict=True)):
                 scope[_identifier(name)] = value if isinstance(value, str) else float(value)
             for each in self.derived:
-                scope[_identifier(each.name)] = _derived_value(each, scope)
+                scope[_identifier(each.name)] = _derived_value(each, scope, zero)
             yield rows, scope
 
 
@@ -231,13 +233,13 @@ def _difference(comparison: _Comparison, scope: Mapping[str, Any], search: bool)
         return (np.abs(gap) if operator is ast.Eq else gap) - slack
 
 
-def _derived_value(derived: Derived, scope: Mapping[str, Any]) -> Any:
+def _derived_value(derived: Derived, scope: Mapping[str, Any], zero: float) -> Any:
     value, size = _sum(tree_of(derived.formula), scope)
     if derived.kind == "int":
         return _rounded("round", value)
     if derived.kind == "bool":
         return np.sign(np.abs(value))
-    return np.where(np.abs(value) < _ZERO * size, 0.0, value)
+    return np.where(np.abs(value) < zero * size, 0.0, value)
 
 
 def terms(node: ast.expr, sign: int = 1) -> list[tuple[int, ast.expr]]:

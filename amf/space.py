@@ -43,6 +43,9 @@ _TYPICAL_POINTS = 1024
 _BATCH_SIZE = 4096
 # Feasible combinations of levels are counted up to this number. No usual budget exhausts more.
 _MAX_COUNTED = 30_000
+# A point on a boundary moves so far in. Otherwise rounding to twelve digits could put it just
+# outside, where a model that calculates `1 - a - b` itself would get a negative share.
+_CLEARANCE = 2e-10
 # Answers are printed with four digits, so a derived value that is typed back is off by this much.
 _TYPED_PRECISION = 2e-3
 
@@ -447,8 +450,11 @@ class Space:
             wanted[:, axis] = points[:, axis]
             whole = (self._violation(wanted) == 0)[:, None]
             found = np.where(whole, wanted, last_feasible(self._violation, found, wanted))
+        inwards = (typical[closest] - found) * ((found > 0) & (found < 1))
+        inwards /= np.abs(inwards).max(axis=1, keepdims=True) + 1e-300
+        inside = found + _CLEARANCE * inwards
         moved = unit.copy()
-        moved[outside[:, None], axes] = found
+        moved[outside[:, None], axes] = np.where(self._violation(inside)[:, None], found, inside)
         return self.snap(moved)
 
     @cached_property

@@ -182,3 +182,11 @@ def test_a_search_spends_its_budget_inside(optimizer, make):
     searching.drive(search, lambda f: np.sin(9 * f.a))
     assert len(search.tried) == min(24, space.size or 24)
     assert all(map(space.admits, search.tried))
+
+
+@pytest.mark.parametrize("rule", ["a + b <= 1", "rest >= 0"])
+def test_a_search_that_ends_on_a_boundary_passes_a_models_own_test_of_it(rule):
+    space = space_of({"a": UNIT, "b": UNIT, "rest": {"value": "1 - a - b"}}, rule=rule)
+    search = searching.made("guided", space, 40, Goal("y", True, fixed={"a": 0.9}))
+    asked = searching.drive(search, lambda f: f.b)
+    assert 0 <= (1 - asked.a - asked.b).min() < 1e-6
