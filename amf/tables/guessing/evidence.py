@@ -96,7 +96,32 @@ class Hypothesis:
             Evidence(weights.OFTEN_MISSING * profile.often_missing, "many of its cells are empty"),
         ]
 
+    @property
+    def shows_design(self) -> bool:
+        """Whether anything but the spread and the independence of its values speaks for it."""
+        replicated = any(self._runs.replication_evidence[i].weight > 0 for i in self._members)
+        return replicated or any(trace.weight > 0 for trace in self._traces)
+
     def _design(self, index: int) -> Evidence:
+        trace, profile = self._traces[index], self._profiles[index]
+        if trace.weight > 0 or profile.is_swept or profile.is_balanced:
+            return trace
+        return min(trace, Evidence(weights.BESIDE_SWEEP * self._sweep, weights.NOT_SWEPT))
+
+    @cached_property
+    def _traces(self) -> list[Evidence]:
+        return [self._trace(index) for index in range(len(self._members))]
+
+    @cached_property
+    def _sweep(self) -> float:
+        """From 0 to 1, how clearly a member goes through regular levels and nothing is sampled."""
+        others = (t for p, t in zip(self._profiles, self._traces, strict=True) if not p.is_swept)
+        if any(trace.weight >= CHANCE for trace in others):
+            return 0.0
+        found = [_sweep_significance(profile) for profile in self._profiles if profile.is_swept]
+        return min(max(found, default=0) / (2 * CHANCE), 1)
+
+    def _trace(self, index: int) -> Evidence:
         """The strongest trace of any design. They overlap, so their weights are not added."""
         crossing, stepping = self.crossing(index), self._stepping(index)
         if stepping.weight < 0 and self._is_stepwise:
@@ -233,6 +258,9 @@ class Hypothesis:
     @cached_property
     def _copies(self) -> float:
         """How many rows a configuration has, not counting those that coincide by chance."""
+        if len(self._profiles) == 1 and self._profiles[0].is_swept:
+            # That its levels recur equally often is itself evidence, unless it has been counted.
+            return self._runs.replications
         chance = math.prod(profile.collision_probability for profile in self._profiles)
         observed = float(self._sizes @ self._sizes) / self._row_count
         beyond_chance = observed / (1 + (self._row_count - 1) * chance)
@@ -370,3 +398,11 @@ class Hypothesis:
         ]
         beyond_chance = np.array(surprise) - math.log(len(outputs)) - CHANCE
         return np.asarray(np.clip(beyond_chance / CHANCE, 0, 1), float)
+
+
+def _sweep_significance(profile: Profile) -> float:
+    rows, levels = int(profile.counts.sum()), len(profile)
+    statistic = rows * (levels * float(profile.fractions @ profile.fractions) - 1)
+    evenness = significance.evenness(statistic, 1, levels, rows)
+    # A count or a random integer has regular levels too, but always consecutive ones.
+    return max(evenness - CHANCE * profile.is_consecutive, 0)

@@ -7,6 +7,7 @@ from numpy.polynomial import legendre
 
 from amf.space import Floats
 from amf.tables.columns import Column, Indices, Mask
+from amf.tables.guessing.repetition import ODD_GROUPS_OF_A_TYPO
 
 # Up to this fraction of a parameter's cells may be empty by accident. More suggests failed runs.
 _MAX_BLANK_FRACTION = 0.05
@@ -18,6 +19,8 @@ _MIN_OUTLIER_GAP = 0.25
 _MIN_LEVELS_BESIDE_OUTLIER = 6
 # People seldom list more levels than this for one parameter.
 _MAX_LISTED_LEVELS = 30
+# Fewer levels than this are too often equally frequent by chance.
+_MIN_SWEPT_LEVELS = 4
 # Evenly spaced levels that were rounded for printing are off by up to this fraction of a step.
 _SPACING_TOLERANCE = 0.05
 # The three first Legendre polynomials detect a shifted, a peaked and a skewed distribution.
@@ -50,7 +53,7 @@ class Profile:
         self.stray = np.zeros_like(blank) if self.often_missing else blank.copy()
         _, levels, counts = np.unique(column.levels(), return_inverse=True, return_counts=True)
         used = np.sort(counts[np.unique(levels[~self.stray])])
-        if len(used) > 2 and used[0] == 1 and used[1] >= _MIN_COUNT_BESIDE_TYPO:
+        if _has_typo(used):
             self.stray |= counts[levels] == 1
         self.stray |= _outlier(np.where(self.stray, np.nan, column.numbers))
         _, first, kept, self.counts = np.unique(
@@ -173,6 +176,30 @@ class Profile:
             and self.has_regular_levels
             and not self.is_consecutive
         )
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        """Whether its levels recur equally often, but for one blank or mistyped cell."""
+        usual = np.median(self.counts)
+        return bool(usual > 1 and np.abs(self.counts - usual).sum() <= ODD_GROUPS_OF_A_TYPO)
+
+    @cached_property
+    def is_swept(self) -> bool:
+        """Whether it goes through regular levels equally often, as a grid of one parameter does."""
+        if self.values is None or len(self) < _MIN_SWEPT_LEVELS:
+            return False
+        rounded_steps = not (self.values % 1).any() and np.ptp(np.diff(self.values / 2)) <= 0.5
+        regular = self.has_regular_levels or rounded_steps
+        return bool(regular and (self.is_balanced or self.counts.max() == 1))
+
+
+def _has_typo(counts: Indices) -> bool:
+    """Whether the first of the levels, whose counts ascend, is a typing error."""
+    if len(counts) < 3 or counts[0] > 1:
+        return False
+    # In a balanced design, one level lacks the cell that was mistyped.
+    balanced = len(counts) > 3 and counts[1] + 1 == counts[2] == counts[-1]
+    return bool(counts[1] + balanced >= _MIN_COUNT_BESIDE_TYPO)
 
 
 def _outlier(numbers: Floats) -> Mask:

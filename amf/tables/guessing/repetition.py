@@ -9,7 +9,7 @@ from amf.tables.columns import Indices
 from amf.tables.guessing.significance import binomial_excess, evenness
 
 # One blank or mistyped cell makes two groups of an odd size: its own, and the one that it left.
-_ODD_GROUPS_OF_A_TYPO = 2
+ODD_GROUPS_OF_A_TYPO = 2
 # A pattern that this fraction of the groups follow is taken to hold, since runs do get lost.
 MAJORITY = 0.75
 # Many sets of columns and divisors are tried, so one must be significant at about p = 0.001.
@@ -49,7 +49,7 @@ def _extend(
 ) -> tuple[list[int], Indices]:
     """Adds each column that leaves the groups' sizes multiples of `prime`."""
     members, key, sizes = [start], keys[start], group_sizes(keys[start])
-    allowed = np.count_nonzero(sizes % prime) + _ODD_GROUPS_OF_A_TYPO
+    allowed = np.count_nonzero(sizes % prime) + ODD_GROUPS_OF_A_TYPO
     for other in others:
         finer = group_sizes(key + keys[other])
         fits = np.count_nonzero(finer % prime) <= allowed and _mostly_divides(prime, finer)

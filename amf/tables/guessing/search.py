@@ -28,6 +28,8 @@ _SURE_MARGIN_IN_DATA = 2.0
 _SURE_MARGIN_OF_SWITCH = 8.0
 # Below this score no design was recognised, and every role is unsure.
 _MIN_SCORE = 4.0
+# In fewer runs than this, noisy outputs too often look uniform and independent.
+_MIN_RUNS_OF_RANDOM_DESIGN = 50
 # A contradicting hypothesis that is at most this much worse is improved before it is dismissed.
 _CLOSE_MARGIN = 12.0
 # The search climbs from this many of the best starts, which trades thoroughness against time.
@@ -150,7 +152,12 @@ class _Search:
             for found in self._scores[best].evidence.values()
             for e in [*found, weights.NO_EVIDENCE]
         )
-        if doubts > max(2, min(len(best), self._count / 2)) or against < weights.NOT_UNIFORM:
+        few_runs = self._runs.keys.shape[1] < _MIN_RUNS_OF_RANDOM_DESIGN
+        if (
+            doubts > max(2, min(len(best), self._count / 2))
+            or against < weights.NOT_UNIFORM
+            or (few_runs and not Hypothesis(self._runs, sorted(best)).shows_design)
+        ):
             return [guess._replace(sure=False) for guess in guesses]
         return guesses
 

@@ -18,6 +18,7 @@ class Evidence(NamedTuple):
 
 NO_EVIDENCE = Evidence(0, "")
 DIFFERS = "it differs between runs that are otherwise alike"
+NOT_SWEPT = "it follows no plan, while a parameter goes through regular levels"
 INFLUENCES_OUTPUT = "an output depends on it"
 
 # A test counts only as far as -log(p) exceeds this (p = 0.05), since many columns are tested.
@@ -43,6 +44,7 @@ DEPENDENT_IN_SAMPLE = -2.0
 LESS_EVEN_THAN_OTHERS = -3.0
 NOT_UNIFORM = -3.0
 VARIES_ALONE = -4.0
+BESIDE_SWEEP = -4.0
 NEVER_ALONE = -4.0
 
 # What a parameter hardly ever shows.
