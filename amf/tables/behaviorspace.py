@@ -1,4 +1,4 @@
-"""BehaviorSpace's table and spreadsheet exports, from NetLogo 5 to 7, and nlrx's tables."""
+"""BehaviorSpace's table and spreadsheet exports, from NetLogo 5 to 7."""
 
 from array import array
 from collections.abc import Iterator
@@ -8,22 +8,17 @@ import numpy as np
 
 from amf.errors import InputError, counted, warn
 from amf.tables.cells import clean_cell, is_numeral, quoted
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, normalised_name
+from amf.tables.columns import Column, ColumnBuilder, Indices, Origin
 from amf.tables.delimited import Row
 from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
 from amf.tables.sweep import (
     CHUNK_ROWS,
     Sweep,
-    all_distinct,
-    changes,
-    determines,
     first_rows,
-    group_numbers,
 )
 
 _RUN, _STEP = "[run number]", "[step]"
 _BEHAVIORSPACE = "BehaviorSpace"
-_NLRX_COLUMNS = ("run_number", "step", "siminputrow")
 _TOTAL_STEPS = ("[steps]", "[total steps]")
 _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 _EVERY_STEP = "[all run data]"
@@ -66,52 +61,12 @@ def table_sweep(columns: list[Column]) -> Sweep:
     split = [_label(column.name) for column in columns].index(_STEP)
     numbers = columns[0].require_numbers("a run's number")
     run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
-    settings = _settings(columns[1:split], run, columns[0])
+    settings = settings_by_run(columns[1:split], run, columns[0])
     step, metrics = columns[split], columns[split + 1 :]
     return Sweep(step.origin, run, step, metrics, settings, _BEHAVIORSPACE, columns[:1])
 
 
-def _nlrx_place(name: str, columns: list[Column]) -> int | None:
-    """R's `read.csv` turns `[run number]` into `X.run.number.`, and people save that again."""
-    names = [normalised_name(column.name).removeprefix("x_") for column in columns]
-    return names.index(name) if name in names else None
-
-
-def is_nlrx_table(columns: list[Column]) -> bool:
-    number, step, row = (_nlrx_place(name, columns) for name in _NLRX_COLUMNS)
-    return number is not None and step is not None and row is not None and number < step
-
-
-def nlrx_sweep(columns: list[Column]) -> Sweep:
-    """nlrx joins many BehaviorSpace tables, each of which numbers its own runs from 1.
-
-    `siminputrow` is the configuration, and `random-seed` or `[run number]` the replication.
-    """
-    start, split, end = (_nlrx_place(name, columns) or 0 for name in _NLRX_COLUMNS)
-    number, step, row = columns[start], columns[split], columns[end]
-    number.require_numbers("a run's number")
-    row.require_numbers("the number of a row of the design")
-    seeds = [column for column in columns if normalised_name(column.name) == "random_seed"]
-    run = group_numbers(*(column.levels() for column in (number, row, *seeds)))
-    # Without the column of seeds, a further replication shows only by its steps starting again.
-    order = np.argsort(run, kind="stable")
-    steps, begins = step.require_numbers("a step")[order], changes(run[order])
-    if not seeds and not all_distinct(group_numbers(run, step.levels())):
-        begins[1:] |= steps[1:] <= steps[:-1]
-    run[order] = np.cumsum(begins) - 1
-    if not determines(number.levels(), run):
-        run = group_numbers(first_rows(run)[run])  # in the file's order
-    inputs = [column for column in columns[start + 1 : split] if column is not row]
-    metrics = [column for column in columns[split + 1 :] if column is not row]
-    for column in columns[:start]:
-        if column is not row:
-            step.origin.left_out[column.name] = "it stands before the columns of nlrx"
-    return Sweep(
-        step.origin, run, step, metrics, _settings(inputs, run, row), "nlrx", [number, row]
-    )
-
-
-def _settings(columns: list[Column], run: Indices, number: Column) -> list[Column]:
+def settings_by_run(columns: list[Column], run: Indices, number: Column) -> list[Column]:
     """The parameters with one cell for each run."""
     first = first_rows(run)
     for column in columns:

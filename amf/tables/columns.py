@@ -229,7 +229,10 @@ class Column:
         repeated = bool(counts.min() > 1)
         if mixed:
             return repeated or not malformed
-        return repeated and not malformed and len(np.unique(read)) <= _MAX_MIXED_CHOICES
+        others = np.unique(read, return_counts=True)[1]
+        # A choice such as `2-v` was run as often as the others. An error is copied less often.
+        usual = not malformed or bool(counts.min() >= others.min())
+        return repeated and usual and len(others) <= _MAX_MIXED_CHOICES
 
 
 class _ListItems:

@@ -8,6 +8,7 @@ from amf.tables import behaviorspace
 from amf.tables.cells import Notation
 from amf.tables.columns import Column, Origin
 from amf.tables.grid import find_header, read_columns
+from amf.tables.nlrx import nlrx_sweep
 from amf.tables.options import TableOptions
 from amf.tables.plain import plain_sweep
 from amf.tables.sources import frame_columns, open_table
@@ -50,8 +51,8 @@ def to_sweep(
 ) -> Sweep:
     if isinstance(loaded, Sweep):
         return loaded
-    if behaviorspace.is_nlrx_table(loaded):
-        return behaviorspace.nlrx_sweep(loaded)
+    if sweep := nlrx_sweep(loaded):
+        return sweep
     if behaviorspace.is_table(loaded):
         return behaviorspace.table_sweep(loaded)
     return plain_sweep(loaded, parameters, options)

@@ -181,7 +181,9 @@ class RunTable:
                 "within a run, so remove this one or give each run a number of its own.",
             )
         _warn_of_similar_spellings(column)
-        return column.take(first).values()
+        values = column.take(first).values()
+        _warn_of_words_among_numbers(column)
+        return values
 
     def _output_columns(self) -> dict[str, list[Column]]:
         """The columns behind each output's name. Several can have the same identifier."""
@@ -255,6 +257,18 @@ def _warn_of_similar_spellings(column: Column) -> None:
                 "which count as two choices. If they mean the same, spell them alike."
             )
             return
+
+
+def _warn_of_words_among_numbers(column: Column) -> None:
+    """`2-v` may be a choice, but `12 kg` a number that was written wrongly each time."""
+    if column.codes is None or not column.numeric:
+        return
+    words = (column.texts[code] for code in np.unique(column.codes[column.words()]))
+    if word := next(filter(has_digit, words), None):
+        warn(
+            f"In {column.origin.file}, column {column.name!r} has {quoted(word)} among numbers, so "
+            "all its values count as choices. If that stands for a number, correct those cells."
+        )
 
 
 def _first_occurrence(column: Column, row: int) -> str:

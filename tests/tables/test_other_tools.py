@@ -38,6 +38,17 @@ def nlrx_frame(seeds, repetitions=1, steps=(100,)):
         "repetitions": lambda steps: nlrx_frame([None], 2, steps),
         "no seed column": lambda steps: nlrx_frame([1, 2], 1, steps).drop(columns="random-seed"),
         "row names": lambda steps: nlrx_frame([1, 2], 1, steps).reset_index(names="X"),
+        "reversed": lambda steps: nlrx_frame([1, 2], 1, steps)[[*NLRX[:2:-1], *NLRX[1:3], NLRX[0]]],
+        "parameters in front": lambda steps: nlrx_frame([1, 2], 1, steps)[
+            [*NLRX[1:3], NLRX[0], *NLRX[3:]]
+        ],
+        "step in front": lambda steps: nlrx_frame([1, 2], 1, steps)[
+            [NLRX[0], NLRX[4], *NLRX[1:4], *NLRX[5:]]
+        ],
+        "a parameter behind": lambda steps: nlrx_frame([1, 2], 1, steps)[
+            [*NLRX[:2], *NLRX[3:5], NLRX[2], *NLRX[5:]]
+        ],
+        "no run number": lambda steps: nlrx_frame([1, 2], 1, steps)[NLRX[1:]],
         "names as R reads them": lambda steps: nlrx_frame([1, 2], 1, steps).rename(
             columns={
                 "[run number]": "X.run.number.",
@@ -51,10 +62,19 @@ def nlrx_frame(seeds, repetitions=1, steps=(100,)):
 def test_nlrx(saved, tmp_path, form, steps):
     path = saved(form[1](steps).to_csv(index=False, na_rep="NA"))
     roles = roles_of(draft_study(path, tmp_path))
-    assert (roles["parameter"], roles["output"]) == (["rate", "size"], ["count sheep"])
+    assert [name.rstrip("?") for name in roles["parameter"]] == ["rate", "size"]
+    assert [name.rstrip("?") for name in roles["output"]] == ["count sheep"]
     runs = read_runs(path, ["rate", "size"], {}, TableOptions(run="siminputrow"))
     assert sorted(zip(*runs.parameters.values(), strict=True)) == sorted(GRID * 2)
     assert listed(runs, "count_sheep")[0] == {step: 21 + step for step in steps}
+
+
+def test_a_metric_that_was_moved_among_the_parameters_of_nlrx_stays_an_output(saved, tmp_path):
+    frame = nlrx_frame([1, 2, 3]).assign(wolves=np.random.default_rng(0).poisson(90, 18))
+    path = saved(frame[[*NLRX[:3], "wolves", *NLRX[3:]]].to_csv(index=False))
+    roles = roles_of(draft_study(path, tmp_path))
+    assert roles["parameter"] == ["rate", "size"]
+    assert "wolves" in roles["output"]
 
 
 def ema_experiments(levers=True):

@@ -42,7 +42,8 @@ def test_generated_tables_get_the_right_roles_or_are_marked_unsure(tmp_path):
     outcomes = Counter(judge(seed, tmp_path)[1] for seed in range(200_000, 200_100))
     assert outcomes["wrong and sure"] == 0
     assert outcomes["wrong but unsure"] <= 0.05 * outcomes.total()
-    assert outcomes["right and sure"] >= 0.6 * outcomes.total()  # doubting everything is no use
+    # Doubting everything is no use. The benchmark's rate is three standard errors above this.
+    assert outcomes["right and sure"] >= 0.6 * outcomes.total()
 
 
 @pytest.mark.filterwarnings("ignore::amf.errors.AmfWarning")
@@ -162,3 +163,26 @@ def test_a_large_table_is_thinned_without_losing_its_design(drafted, monkeypatch
     frame = frame.assign(y=response, rare=frame.index > 1796)
     roles = roles_of(drafted(frame))
     assert (roles["parameter"], roles["output"][0]) == (["rate", "size"], "y")
+
+
+def test_a_choice_with_a_digit_may_stand_among_numbers(drafted, tmp_path):
+    frame = grid(rule=[1, 2, "2-v"]).assign(y=response)
+    with pytest.warns(AmfWarning, match="'2-v' among numbers, so all its values count as choices"):
+        assert roles_of(drafted(frame))["parameter"] == ["rate", "size", "rule"]
+        runs = read_runs(tmp_path / "results.csv", ["rate", "size", "rule"], {})
+    assert Counter(runs.parameters["rule"]) == {1: 12, 2: 12, "2-v": 12}
+    with pytest.raises(InputError, match="'2-v', among numbers"):
+        drafted(frame.assign(rule=[1, 2] * 17 + ["2-v"] * 2), parameters=["rate", "size", "rule"])
+
+
+@pytest.mark.parametrize("levels", [np.logspace(-4, -2, 8), [10, 11, 13, 14, 15, 16, 18, 19]])
+@pytest.mark.parametrize("mistyped", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_beside_a_short_sweep_is_no_sure_parameter(drafted, levels, mistyped, seed):
+    frame = pd.DataFrame({"rate": np.tile(levels, 3)})
+    frame["share"] = np.random.default_rng(seed).random(24).round(3)
+    frame["y"] = frame.index % 8 + noise(frame, seed)
+    if mistyped:
+        frame.loc[7, "rate"] *= 10
+    found = roles_of(drafted(frame))["parameter"]
+    assert found in (["rate"], ["rate?"], *[["rate?", "share?"]] * mistyped)
