@@ -16,6 +16,7 @@ from amf.properties import dataset as dataset_format
 from amf.properties.dataset import Dataset
 from amf.properties.from_table import dataset_of_study
 from amf.properties.measurer import Measurer
+from amf.quoting import quoted
 from amf.space import Configuration
 from amf.store.project import FROM_PYTHON, Project, storable
 from amf.store.reliability import warn_of_stored_runs
@@ -127,7 +128,7 @@ def _keep_edits(results: Results) -> None:
     if results.is_altered(DATASET):
         kept = results / f"dataset.edited-{hash_file(results / DATASET)[:6]}.csv"
         shutil.copyfile(results / DATASET, kept)
-        start = for_caller(f"amf init {kept.name}", f"amf.init({kept.name!r})")
+        start = for_caller(f"amf init {quoted(kept)}", f"amf.init({str(kept)!r})")
         warn(
             f"{DATASET} was edited, but training reads the runs and not that file. The edited "
             f"table is kept as {kept}. To learn from it, start a study with {start}."

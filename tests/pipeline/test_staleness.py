@@ -173,7 +173,7 @@ def test_an_edited_dataset_is_neither_used_in_silence_nor_lost(study):
     dataset = study.with_suffix(".amf") / "dataset.csv"
     original = dataset.read_text()
     dataset.write_text("a,b,level\n")
-    with pytest.warns(amf.AmfWarning, match="dataset.csv was edited"):
+    with pytest.warns(amf.AmfWarning, match=r"dataset.csv was edited.*init\(.*\.amf.+edited"):
         redone(study)
     assert dataset.read_text() == original
     assert [each.read_text() for each in dataset.parent.glob("*edited*")] == ["a,b,level\n"]
