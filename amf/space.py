@@ -91,6 +91,8 @@ def find_name(kind: str, name: str, names: Iterable[str]) -> str:
     if name in names:
         return name
     loose = [each for each in names if _loosely(each) == _loosely(name)]
+    # Windows PowerShell 5.1 drops the double quotes from a program's arguments.
+    loose = loose or [each for each in names if each.replace('"', "") == name]
     if len(loose) == 1:
         return loose[0]
     raise InputError(unknown(kind, name, names))

@@ -1,5 +1,6 @@
 """A printed command runs as it is printed."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -7,10 +8,15 @@ import sys
 import pytest
 
 from amf.quoting import quoted
+from amf.space import find_name
+
+needs_powershell = pytest.mark.skipif(not shutil.which("pwsh"), reason="needs PowerShell")
 
 WORDS = [
     "density=60",
     "my study.toml",
+    "fit.k=-1e-3..5",
+    "007",
     "cost in $=2",
     "$HOME`x`=1",
     'say "hi"=1',
@@ -36,17 +42,30 @@ def test_bash_reads_back_every_word():
     assert printed.splitlines() == WORDS
 
 
-@pytest.mark.skipif(not shutil.which("pwsh"), reason="needs PowerShell")
-def test_powershell_reads_back_every_word(monkeypatch, tmp_path):
+def through_powershell(words, folder, monkeypatch, passing):
+    """What a program gets, which can differ from what one of PowerShell's own commands gets."""
+    show = folder / "show.py"
+    show.write_text("import json, sys; print(json.dumps(sys.argv[1:]))")
     with monkeypatch.context() as windows:
         windows.setattr(sys, "platform", "win32")
-        words = " ".join(map(quoted, WORDS))
-    script = tmp_path / "words.ps1"
-    script.write_text(
-        f"[Console]::OutputEncoding = [Text.Encoding]::UTF8\n& {{ $args }} {words}", "utf-8"
-    )
-    printed = subprocess.check_output(["pwsh", "-NoProfile", "-File", script], encoding="utf-8")
-    assert printed.splitlines() == WORDS
+        line = " ".join(map(quoted, [sys.executable, show, *words]))
+    script = folder / "words.ps1"
+    script.write_text(f'$PSNativeCommandArgumentPassing = "{passing}"\n& {line}', "utf-8")
+    monkeypatch.setenv("POWERSHELL_TELEMETRY_OPTOUT", "1")
+    return json.loads(subprocess.check_output(["pwsh", "-NoProfile", "-File", script]))
+
+
+@needs_powershell
+def test_powershell_passes_on_every_word(monkeypatch, tmp_path):
+    assert through_powershell(WORDS, tmp_path, monkeypatch, "Standard") == WORDS
+
+
+@needs_powershell
+def test_names_are_found_when_passed_on_as_by_windows_powershell_5(monkeypatch, tmp_path):
+    words = [word for word in WORDS if "=" in word]
+    names = [word.partition("=")[0] for word in words]
+    passed = through_powershell(words, tmp_path, monkeypatch, "Legacy")
+    assert [find_name("parameter", word.partition("=")[0], names) for word in passed] == names
 
 
 def test_on_windows_an_apostrophe_is_doubled_as_powershell_wants(monkeypatch):

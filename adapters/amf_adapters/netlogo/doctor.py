@@ -48,7 +48,7 @@ def _failure(subject: str, message: str) -> Finding:
 def _trial() -> Finding:
     """The trial has its own process, because an incompatible JVM can crash its host."""
     subject, advice = "NetLogo run", "Reinstall NetLogo, or set NETLOGO_HOME to another one."
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-X", "utf8", "-m", __name__]
     try:
         done = subprocess.run(
             command, capture_output=True, timeout=_TRIAL_TIMEOUT_SECONDS, check=False
