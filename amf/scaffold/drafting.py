@@ -105,7 +105,8 @@ def _draft(
 
 def _draft_model(source: str, folder: Path, experiment: str | None) -> Draft:
     file, colon, name = (source, "", "") if Path(source).exists() else source.rpartition(":")
-    path = relative_path(Path(file), folder) + colon + name if file and Path(file).exists() else source
+    found = file and Path(file).exists()
+    path = relative_path(Path(file), folder) + colon + name if found else source
     model = ModelSpec(folder, path)
     try:
         adapter = find_adapter(model)[1]
