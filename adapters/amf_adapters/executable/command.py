@@ -50,6 +50,9 @@ def locate(model: ModelSpec) -> Command:
     interpreter = _INTERPRETER.fullmatch(program.name) is not None
     if local and not (program.parent.parent / "pyvenv.cfg").exists():
         command.files.append(program)
+        # Where Windows runs `go.bat`, the workers of a Linux cluster need the `go` beside it.
+        if _is_file(as_named := _normalised(folder / portable(name, folder))):
+            command.files.append(as_named)
     elif not interpreter and not missing:
         command.installed.append(program)
     _find_files(command, model, wants_script=interpreter)

@@ -119,6 +119,14 @@ def test_a_batch_file_in_a_folder_with_spaces(tmp_path):
     assert values(model, {"n": 21}) == {"twice": [42]}
 
 
+def test_a_program_for_linux_travels_with_the_batch_file_beside_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "_program_endings", lambda: [".exe", ".bat"])
+    files = [tmp_path / "go.bat", tmp_path / "go"]
+    for file in files:
+        file.touch()
+    assert ExecutableAdapter().files(ModelSpec(tmp_path, command=("./go",))) == files
+
+
 def test_text_stays_text_and_other_braces_stay(script):
     label = '$(echo hi); "a b" & {seed} é'
     arguments = ("{label}", "--on={on}", "{x}/{seed}", '{"k": {x}}', "{print $1}", "{other}")
