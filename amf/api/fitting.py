@@ -10,7 +10,7 @@ from amf.pipeline.train_stage import choose_regressors, learn
 from amf.progress import silent
 from amf.properties.from_table import Table, dataset_of_columns
 from amf.store.surrogate import Surrogate
-from amf.study.parameters import space_from_data
+from amf.study.parameters import table_space
 from amf.study.reading import check_tables, from_python
 from amf.tables import TableOptions
 
@@ -23,6 +23,8 @@ def fit(
     parameters: Sequence[str] | Mapping[str, Any],
     properties: Sequence[str],
     regressor: Any = "auto",
+    *,
+    constraints: Mapping[str, str] | None = None,
 ) -> MetaModel:
     """Train a surrogate on a table of existing results, without writing any file.
 
@@ -40,6 +42,8 @@ def fit(
     regressor : str, dict or estimator, default "auto"
         Anything that a study's ``regressor`` may be, or an object with scikit-learn's ``fit`` and
         ``predict``. ``"auto"`` chooses an ensemble by cross-validation.
+    constraints : dict, optional
+        Conditions on the parameters by name, written like a study's ``[constraints]``.
 
     Returns
     -------
@@ -67,12 +71,13 @@ def fit(
     entries = parameters if isinstance(parameters, Mapping) else {name: {} for name in parameters}
     given = {
         "parameters": from_python(entries),
+        "constraints": dict(constraints or {}),
         "properties": {},
         "train": {"regressor": regressor},
     }
     tables = check_tables(given)
-    table = Table.of_columns(frame, list(entries), properties, TableOptions())
-    space = space_from_data(tables.parameters, table.runs.parameters)
+    table = Table.of_columns(frame, list(tables.sampled), properties, TableOptions())
+    space = table_space(tables, table.runs.parameters)
     dataset = dataset_of_columns(space, table, list(properties))
     choices = choose_regressors(tables.train, space, dataset.properties, Path.cwd())
     return MetaModel(Surrogate(learn(dataset, choices, silent)))

@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from amf.api.configurations import Configurations, read_configurations
 from amf.api.loading import Loadable, Loader, Location, Source, loader_for
-from amf.errors import check_count
-from amf.forward.mapping import PropertyQuality
+from amf.errors import check_count, warn
+from amf.forward.conditions import probability_of
+from amf.forward.distribution import Distribution
+from amf.forward.mapping import ForwardMapping, PropertyQuality
 from amf.forward.series import PredictedPath
 from amf.forward.series_prediction import checked_steps, path_names, predict_path
 from amf.space import Floats, Space, Value, find_name
@@ -139,6 +143,70 @@ class MetaModel(Loadable):
         }
         return _frame(columns, configurations)
 
+    def probability(self, configurations: Configurations, condition: str) -> Any:
+        """Predicts the probability that one run meets a condition on its properties.
+
+        Parameters
+        ----------
+        configurations : dict, list of dicts, DataFrame or a row of one
+            As for `predict`.
+        condition : str
+            A formula such as ``"y > 50"`` or ``"10 < y < 20 and not extinct"``. A run that lacks
+            a value which the condition needs does not meet it.
+
+        Returns
+        -------
+        float, list of floats or Series
+            In the form that was given. It is the probability for a run that finishes.
+
+        Examples
+        --------
+        >>> round(meta.probability({"a": 0.5, "b": 0.2}, "y > 1"), 2)
+        1.0
+        """
+        distribution = runs_of(self._forward)
+        given = read_configurations(self.space, configurations)
+        self._forward.warn_if_outside(given.unit)
+        found = probability_of(distribution, condition, given.unit)
+        if given.is_frame:
+            return _frame({condition: found}, configurations)[condition]
+        return given.answer(lambda row: float(found[row]))
+
+    def draws(
+        self, configuration: Mapping[str, Value], count: int = 1000, seed: int | None = None
+    ) -> "DataFrame":
+        """Imitates runs of the model at one configuration, with all properties jointly.
+
+        Parameters
+        ----------
+        configuration : dict
+            A value for each parameter.
+        count : int
+            The number of runs to imitate.
+        seed : int, optional
+            Makes the draws repeatable.
+
+        Returns
+        -------
+        DataFrame
+            A row for each run and a column for each property. A property that is true or false
+            is 1 or 0, and a missing value is NaN.
+
+        Examples
+        --------
+        >>> runs = meta.draws({"a": 0.5, "b": 0.2}, 1000, seed=0)
+        >>> len(runs), round(float(runs["y"].mean()), 1)
+        (1000, 1.2)
+        """
+        from pandas import DataFrame
+
+        distribution = runs_of(self._forward)
+        check_count("count", count)
+        unit = self.space.to_unit([self.space.parse(configuration)])
+        self._forward.warn_if_outside(unit)
+        drawn = distribution.draws(unit[0], count, np.random.default_rng(seed))
+        return DataFrame(drawn, columns=self.properties)
+
     def curve(
         self,
         name: str,
@@ -249,6 +317,17 @@ class MetaModel(Loadable):
         <MetaModel a, b -> y>
         """
         self._surrogate.save(Path(folder))
+
+
+def runs_of(forward: ForwardMapping) -> Distribution:
+    distribution = forward.require_distribution()
+    if distribution.reconstructed:
+        warn(
+            "This mapping was learnt from means and standard deviations, so runs are assumed to be "
+            "about normal, with independent properties. Give a row for each run to learn their "
+            "true distribution."
+        )
+    return distribution
 
 
 def interval_column(name: str, part: str) -> str:

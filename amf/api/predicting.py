@@ -1,5 +1,6 @@
 """`predict`: predictions with all that is known about them, from and to tables."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NotRequired, TypedDict, cast
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from amf.api.configurations import Configurations, list_configurations, read_configuration_file
 from amf.api.loading import Location, Source, loader_for
-from amf.api.metamodel import interval_column
+from amf.api.metamodel import interval_column, runs_of
+from amf.forward.conditions import probability_of
+from amf.forward.distribution import Distribution
 from amf.forward.mapping import ForwardMapping, Interval
 from amf.forward.series_prediction import mean_paths, path_names, predict_path, usual_steps
+from amf.forward.uncertainty.modes import Mode
 from amf.forward.validity import runs_mostly_fail
 from amf.space import Configuration, Floats
 
 _MAX_WITH_BANDS = 100
 _STEPS_WITHOUT_BANDS = 201
-"""With more configurations, a curve has only values at so many steps, to save time and memory."""
+"""With more configurations, a curve has only values at so many steps, to save time and memory.
+Nor are modes looked for then."""
 
 
 class PredictedCurve(TypedDict):
@@ -44,6 +49,12 @@ class Prediction(TypedDict):
     """The properties that the surrogate predicts hardly better than their overall mean."""
     properties: dict[str, Interval]
     curves: NotRequired[dict[str, PredictedCurve]]
+    probabilities: NotRequired[dict[str, float]]
+    """For each condition that was asked about, the probability that one run meets it."""
+    modes: NotRequired[dict[str, list[Mode]]]
+    """The properties whose runs fall into separate groups here."""
+    has_value: NotRequired[dict[str, float]]
+    """For the properties that a run may lack, the probability that it has a value."""
 
 
 class PredictResult(TypedDict):
@@ -54,6 +65,7 @@ def predict(
     study: Source,
     configurations: "Configurations | None" = None,
     *,
+    probability: str | Sequence[str] | None = None,
     table: Location | None = None,
     output: Location | None = None,
     decimal: str | None = None,
@@ -70,6 +82,9 @@ def predict(
         A study, its meta-model, its file or its results folder.
     configurations : dict, list of dicts or DataFrame, optional
         What to predict. With `table`, a dict of the values that the table has no column for.
+    probability : str or list of str, optional
+        Conditions on the properties, such as ``"y > 50"``. Each prediction then has the
+        `probabilities` that one run meets them.
     table : path, optional
         A file with a configuration in each row.
     output : path, optional
@@ -97,14 +112,26 @@ def predict(
     else:
         common = forward.space.parse(given, partial=True)  # type: ignore[arg-type]
         asked = read_configuration_file(forward.space, Path(table), common, decimal, encoding)
-    predictions = _predictions(forward, asked)
+    unit = forward.space.to_unit(asked)
+    conditions = probability if isinstance(probability, list | tuple) else [probability]
+    probabilities = {
+        str(condition): probability_of(runs_of(forward), cast(str, condition), unit)
+        for condition in conditions
+        if condition is not None
+    }
+    predictions = _predictions(forward, asked, unit)
+    for row, prediction in enumerate(predictions if probabilities else []):
+        prediction["probabilities"] = {text: float(p[row]) for text, p in probabilities.items()}
+    if forward.distribution is not None:
+        _describe_runs(predictions, forward.distribution, unit)
     if output is not None and predictions:
         _write(predictions, Path(output))
     return {"predictions": predictions}
 
 
-def _predictions(forward: ForwardMapping, configurations: list[Configuration]) -> list[Prediction]:
-    unit = forward.space.to_unit(configurations)
+def _predictions(
+    forward: ForwardMapping, configurations: list[Configuration], unit: Floats
+) -> list[Prediction]:
     outside = forward.warn_if_outside(unit)
     valid, failing = forward.valid(unit), runs_mostly_fail(forward.space, forward.validity, unit)
     intervals = forward.intervals(unit)
@@ -125,6 +152,19 @@ def _predictions(forward: ForwardMapping, configurations: list[Configuration]) -
             for prediction, curve in zip(predictions, _curves(forward, name, unit), strict=True):
                 prediction.setdefault("curves", {})[name] = curve
     return predictions
+
+
+def _describe_runs(predictions: list[Prediction], distribution: Distribution, unit: Floats) -> None:
+    for name in distribution.copula.has_value:
+        found = distribution.probability_of_value(unit, name)
+        for prediction, probability in zip(predictions, found, strict=True):
+            prediction.setdefault("has_value", {})[name] = float(probability)
+    if len(unit) > _MAX_WITH_BANDS:
+        return
+    for prediction, point in zip(predictions, unit, strict=True):
+        for name, interval in prediction["properties"].items():
+            if not np.isnan(interval["mean"]) and len(modes := distribution.modes(point, name)) > 1:
+                prediction.setdefault("modes", {})[name] = modes
 
 
 def _curves(forward: ForwardMapping, name: str, unit: Floats) -> list[PredictedCurve]:
@@ -150,6 +190,7 @@ def _write(predictions: list[Prediction], path: Path) -> None:
         cells: dict[str, object] = dict(each["parameters"])
         for name, interval in each["properties"].items():
             cells |= {interval_column(name, part): value for part, value in interval.items()}
+        cells |= {f"P({text})": p for text, p in each.get("probabilities", {}).items()}
         marks: dict[str, object] = {"extrapolated": each["extrapolated"]}
         if may_fail:  # "valid" may also be the name of a parameter or a property
             marks["amf.valid" if "valid" in cells else "valid"] = each["valid"]

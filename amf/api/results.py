@@ -12,6 +12,7 @@ from amf.explain.evaluation import EvaluationResult
 from amf.explain.regions import RegionScore, RegionsResult
 from amf.explain.sensitivity import SobolIndex
 from amf.forward.mapping import CurveQuality, Interval, PropertyQuality
+from amf.forward.uncertainty.modes import Mode
 from amf.optimization.goal import GoalRecord
 from amf.optimization.on_model import SearchRecord
 from amf.pipeline.map_stage import MapResult
@@ -37,6 +38,7 @@ __all__ = [
     "InvertResult",
     "MapResult",
     "MergeResult",
+    "Mode",
     "PolicyRecord",
     "PredictResult",
     "Prediction",

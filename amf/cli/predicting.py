@@ -32,6 +32,13 @@ def predict(
     values: Annotated[
         list[str] | None, typer.Argument(metavar="NAME=VALUE…", help="A value for each parameter.")
     ] = None,
+    probability: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CONDITION",
+            help='Also the probability that one run meets a condition, such as "y > 50".',
+        ),
+    ] = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table with a configuration in each row.")
     ] = None,
@@ -53,6 +60,7 @@ def predict(
     result = amf.predict(
         study,
         assignments(values),
+        probability=probability,
         table=table,
         output=output,
         decimal=decimal,
@@ -75,6 +83,10 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
                     "-" if each["mostly_fails"] else parts["mean"]
                     for parts in each["properties"].values()
                 ),
+                *(
+                    "-" if each["mostly_fails"] else _in_percent(probability)
+                    for probability in each.get("probabilities", {}).values()
+                ),
             ]
             + (
                 ["runs mostly fail"]
@@ -83,14 +95,20 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
             )
             for each in predictions
         ]
-        yield from table([[*first["parameters"], *first["properties"]], *rows])
+        conditions = [f"P({text})" for text in first.get("probabilities", {})]
+        yield from table([[*first["parameters"], *first["properties"], *conditions], *rows])
+        if split := dict.fromkeys(name for each in predictions for name in each.get("modes", {})):
+            yield (
+                f"In some rows, runs fall into separate groups by {', '.join(split)}. "
+                "To see them, ask for one configuration."
+            )
         if first.get("curves"):
             yield f"To see {', '.join(first['curves'])}, ask for one configuration, or add --json."
         if first["unpredictable"]:
             yield f"These properties cannot be predicted: {', '.join(first['unpredictable'])}."
         return
     asked = ", ".join(f"{name}={cell(value, 6)}" for name, value in first["parameters"].items())
-    finishing = f"{first['valid']:.0%}" if first["valid"] >= _RARE else "under 1%"
+    finishing = _in_percent(first["valid"])
     if first["mostly_fails"]:
         yield f"With {asked}, the model mostly cannot run, so there is no prediction."
         yield f"The probability that a run finishes is {finishing}."
@@ -108,8 +126,32 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         yield f"The curve {name}{', which cannot be predicted' * (name in first['unpredictable'])}:"
         yield from _curve_lines(curve)
     yield "The confidence interval is for the mean, and the prediction interval for a single run."
+    yield from _run_lines(first)
     if first["valid"] < 1 - _RARE:
         yield f"This is for runs that finish, and the probability of that is {finishing}."
+
+
+def _in_percent(probability: float) -> str:
+    """A surrogate cannot tell that something never happens, or always does."""
+    if probability < _RARE:
+        return "under 1%"
+    return "over 99%" if probability > 1 - _RARE else f"{probability:.0%}"
+
+
+def _run_lines(prediction: "Prediction") -> Iterator[str]:
+    for name, modes in prediction.get("modes", {}).items():
+        yield f"Runs fall into {len(modes)} separate groups by {name}, with few in between:"
+        rows = [["probability", "typical value", "90% of the group"]]
+        for mode in modes:
+            span = f"{cell(mode['low'])} to {cell(mode['high'])}"
+            rows.append([_in_percent(mode["probability"]), cell(mode["value"]), span])
+        yield from table(rows)
+    for name, probability in prediction.get("has_value", {}).items():
+        if probability < 1 - _RARE and cell(prediction["properties"][name]["mean"]) != "-":
+            runs = _in_percent(probability)
+            yield f"{name} has a value in {runs} of runs, and is predicted for those."
+    for condition, probability in prediction.get("probabilities", {}).items():
+        yield f"The probability that one run has {cell(condition)} is {_in_percent(probability)}."
 
 
 def _curve_lines(curve: "PredictedCurve") -> Iterator[str]:

@@ -21,7 +21,14 @@ from amf.cli.shell import (
 from amf.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from amf.api.results import CurveQuality, MapResult, RunSummary, SampleResult, TrainResult
+    from amf.api.results import (
+        CurveQuality,
+        MapResult,
+        PropertyQuality,
+        RunSummary,
+        SampleResult,
+        TrainResult,
+    )
 
 _WELL_PREDICTED = 0.5
 """The suggested inversion is of the first property whose cross-validated R² reaches this."""
@@ -142,7 +149,9 @@ def train(
 
 def _train_lines(result: "TrainResult") -> Iterator[str]:
     yield f"Train: {'' if result['redone'] else 'up to date; '}errors by cross-validation:"
-    rows: list[list[object]] = [["property", "median error", "of range", "R²", "regressor"]]
+    rows: list[list[object]] = [
+        ["property", "median error", "of range", "R²", "coverage", "CRPS", "regressor"]
+    ]
     curves = set()
     for name, quality in result["properties"].items():
         if "curve" in quality and (curve := name.rpartition(".")[0]) not in curves:
@@ -150,11 +159,19 @@ def _train_lines(result: "TrainResult") -> Iterator[str]:
             label = f"{curve}, the whole curve"
             rows.append(_quality_row(label, quality["curve"], "from its coefficients"))
         label = f"{name}, the whole series" if "series" in quality else name
-        rows.append(_quality_row(label, quality, quality["regressor"]))
+        rows.append(_quality_row(label, quality, quality["regressor"], quality))
     yield from table(rows)
+    if any("coverage" in quality for quality in result["properties"].values()):
+        yield "  R² is 1 for a perfect fit. Coverage is how many runs lie in their 90% interval."
+        yield "  CRPS is the typical error in foretelling a single run, in the property's units."
 
 
-def _quality_row(name: str, errors: "CurveQuality", regressor: str) -> list[object]:
+def _quality_row(
+    name: str, errors: "CurveQuality", regressor: str, runs: "PropertyQuality | None" = None
+) -> list[object]:
+    scores = ["-", "-"]
+    if runs is not None and "coverage" in runs:
+        scores = [f"{runs['coverage']:.0%}", cell(runs["crps"], 3)]
     span = errors["range"][1] - errors["range"][0]
     relative = percent(errors["median_error"] / span) if span > 0 else "-"
     if not errors["predictable"]:
@@ -164,4 +181,4 @@ def _quality_row(name: str, errors: "CurveQuality", regressor: str) -> list[obje
     elif span == 0:
         regressor = f"always {cell(errors['range'][0])}"
     r_squared = f"{max(errors['explained'], 0):.2f}" if span > 0 else "-"
-    return [name, cell(errors["median_error"], 3), relative, r_squared, regressor]
+    return [name, cell(errors["median_error"], 3), relative, r_squared, *scores, regressor]

@@ -315,7 +315,7 @@ def _complex_errors(mapping: ForwardMapping, granularity: int) -> GridErrors:
     reverse.prepare()
     seconds, knots = time.perf_counter() - started, reverse.knots
     assert knots is not None
-    anywhere = np.random.default_rng(0).random((1000, len(mapping.space)))
+    anywhere = mapping.space.sample(1000, np.random.default_rng(0))
     centres = knots.position(knots.cell_at(anywhere), 0.5)
     names = mapping.properties
     errors = np.abs(knots.interpolate(centres, names)[0] - mapping.raw(centres, names))

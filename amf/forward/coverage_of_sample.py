@@ -156,8 +156,7 @@ class SampleCoverage:
         return np.hstack([np.empty((len(unit), 0)), *columns])
 
     def beyond(self, unit: Floats) -> Floats:
-        """How far each point lies outside the sampled ranges, summed over the parameters."""
-        return np.asarray(np.maximum(self.box[0] - unit, unit - self.box[1]).clip(0).sum(axis=1))
+        return distance_beyond(self.box, unit)
 
     def extrapolated(self, unit: Floats) -> Booleans:
         found = np.zeros(len(unit), dtype=bool)
@@ -230,3 +229,8 @@ class SampleCoverage:
             where = "changes several parameters, which the table varies only one at a time"
             reasons.append(("The configuration", where, several))
         return reasons
+
+
+def distance_beyond(box: Floats, unit: Floats) -> Floats:
+    """How far each point lies outside the sampled ranges, summed over the parameters."""
+    return np.asarray(np.maximum(box[0] - unit, unit - box[1]).clip(0).sum(axis=1))

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, NotRequired, TypedDict, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from amf.errors import InputError, command
 from amf.forward.coverage_of_sample import SampleCoverage, TableCoverage
 from amf.forward.distribution import Distribution
 from amf.forward.ensemble import Ensemble
-from amf.forward.intervals import LEVEL, Uncertainty
+from amf.forward.format_1_intervals import Uncertainty
 from amf.forward.regressor import Regressor
 from amf.forward.series import Paths, SeriesModel
 from amf.forward.validity import Validity, probability_of_finishing, warn_if_runs_fail
@@ -53,6 +54,12 @@ class PropertyQuality(TypedDict):
         The lowest and the highest of the configurations' means.
     predictable : bool
         False if the cross-validated R² is below 0.1.
+    coverage : float
+        The fraction of held-out runs inside their 90% prediction interval.
+    crps : float
+        The continuous ranked probability score of held-out runs, in the property's units. It is
+        like a mean absolute error for the whole distribution, so lower is better. A constant
+        property has neither of these two, and nor has a mapping of format 1.
     curve : dict
         Only for a coefficient of a curve that is not periodic: the errors of the whole curve.
     series : bool
@@ -71,6 +78,8 @@ class PropertyQuality(TypedDict):
     explained: float
     range: list[float]
     predictable: bool
+    coverage: NotRequired[float]
+    crps: NotRequired[float]
     curve: NotRequired[CurveQuality]
     series: NotRequired[bool]
 
@@ -117,6 +126,14 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class RunScores:
+    """How well the distribution of a run foretold held-out runs; see `PropertyQuality`."""
+
+    coverage: float
+    crps: float
+
+
+@dataclass(frozen=True)
 class WholeCurve:
     """How well a fitted curve is predicted. An error is a mean over the steps."""
 
@@ -138,9 +155,11 @@ class Output:
     held_out: Floats
     """For some configurations, a row: the observed mean and the held-out prediction."""
     uncertainty: Uncertainty | None = None
+    """Only in a mapping of format 1."""
     defined_by: str | None = None
     defined_from: float = 0.5
     """The property has a value where the output `defined_by` is at least this."""
+    run_scores: RunScores | None = None
 
     @property
     def span(self) -> float:
@@ -202,6 +221,8 @@ class ForwardMapping:
     """None in a mapping of format 1."""
     table_coverage: TableCoverage | None = None
     paths: Paths = field(default_factory=Paths)
+    distribution: Distribution | None = None
+    """None in a mapping of format 1, and if there are only series."""
 
     def quality(self) -> dict[str, PropertyQuality]:
         found: dict[str, PropertyQuality] = {}
@@ -210,6 +231,8 @@ class ForwardMapping:
             found[name] = cast(
                 PropertyQuality, {"regressor": output.ensemble.describe(), **_errors(output)}
             )
+            if (scores := output.run_scores) is not None:
+                found[name]["coverage"], found[name]["crps"] = scores.coverage, scores.crps
             if curve is not None:
                 found[name]["curve"] = _errors(curve)
         return found | {name: _quality_of_series(each) for name, each in self.paths.series.items()}
@@ -262,46 +285,41 @@ class ForwardMapping:
 
     def local_scale(self, unit: Floats, name: str, mean: Floats) -> Floats:
         """The typical size of a run's residual. It grows outside the sampled ranges."""
-        uncertainty = self.outputs[name].uncertainty
-        if uncertainty is None:
+        output = self.outputs[name]
+        if self.distribution is not None:
+            return self.distribution.spread(unit, name, mean)
+        if output.uncertainty is None:
             return np.full(len(unit), np.nan)
-        beyond = self.coverage.beyond(unit)
-        local = uncertainty.scale.at(self.space.features(unit), np.nan_to_num(mean))
-        return np.asarray(local + beyond * (4 * local + self.outputs[name].span / 4))
+        x, beyond = self.space.features(unit), self.coverage.beyond(unit)
+        return output.uncertainty.scale_at(x, mean, beyond, output.span)
 
-    @cached_property
-    def distribution(self) -> Distribution | None:
-        def runs(unit: Floats, name: str) -> Floats:
-            output, mean = self.outputs[name], self.predict(unit)[name]
-            ratios = np.zeros(1) if output.uncertainty is None else output.uncertainty.ratios
-            runs = mean[:, None] + self.local_scale(unit, name, mean)[:, None] * ratios
-            if output.probability:
-                runs = (np.random.default_rng(0).random(len(ratios)) < mean[:, None]) * 1.0
-            return np.asarray(np.clip(runs, output.ensemble.low, output.ensemble.high))
-
-        return Distribution(self.properties, runs)
+    def require_distribution(self) -> Distribution:
+        if self.distribution is not None:
+            return self.distribution
+        if not self.properties:
+            raise InputError(
+                "This study has only series. Add a property that is a number, such as "
+                '"final(x)", to ask about single runs.'
+            )
+        raise InputError(
+            "This mapping was trained by an earlier AMF, which did not learn the distribution of "
+            f"a run. Use {command('train')} to train it again, which makes no new run."
+        )
 
     def intervals(self, unit: Floats) -> dict[str, Intervals]:
-        return {name: self._around(unit, name, mean) for name, mean in self.predict(unit).items()}
-
-    def _around(self, unit: Floats, name: str, mean: Floats) -> Intervals:
-        output, scale = self.outputs[name], self.local_scale(unit, name, mean)
-        if output.uncertainty is None:
-            return Intervals(mean, scale, scale, scale, scale)
-        relative_width = output.uncertainty.half_width
-        below, above = (
-            min(output.uncertainty.below, -relative_width),
-            max(output.uncertainty.above, relative_width),
-        )
-        half_width = np.maximum(relative_width * scale, output.uncertainty.min_half_width)
-        low, high, run_low, run_high = (
-            np.clip(mean + shift, output.ensemble.low, output.ensemble.high)
-            for shift in (-half_width, half_width, below * scale, above * scale)
-        )
-        if output.probability:  # a single run gives 0 or 1
-            rare = (1 - LEVEL) / 2
-            run_low, run_high = np.floor(mean + rare), np.ceil(mean - rare) + 0.0
-        return Intervals(mean, low, high, run_low, run_high)
+        raw, found = self.raw_by_name(unit), {}
+        for name, mean in self.where_defined(raw).items():
+            output = self.outputs[name]
+            if self.distribution is not None:
+                ends = self.distribution.intervals(unit, name, raw)
+            elif output.uncertainty is not None:
+                scale, ensemble = self.local_scale(unit, name, mean), output.ensemble
+                bounds = ensemble.low, ensemble.high
+                ends = output.uncertainty.intervals(mean, scale, bounds, output.probability)
+            else:
+                ends = np.full((4, len(unit)), np.nan)
+            found[name] = Intervals(mean, *np.where(np.isnan(mean), np.nan, ends))
+        return found
 
     @cached_property
     def coverage(self) -> SampleCoverage:

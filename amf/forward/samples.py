@@ -106,3 +106,6 @@ class Samples:
         if self.probability:
             return float(np.average((np.clip(predicted, 0, 1) - self.y) ** 2, weights=self.runs))
         return float(np.average(np.abs(predicted - self.y), weights=np.sqrt(self.runs)))
+
+    def root_mean_squared_error(self, predicted: Floats) -> float:
+        return float(np.sqrt(np.average((predicted - self.y) ** 2, weights=np.sqrt(self.runs))))

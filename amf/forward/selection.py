@@ -28,6 +28,8 @@ _MAX_SHARED_OUTPUTS = 12
 """A judgement: more outputs would compete for the 32 units of a shared network's layer."""
 _MIN_FOR_DEBIASING = 50
 """Bias is estimated from five groups of residuals, and each needs about ten."""
+_EVIDENCE_OF_BIAS = 3.0
+"""In standard errors: how clearly the residuals must lean towards another ensemble."""
 
 Learnt = tuple[Ensemble, Floats]
 """A property's predictor, and its held-out predictions."""
@@ -156,8 +158,21 @@ def _for_networks(pool: _Candidates) -> Transform:
 
 
 def _ensemble(pool: _Candidates) -> Learnt:
+    """The absolute error is the steadier guide, but it favours the median. If runs have two modes,
+    that is far from the mean, and only the squared error tells."""
+    samples = pool.samples
+    robust = _blend(pool, samples.loss)
+    if samples.probability or len(samples.y) < _MIN_FOR_DEBIASING:
+        return robust
+    unbiased = _blend(pool, samples.root_mean_squared_error)
+    agreement = (unbiased[1] - robust[1]) * (samples.y - robust[1])
+    biased = agreement.sum() > _EVIDENCE_OF_BIAS * np.sqrt(np.sum(agreement**2))
+    return unbiased if biased else robust
+
+
+def _blend(pool: _Candidates, loss: Callable[[Floats], float]) -> Learnt:
     samples, held_out = pool.samples, np.array(pool.held_out)
-    weights = choose_weights(pool.members, held_out, samples.loss)
+    weights = choose_weights(pool.members, held_out, loss)
     predicted = weights @ held_out
     offset, factor = (0.0, 1.0) if samples.probability else _debias(samples, predicted)
     low, high = samples.bounds

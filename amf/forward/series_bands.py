@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from amf.forward.intervals import LEVEL
 from amf.forward.regressor import State, squared_distances, subsample
+from amf.forward.uncertainty.standard_error import LEVEL
 from amf.space import Floats
 
 _BLOCKS = 16

@@ -11,14 +11,16 @@ from typing import Any
 from amf.errors import command
 from amf.files import open_archive, save_archive
 from amf.forward.coverage_of_sample import TableCoverage
+from amf.forward.distribution import Distribution, Part
 from amf.forward.ensemble import Ensemble, Member
-from amf.forward.intervals import Uncertainty
+from amf.forward.format_1_intervals import Uncertainty
 from amf.forward.local_scale import LocalScale
-from amf.forward.mapping import ForwardMapping, Output, Quality, WholeCurve
+from amf.forward.mapping import ForwardMapping, Output, Quality, RunScores, WholeCurve
 from amf.forward.regressor import Regressor, State
 from amf.forward.regressors import from_stored, to_stored
 from amf.forward.series import Paths
 from amf.forward.transforms import Transform
+from amf.forward.uncertainty import storage
 from amf.forward.validity import Validity
 from amf.properties.dataset import Curve
 from amf.space import Space
@@ -55,6 +57,8 @@ _OUTPUT = {
     "defined_by": "defined_by",
     "defined_from": "defined_from",
 }
+_RUN_SCORES = {"coverage": "coverage", "crps": "crps"}
+_PART = {"constant": "constant", "span": "span"}
 _WHOLE_CURVE = {"lowest": "lowest", "highest": "highest"}
 
 
@@ -77,6 +81,7 @@ def save_forward(mapping: ForwardMapping, path: Path) -> None:
         "validity": mapping.validity and mapping.validity.state(),
         "table_coverage": mapping.table_coverage and mapping.table_coverage.state(),
         "paths": mapping.paths.state(),
+        "distribution": mapping.distribution and _write_distribution(mapping.distribution),
     }
     save_archive(path, FORMAT, content)
 
@@ -88,10 +93,12 @@ def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
         for regressor in regressors:
             regressor.code_folder = code_folder
         validity, table = stored.get("validity"), stored.get("table_coverage")
+        space = Space.from_json(stored["space"])
+        outputs = {name: _read_output(output, regressors) for name, output in stored["outputs"]}
         return ForwardMapping(
-            Space.from_json(stored["space"]),
+            space,
             stored["properties"],
-            {name: _read_output(output, regressors) for name, output in stored["outputs"]},
+            outputs,
             [Curve.from_json(curve) for curve in stored["curves"]],
             stored["sampled"],
             stored["sampled_box"],
@@ -102,6 +109,7 @@ def load_forward(path: Path, code_folder: Path) -> ForwardMapping:
             validity=Validity.from_state(validity) if validity else None,
             table_coverage=TableCoverage.from_state(table) if table else None,
             paths=Paths.from_state(stored["paths"]) if "paths" in stored else Paths(),
+            distribution=_read_distribution(stored, space, outputs),
         )
 
 
@@ -130,6 +138,7 @@ def _write_output(output: Output, regressors: list[Regressor]) -> State:
         "blend": {"members": members} | _write(output.ensemble, _ENSEMBLE),
         "quality": _write(output.quality, _QUALITY),
         "uncertainty": uncertainty,
+        "run_scores": output.run_scores and _write(output.run_scores, _RUN_SCORES),
     }
 
 
@@ -146,13 +155,53 @@ def _read_output(stored: State, regressors: list[Regressor]) -> Output:
     if stored["uncertainty"] is not None:
         scale = LocalScale(**_read(stored["uncertainty"]["scale"], _LOCAL_SCALE))
         uncertainty = Uncertainty(scale, **_read(stored["uncertainty"], _UNCERTAINTY))
+    scores = stored.get("run_scores")
     return Output(
         Ensemble(members, **_read(stored["blend"], _ENSEMBLE)),
         quality=_read_quality(stored),
         uncertainty=uncertainty,
+        run_scores=RunScores(**_read(scores, _RUN_SCORES)) if scores else None,
         **_read(stored, _OUTPUT),
     )
 
 
 def _read_quality(stored: State) -> Quality:
     return Quality(**_read(stored["quality"], _QUALITY))
+
+
+def _write_distribution(distribution: Distribution) -> State:
+    parts = [
+        _write(part, _PART)
+        | {
+            "name": name,
+            "errors": part.errors and storage.write_errors(part.errors),
+            "marginal": part.marginal and storage.write_marginal(part.marginal),
+        }
+        for name, part in distribution.parts.items()
+    ]
+    copula = storage.write_copula(distribution.copula)
+    return {"parts": parts, "copula": copula, "reconstructed": distribution.reconstructed}
+
+
+def _read_distribution(
+    mapping: State, space: Space, outputs: Mapping[str, Output]
+) -> Distribution | None:
+    if (stored := mapping.get("distribution")) is None:
+        return None
+    parts = {
+        part["name"]: Part(
+            part["errors"] and storage.read_errors(part["errors"]),
+            part["marginal"] and storage.read_marginal(part["marginal"]),
+            **_read(part, _PART),
+        )
+        for part in stored["parts"]
+    }
+    return Distribution(
+        space,
+        mapping["properties"],
+        {name: output.ensemble for name, output in outputs.items()},
+        mapping["sampled_box"],
+        parts,
+        storage.read_copula(stored["copula"]),
+        stored["reconstructed"],
+    )

@@ -10,9 +10,9 @@ from amf.errors import InputError, counted
 from amf.forward.choices import Choice, Factory
 from amf.forward.coverage_of_sample import set_to_levels
 from amf.forward.coverage_of_sample_training import learn_table_coverage
+from amf.forward.distribution_training import learn_distribution, within_bounds
 from amf.forward.ensemble import Ensemble, Member
-from amf.forward.intervals import learn_uncertainty
-from amf.forward.mapping import ForwardMapping, Output, Quality
+from amf.forward.mapping import ForwardMapping, Output, Quality, RunScores
 from amf.forward.regressor import Regressor, subsample
 from amf.forward.regressors.constant import Constant
 from amf.forward.regressors.knn import NearestNeighbours
@@ -24,8 +24,7 @@ from amf.forward.whole_curves import learn_together, score_curves
 from amf.properties.dataset import Dataset
 from amf.space import Floats
 
-# These three limit what a stored mapping keeps of the data, so that it stays small and opens fast.
-_EXAMPLE_RUNS = 400
+# These two limit what a stored mapping keeps of the data, so that it stays small and opens fast.
 _MAX_KEPT_POINTS = 5000
 _MAX_KEPT_PAIRS = 2000
 _MIN_PROBABILITY_OF_VALUE = 0.15
@@ -43,14 +42,30 @@ def train(
     if len(dataset.configurations) < 2:
         count = counted(len(dataset.configurations), "configuration")
         raise InputError(f"There is only {count} to learn from. Provide at least 2.")
-    extended, defined_by = _with_definedness(dataset)
+    extended, has_value = _with_definedness(dataset)
+    # Where every configuration has some run with a value, so has every prediction.
+    defined_by = {
+        name: hidden
+        for name, hidden in has_value.items()
+        if not dataset.counts[:, dataset.properties.index(name)].all()
+    }
+    minor = set(has_value.values()) - set(defined_by.values())
+    box, distribution = _sampled_box(dataset), None
+    scores: dict[str, RunScores | None] = {}
     samples = {name: Samples.of(extended, name) for name in extended.properties}
     # The matrices are small: more threads only wait for each other, and change the last digits.
     import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be limited
 
     with threadpool_limits(1):
-        learnt = _learn_all(extended, samples, choices, progress)
-        outputs = {name: _output(extended, name, samples[name], learnt[name]) for name in samples}
+        learnt = _learn_all(extended, samples, choices, minor, progress)
+        learnt = {
+            name: within_bounds(extended, name, samples[name], learnt[name]) for name in samples
+        }
+        if samples:
+            distribution, scores = learn_distribution(
+                extended, dataset.properties, has_value, samples, learnt, box
+            )
+        outputs = {name: _output(samples[name], learnt[name], scores[name]) for name in samples}
         validity = learn_validity(dataset)
         paths = learn_paths(dataset, {name: learnt[name][1] for name in dataset.properties})
     for name, hidden in defined_by.items():
@@ -60,7 +75,7 @@ def train(
         )
         outputs[name] = replace(outputs[name], defined_by=hidden, defined_from=threshold)
     sampled = dataset.unit[subsample(len(dataset.unit), _MAX_KEPT_POINTS)]
-    box, whole_curves = _sampled_box(dataset), score_curves(extended, samples, learnt)
+    whole_curves = score_curves(extended, samples, learnt)
     return ForwardMapping(
         dataset.space,
         dataset.properties,
@@ -72,6 +87,7 @@ def train(
         validity=validity,
         table_coverage=learn_table_coverage(dataset, sampled),
         paths=paths,
+        distribution=distribution,
     )
 
 
@@ -93,13 +109,13 @@ def _sampled_box(dataset: Dataset) -> Floats:
 
 
 def _with_definedness(dataset: Dataset) -> tuple[Dataset, dict[str, str]]:
-    """Adds the probability that a run has a value, for properties that configurations lack."""
+    """Adds the probability that a run has a value, for properties that some runs lack."""
     hidden: dict[bytes, str] = {}
     defined_by, columns = {}, []
     for column, name in enumerate(dataset.properties):
-        if dataset.counts[:, column].all() or not dataset.counts[:, column].any():
-            continue
         has_value = np.isfinite(dataset.values[:, column])
+        if has_value.all() or not has_value.any():
+            continue
         if has_value.tobytes() not in hidden:
             hidden[has_value.tobytes()] = f"{name}=defined"
             columns.append(has_value)
@@ -116,8 +132,10 @@ def _learn_all(
     dataset: Dataset,
     samples: Mapping[str, Samples],
     choices: Mapping[str, Choice],
+    minor: set[str],
     progress: Callable[[int, int], None],
 ) -> dict[str, Learnt]:
+    """The `minor` outputs are not worth the time that a choice among regressors takes."""
     learnt: dict[str, Learnt] = {}
     steps = iter(range(len(samples) + 1))
 
@@ -132,6 +150,8 @@ def _learn_all(
             learnt[name] = _alone(constant, each), constant.predict(each.x)
         elif make is not None:
             learnt[name] = _learn_given(name, each, make)
+        elif name in minor:
+            learnt[name] = _alone(each.pilot[0], each), np.clip(each.pilot[1], *each.bounds)
         elif len(each.y) == dataset.space.size < MIN_FOR_SELECTION and each.replicated.all():
             learnt[name] = _look_up(dataset, name, each)
         if name in learnt:
@@ -173,7 +193,7 @@ def _look_up(dataset: Dataset, name: str, samples: Samples) -> Learnt:
     return _alone(own_mean, samples), np.array(halves)
 
 
-def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Output:
+def _output(samples: Samples, learnt: Learnt, scores: RunScores | None) -> Output:
     (ensemble, held_out), y = learnt, samples.y
     pairs = np.column_stack([y, held_out])[subsample(len(y), _MAX_KEPT_PAIRS)]
     if not len(y):
@@ -182,8 +202,5 @@ def _output(dataset: Dataset, name: str, samples: Samples, learnt: Learnt) -> Ou
     errors = np.abs(held_out - y)
     explained = 1 - float(np.mean(errors**2) / y.var()) if samples.varies else np.nan
     quality = Quality(len(y), float(np.median(errors)), float(errors.mean()), explained)
-    values = dataset.values[:, dataset.properties.index(name)]
-    examples = subsample(len(values), _EXAMPLE_RUNS)
-    uncertainty = learn_uncertainty(samples, held_out, dataset.owner, values, examples)
     lowest, highest = float(y.min()), float(y.max())
-    return Output(ensemble, lowest, highest, samples.probability, quality, pairs, uncertainty)
+    return Output(ensemble, lowest, highest, samples.probability, quality, pairs, run_scores=scores)

@@ -107,7 +107,7 @@ def train_mapping(project: Project, table: TrainTable, progress: Progress) -> bo
     choices = choose_regressors(table, dataset.space, dataset.properties, project.spec.folder)
     identities = [choice.identity for choice in choices.values()]
     content = dataset.content_hash()
-    inputs = None if None in identities else fingerprint(content, identities)
+    inputs = None if None in identities else fingerprint(content, identities, storage.FORMAT)
     entry = results.entry(FORWARD) | {"behind": False}
     if not project.recalled:
         entry |= training_provenance(project)

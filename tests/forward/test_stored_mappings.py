@@ -54,11 +54,21 @@ def contents(path):
         )
 
 
+def with_keys_of(old, new):
+    """Leaves out what a later format has added."""
+    if isinstance(old, dict):
+        return {key: with_keys_of(value, new[key]) for key, value in old.items()}
+    if isinstance(old, list):
+        return [with_keys_of(*pair) for pair in zip(old, new, strict=True)]
+    return new
+
+
 def test_released_files_are_written_back_with_the_same_names_and_values(tmp_path):
     save_forward(load_forward(RELEASED / "forward.npz", tmp_path), tmp_path / "forward.npz")
     Dataset.load(RELEASED / "measurements.npz").save(tmp_path / "measurements.npz")
     for name in ("forward.npz", "measurements.npz"):
-        assert contents(tmp_path / name) == contents(RELEASED / name)
+        released = contents(RELEASED / name) | {"format": 2}
+        assert with_keys_of(released, contents(tmp_path / name)) == released
 
 
 def test_it_holds_only_numbers(stored):

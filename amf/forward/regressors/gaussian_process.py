@@ -82,6 +82,13 @@ class GaussianProcess(KernelSum):
         held_out_variance = 1 / np.diag(self._inverse(x[subset] / self.lengths, noise))
         return float(np.mean(1 - (noise - _JITTER) / held_out_variance))
 
+    def signal_variance(self, x: Floats, y: Floats, weight: Floats) -> float:
+        """Its maximum likelihood estimate, in squared units of y."""
+        subset = subsample(len(x), _MAX_FOR_TUNING)
+        centred = y[subset] - self.level
+        inverse = self._inverse(x[subset] / self.lengths, self.noise / weight[subset] + _JITTER)
+        return float(centred @ inverse @ centred) / len(subset)
+
     def _inverse(self, scaled: Floats, noise: Floats) -> Floats:
         return _invert(kernel_matrix(self.kernel, scaled, scaled) + np.diag(noise))[0]
 
