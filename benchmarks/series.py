@@ -103,6 +103,9 @@ def hiv(seed, repeats):
     (train, parameters, _), test = read("hiv", "train"), read("hiv", "test")[0]
     print("HIV: 300 configurations of 1 run; tested on 50 of 4")
     print(compare(train, test, parameters, "infected", "logistic").round(3).to_string())
+    readings = test.groupby([*parameters, "step"])["infected"]
+    noise = np.sqrt((readings.var() / readings.count()).mean())
+    print(f"The test's own means have a standard error of {noise:.1f}.")
 
 
 def wolf_sheep_runs(points, replications, seed):

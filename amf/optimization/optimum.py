@@ -235,7 +235,7 @@ def _verification_notes(goal: Goal, observed: dict[str, float]) -> list[str]:
     notes = [f"{n} had no value in the fresh runs." for n in goal.names if math.isnan(observed[n])]
     return notes + [
         f"In the fresh runs {each.name} was {show(observed[each.name], 4)}, which misses "
-        f"{each.name}={each}. Ask for a narrower range to leave a margin."
+        f"its target ({each}). Ask for a narrower range to leave a margin."
         for each in goal.broken_by(observed)
         if not (each.exact or math.isnan(observed[each.name]))
     ]

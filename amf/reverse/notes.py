@@ -115,9 +115,11 @@ def closest_notes(problem: Problem, closest: Floats) -> Iterator[str]:
     residuals = problem.residuals(problem.values(closest[None, :]))[0]
     names, limits = edges_at(problem, closest, -residuals * ~problem.is_limit)
     if names:
+        sampled = problem.view.mapping.table_coverage is None
+        advice = "widen it in the study, and sample again" if sampled else "add runs to the table"
         yield (
             f"The closest configuration is at the end of the range of {listed(names)}. A wider "
-            "range may hold a solution: widen it in the study, and sample again."
+            f"range may hold a solution: {advice}."
         )
     if limits:
         yield f"The closest configuration is at the edge of {listed(limits, 'and of')}."

@@ -135,6 +135,12 @@ def test_a_wider_range_is_advised_only_where_it_would_help():
     assert known(2, y=squared_distance(0.5)).invert({"y": -1}).notes == []
 
 
+def test_the_owner_of_a_table_is_not_told_to_sample():
+    table = pd.DataFrame({"a": np.linspace(0, 1, 20), "y": np.linspace(0, 10, 20)})
+    notes = amf.fit(table, ["a"], ["y"], regressor="gp").invert({"y": 20}).notes
+    assert notes[0].endswith("A wider range may hold a solution: add runs to the table.")
+
+
 def test_a_poor_surrogate_is_named_in_the_answer():
     random = np.random.default_rng(0)
     table = pd.DataFrame({"a": random.random(120)})
