@@ -59,7 +59,7 @@ class _Display:
         text = f"{done:,} of {total:,}"
         if self._first is not None and done > self._first[1]:
             pace = (now - self._first[0]) / (done - self._first[1])
-            text += f", about {duration(max(pace * (total - done), 1))} left"
+            text += f", about {duration(max(round(pace * (total - done)), 1))} left"
         if self._live:
             self._draw(done, total, text)
         elif now - self._shown > _SECONDS_BETWEEN_LINES:

@@ -45,6 +45,8 @@ class Prediction(TypedDict):
     """The probability that a run here finishes. It is 0 outside the constraints."""
     mostly_fails: bool
     """Whether the model mostly cannot run here. The numbers then mean little."""
+    broken_constraints: NotRequired[list[str]]
+    """The study's constraints that rule this configuration out, if any do."""
     unpredictable: list[str]
     """The properties that the surrogate predicts hardly better than their overall mean."""
     properties: dict[str, Interval]
@@ -147,6 +149,9 @@ def _predictions(
         }
         for row, configuration in enumerate(forward.space.all_with_derived(configurations))
     ]
+    for row in (~forward.space.feasible(unit)).nonzero()[0]:
+        broken = forward.space.violated(configurations[row])
+        predictions[row]["broken_constraints"] = [each.describe() for each in broken]
     for name in path_names(forward):
         if forward.paths.series.get(name, True):
             for prediction, curve in zip(predictions, _curves(forward, name, unit), strict=True):

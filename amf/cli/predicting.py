@@ -89,7 +89,7 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
                 ),
             ]
             + (
-                ["runs mostly fail"]
+                ["outside the constraints" if "broken_constraints" in each else "runs mostly fail"]
                 if each["mostly_fails"]
                 else ["extrapolated"] * each["extrapolated"]
             )
@@ -109,6 +109,9 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         return
     asked = ", ".join(f"{name}={cell(value, 6)}" for name, value in first["parameters"].items())
     finishing = _in_percent(first["valid"])
+    if "broken_constraints" in first:
+        yield f"With {asked}, a constraint is broken, so there is no prediction."
+        return
     if first["mostly_fails"]:
         yield f"With {asked}, the model mostly cannot run, so there is no prediction."
         yield f"The probability that a run finishes is {finishing}."

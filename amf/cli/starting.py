@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import amf
-from amf.api.formatting import duration, quoted
+from amf.api.formatting import duration, percent, quoted
 from amf.cli.inverting import solution_lines
-from amf.cli.layout import table
+from amf.cli.layout import cell, table
 from amf.cli.predicting import prediction_lines
 from amf.cli.shell import (
     Answer,
@@ -19,10 +19,11 @@ from amf.cli.shell import (
     Points,
     Workers,
 )
-from amf.cli.stages import pipeline_lines, typed_command
+from amf.cli.stages import typed_command
+from amf.errors import counted
 
 if TYPE_CHECKING:
-    from amf.api.results import InitResult
+    from amf.api.results import DemoResult, InitResult, TrainResult
 
 
 def demo(
@@ -39,18 +40,40 @@ def demo(
         about = amf.demos()
         return Answer({"demos": about}, table(list(about.items())))
     result = amf.demo(name, points=points, workers=workers)
+    return Answer(result, _demo_lines(result))
+
+
+def _demo_lines(result: "DemoResult") -> Iterator[str]:
+    """For someone who has read nothing yet, so it leaves the statistics to `amf run`."""
     study, questions, solutions = result["study"], result["questions"], result["solutions"]
-    options = (
-        f"--count {len(solutions['configurations']) or 1} --verify {solutions['verified_runs']}"
+    count, repeats = len(solutions["configurations"]) or 1, solutions["verified_runs"]
+    yield (
+        f"The model ran {counted(result['map']['runs'], 'time')}, with "
+        f"{counted(result['map']['configurations'], 'configuration')} (choices of its parameters)."
     )
-    lines = [
-        *pipeline_lines(result),
-        *("", f"> {typed_command('predict', study, questions['predict'])}"),
-        *prediction_lines(result["predictions"]),
-        *("", f"> {typed_command('invert', study, questions['invert'])} {options}"),
-        *solution_lines(solutions),
-    ]
-    return Answer(result, lines)
+    yield "AMF learnt to predict it from those runs, and tested that on runs that it had held back:"
+    yield from table([["property", "typical error", "of its range"], *_errors(result["train"])])
+    yield from ("", "What does the model do with these parameters? AMF answers without running it.")
+    yield f"> {typed_command('predict', study, questions['predict'])}"
+    yield from prediction_lines(result["predictions"])
+    yield ""
+    yield (
+        "Which parameters give a wanted behaviour? AMF describes all the solutions, suggests "
+        f"{count}, and checks with fresh runs."
+    )
+    command = typed_command("invert", study, questions["invert"])
+    yield f"> {command} --count {count} --verify {repeats}"
+    yield from (*solution_lines(solutions), "")
+    if result["report"]["path"] is not None:
+        yield f"For figures, open {result['report']['path']} in a browser."
+    yield f"To ask your own questions with sliders: {typed_command('explore', study, {})}"
+
+
+def _errors(result: "TrainResult") -> Iterator[list[str]]:
+    for name, quality in result["properties"].items():
+        error, span = quality["median_error"], quality["range"][1] - quality["range"][0]
+        row = [name, cell(error, 3), percent(error / span) if span > 0 else "-"]
+        yield row + ["cannot be predicted"] * (not quality["predictable"])
 
 
 def init(

@@ -107,7 +107,8 @@ def optimum_on_mapping(
             )
         check_probability(mapping, goal.constraints, probability)
     best = search_mapping(mapping, goal, probability=probability)
-    parameters, notes, loosen = best.configuration, quality_notes(mapping, goal.names), None
+    parameters, loosen = best.configuration, None
+    notes = quality_notes(mapping, goal.names, best.problem.view.embed(best.point[None, :]))
     if not best.feasible and goal.constraints:
         # The reverse mapping finds a thin feasible region that random starts can miss.
         wanted = {t.name: (t.low, t.high) if t.truth is None else t.truth for t in goal.constraints}

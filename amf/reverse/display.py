@@ -114,14 +114,14 @@ def explanation_rows(
         each = [n + f" ({extent_in_words(narrowed[n])})" if n in narrowed else n for n in free]
         rows.append(["Free:", f"{listed(each)} can be chosen freely."])
     if names := explanation["interacting"]:
-        rows.append(
-            ["Interacting:", f"{listed(names)} can take any value, if the others compensate."]
-        )
+        every = len(names) > 2 and not (free or narrowed or explanation["pinned"])
+        subject = "Each parameter" if every else listed(names)
+        rows.append(["Interacting:", f"{subject} can take any value, if the others compensate."])
     rows += _relation_rows("Relation:", explanation["relation"], "the solutions")
     if steadiest := explanation["steadiest"]:
-        rows.append(["Steadiest:", "In the quarter of the solutions where runs vary least:"])
+        rows.append(["Steadiest:", "Runs are most alike in this quarter of the solutions:"])
         for name, ends in steadiest["usual"].items():
-            rows.append(["", f"{name} is {extent_in_words(ends)} in nine cases of ten."])
+            rows.append(["", f"{name} is mostly {extent_in_words(ends)}."])
         rows += _relation_rows("", steadiest["relation"], "these")
     labels = ["", *(label for label, _ in rows)]
     return [
@@ -137,7 +137,7 @@ def _relation_rows(label: str, relation: Relation | None, members: str) -> list[
     holds = f"{percent(relation['holds'])} of {members}, and for {elsewhere} of the"
     return [
         [label, relation["formula"]],
-        ["", f"This holds for {holds} non-solutions in the same bounds."],
+        ["", f"This holds for {holds} nearby configurations that miss."],
     ]
 
 

@@ -27,7 +27,10 @@ def listed(names: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
 
 
-def quality_notes(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
+def quality_notes(
+    mapping: ForwardMapping, names: Sequence[str], unit: Floats | None = None
+) -> list[str]:
+    """`unit` holds the answer's configurations, where the error may be far from the usual one."""
     notes = []
     for name in dict.fromkeys(names):
         quality = mapping.outputs[name].quality
@@ -38,11 +41,21 @@ def quality_notes(mapping: ForwardMapping, names: Sequence[str]) -> list[str]:
             )
         elif round(quality.explained, 2) < _POOR_R_SQUARED:
             notes.append(
-                f"{name} is predicted only roughly (cross-validated R² {quality.explained:.2f}, "
-                f"median error {show(quality.median_error, 2)}), so this answer is rough too. "
-                "Check it with fresh runs, or sample more."
+                f"{name} is predicted only roughly: in tests, the predictions explained "
+                f"{quality.explained:.0%} of its variation (R²). "
+                f"{_error_in_words(mapping, name, unit)} Fresh runs check that, and a larger "
+                "sample reduces it."
             )
     return notes
+
+
+def _error_in_words(mapping: ForwardMapping, name: str, unit: Floats | None) -> str:
+    if unit is not None and mapping.distribution is not None:
+        own = mapping.intervals(unit)[name]
+        error = float(np.maximum(own.high - own.mean, own.mean - own.low).max())
+        if np.isfinite(error):
+            return f"In this answer, it may be off by about {show(error, 2)}."
+    return f"It is typically off by {show(mapping.outputs[name].quality.median_error, 2)}."
 
 
 def _limit_notes(problem: Problem, extrapolated: bool) -> Iterator[str]:

@@ -134,13 +134,16 @@ class SolutionSet:
         'The closest configuration is at the end of the range of a and b. A wider range may ...'
         """
         problem = self._problem
-        notes = quality_notes(problem.view.mapping, list(self.targets))
+        if self._closest is not None:
+            shown = self._closest[None, :]
+        else:
+            found, chosen = self._best(_USUAL_COUNT)
+            shown = found.points[chosen]
+        notes = quality_notes(problem.view.mapping, list(self.targets), problem.view.embed(shown))
         notes += self._notes
         if self._closest is not None:
             notes += closest_notes(cautiously(problem), self._closest)
-            return [*notes, *place_notes(problem, self._closest[None, :])]
-        found, chosen = self._best(_USUAL_COUNT)
-        shown = found.points[chosen]
+            return [*notes, *place_notes(problem, shown)]
         return [*notes, *place_notes(problem, shown), *mean_only_notes(problem, shown)]
 
     @cached_property

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import amf
 from amf import AmfWarning
 from amf.api.explaining import typical_configuration
+from amf.cli.predicting import prediction_lines
 from amf.forward.validity import Validity, runs_mostly_fail
 from amf.forward.validity_training import learn_validity
 from amf.properties.dataset import gather
@@ -64,6 +66,24 @@ def test_a_single_configuration_whose_runs_all_failed_is_remembered():
     bad = np.random.default_rng(0).random((1, 2))
     validity = learnt(lambda x: (x != bad).any(axis=1), 40, 4)
     assert runs_mostly_fail(SQUARE, validity, np.vstack([bad, bad + 0.3])).tolist() == [True, False]
+
+
+def test_predict_does_not_call_a_broken_constraint_a_failure_of_the_model(tmp_path):
+    table = pd.DataFrame(np.random.default_rng(0).random((60, 2)) / 2, columns=["a", "b"])
+    study = amf.Study(
+        data=table.assign(y=table.a + table.b),
+        parameters={name: {"min": 0, "max": 1} for name in "ab"},
+        constraints={"shares": "a + b <= 1"},
+        properties={"y": "last(y)"},
+        out=tmp_path,
+        progress=False,
+    )
+    study.train("gp")
+    with pytest.warns(AmfWarning):
+        found = amf.predict(study.out, [{"a": 0.2, "b": 0.3}, {"a": 0.9, "b": 0.9}])["predictions"]
+    assert [each.get("broken_constraints") for each in found] == [None, ["shares (a + b <= 1)"]]
+    assert "a constraint is broken" in next(prediction_lines(found[1:]))
+    assert list(prediction_lines(found))[2].endswith("outside the constraints")
 
 
 def test_predict_says_where_runs_fail_in_place_of_a_number(tmp_path):

@@ -147,6 +147,11 @@ def test_a_poor_surrogate_is_named_in_the_answer():
     table["rough"] = table.a + random.normal(0, 0.35, 120)
     table["good"] = table.a + random.normal(0, 0.02, 120)
     meta = amf.fit(table, ["a"], ["rough", "good"], regressor="gp")
-    assert "rough is predicted only roughly" in meta.invert({"rough": 0.5}).notes[0]
+    solutions = meta.invert({"rough": 0.5})
+    assert "rough is predicted only roughly" in solutions.notes[0]
+    asked = [each.parameters for each in solutions.suggest()]
+    found = [each["properties"]["rough"] for each in amf.predict(meta, asked)["predictions"]]
+    reach = max(max(each["high"] - each["mean"], each["mean"] - each["low"]) for each in found)
+    assert f"off by about {reach:.2g}." in solutions.notes[0]
     assert "rough is predicted only roughly" in amf.optimize(meta, maximize="rough").notes[0]
     assert meta.invert({"good": 0.5}).notes == []
