@@ -3,7 +3,12 @@
 That API imports on first use, so that `amf --help` and `amf predict` start quickly.
 """
 
+import codecs
 import io
+import locale
+import os
+import signal
+import subprocess
 import sys
 from typing import Annotated
 
@@ -60,10 +65,28 @@ def _options(
     pass
 
 
+def _lacks_utf8(arguments: list[str]) -> bool:
+    """Whether a model would run in this process, and read its files otherwise than in a worker."""
+    if arguments[:1] not in (["init"], ["control"]) or os.environ.get("PYTHONUTF8"):
+        return False
+    return codecs.lookup(locale.getpreferredencoding(False)).name != "utf-8"
+
+
+def _run_again_with_utf8() -> int:
+    """Python's default encoding can only be chosen as it starts."""
+    command = [sys.executable, "-P", "-m", "amf", *sys.argv[1:]]
+    process = subprocess.Popen(command, env=os.environ | {"PYTHONUTF8": "1"})
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches that process too
+    return process.wait()
+
+
 def main() -> None:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    if _lacks_utf8(arguments):
+        sys.exit(_run_again_with_utf8())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in its old code page, which lacks most letters.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    app([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="amf")
+    app(arguments, prog_name="amf")

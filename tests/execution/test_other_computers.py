@@ -17,7 +17,7 @@ from amf.execution.remote import PackedFile
 from amf.store.records import ModelReport
 from amf.workspace import ModelSpec
 from execution.toy import largest_error, sampled, small_study, toy
-from support import not_on_windows
+from support import not_on_windows, write
 
 
 def test_text_is_utf8_in_workers_and_their_children(tmp_path, monkeypatch):
@@ -37,6 +37,22 @@ def test_text_is_utf8_in_workers_and_their_children(tmp_path, monkeypatch):
     assert largest_error(study) < 1e-12
 
 
+def test_init_reads_a_models_files_as_workers_do(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONUTF8", raising=False)
+    monkeypatch.setenv("LC_ALL", "C")
+    monkeypatch.setenv("PYTHONCOERCECLOCALE", "0")
+    write(tmp_path / "town.txt", "\u0141\u00f3d\u017a")
+    source = """
+        assert len(open(__file__.replace("model.py", "town.txt")).read()) == 4
+        def run(rate=0.5, seed=0):
+            return {"y": rate}
+        """
+    write(tmp_path / "model.py", source)
+    command = [sys.executable, "-X", "utf8=0", "-P", "-m", "amf", "init", "model.py"]
+    assert subprocess.run(command, cwd=tmp_path, check=False).returncode == 0
+    assert "rate" in (tmp_path / "study.toml").read_text("utf-8")
+
+
 @pytest.mark.parametrize("refusals", [3, 1000])
 def test_a_locked_file_is_retried_and_then_named(tmp_path, monkeypatch, refusals):
     attempts, replace = [], Path.replace
@@ -47,7 +63,7 @@ def test_a_locked_file_is_retried_and_then_named(tmp_path, monkeypatch, refusals
             raise PermissionError(13, "Access is denied")
         return replace(source, target)
 
-    def write():
+    def save():
         with files.replacing(path) as stream:
             stream.write(b"new")
 
@@ -55,10 +71,10 @@ def test_a_locked_file_is_retried_and_then_named(tmp_path, monkeypatch, refusals
     monkeypatch.setattr(Path, "replace", locked)
     monkeypatch.setattr(files, "time", SimpleNamespace(sleep=lambda seconds: None))
     if refusals == 3:
-        write()
+        save()
     else:
         with pytest.raises(amf.AmfError, match=r"dataset\.csv cannot be replaced.*Excel"):
-            write()
+            save()
     assert path.read_bytes() == (b"new" if refusals == 3 else b"old")
     assert list(tmp_path.iterdir()) == [path]
 
