@@ -89,7 +89,7 @@ def run_program(arguments: Sequence[str], scratch: Path, given: bytes, output: s
         _kill_process_tree(process)
         process.wait()
         if not _finish(stdout, stderr) or overflows:
-            _kill_orphans(scratch)
+            _kill_orphans(process.pid, scratch)
             _finish(stdout, stderr)
         ended.set()
     if output and _size(scratch / output) > MAX_BYTES:
@@ -133,22 +133,33 @@ def _kill_process_tree(process: subprocess.Popen[bytes]) -> None:
     with suppress(psutil.Error):
         children = psutil.Process(process.pid).children(recursive=True)
     process.kill()
-    for child in children:
+    _kill(children)
+
+
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
         with suppress(psutil.Error):
-            child.kill()
+            process.kill()
 
 
-def _kill_orphans(scratch: Path) -> None:
-    """End the children that a program left behind, known by their process group and folder."""
-    if sys.platform == "win32":
-        return
+def _kill_orphans(program: int, scratch: Path) -> None:
+    """End the children that a program left behind, known by their origin and their folder."""
     folder = scratch.resolve()
     for pid in psutil.pids():
         with suppress(psutil.Error, OSError):
-            if pid != os.getpid() and os.getpgid(pid) == os.getpgrp():
+            if _may_come_from(program, pid):
                 orphan = psutil.Process(pid)
-                if Path(orphan.cwd()).is_relative_to(folder):
-                    orphan.kill()
+                if Path(orphan.cwd()).resolve().is_relative_to(folder):
+                    family = [orphan, *orphan.children(recursive=True)]
+                    _kill(family)
+                    # Windows cannot remove the scratch folder until they have gone.
+                    psutil.wait_procs(family if sys.platform == "win32" else [], _GRACE_SECONDS)
+
+
+def _may_come_from(program: int, pid: int) -> bool:
+    if sys.platform == "win32":  # which has no process groups, but remembers a parent that ended
+        return psutil.Process(pid).ppid() == program
+    return pid != os.getpid() and os.getpgid(pid) == os.getpgrp()
 
 
 def _exit_description(status: int) -> str:
