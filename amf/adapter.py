@@ -121,7 +121,7 @@ def listed_files(model: ModelSpec) -> list[Path]:
             raise InputError(
                 f"Write the pattern {pattern!r} relative to the study file.", "model.files"
             )
-        matches = sorted(model.folder.glob(pattern))
+        matches = sorted(model.folder.glob(pattern.replace("\\", "/")))
         if not matches:
             raise InputError(
                 f"No file matches {pattern!r}. Correct it or remove it.", "model.files"

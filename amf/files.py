@@ -95,6 +95,12 @@ def stamp(path: Path) -> list[int] | None:
     return [status.st_size, status.st_mtime_ns]
 
 
+def path_in(folder: Path, written: str) -> Path:
+    """The file that a study names. A study written on Windows may be run elsewhere."""
+    path = folder / written
+    return path if path.is_file() else folder / written.replace("\\", "/")
+
+
 def relative_path(path: Path, folder: Path, follow_links: bool = True) -> str:
     path = path.resolve() if follow_links else path
     try:

@@ -12,13 +12,14 @@ from types import CodeType
 from typing import Any
 
 from amf.errors import InputError, unknown
+from amf.files import path_in
 
 
 def source_file(reference: str, folder: Path) -> Path | None:
     """The user's own file that a reference points at, if it does not name an installed module."""
     source = reference.rpartition(":")[0]
     if source.endswith(".py"):
-        return folder / source
+        return path_in(folder, source)
     beside = folder / f"{source}.py"
     return beside if beside.exists() else None
 

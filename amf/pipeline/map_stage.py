@@ -94,7 +94,7 @@ def map_runs(project: Project, progress: Progress) -> MapResult:
 def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
     spec = project.spec
     assert spec.tables.data is not None
-    table = project.live if spec.live is not None else spec.folder / spec.tables.data.path
+    table = project.live if spec.live is not None else spec.data_file
     if isinstance(table, Path) and not table.is_file():
         raise InputError(f"There is no file {table}. Correct the path.", "data.path")
     inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)

@@ -31,7 +31,7 @@ def training_provenance(project: "Project") -> Provenance:
     from amf.store.project import study_digest
 
     spec = project.spec
-    data = [spec.folder / spec.tables.data.path] if spec.tables.data else project.identity.files
+    data = [spec.data_file] if spec.tables.data else project.identity.files
     paths = [*([project.file] if project.file else []), *data, *_code_files(project)]
     return {
         "study": study_digest(project),

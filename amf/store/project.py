@@ -154,4 +154,4 @@ def study_digest(project: Project) -> str:
     tables = storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}))
     if spec.tables.data is None:
         return fingerprint(tables, vars(project.current_setup))
-    return fingerprint(tables, spec.live is None and hash_file(spec.folder / spec.tables.data.path))
+    return fingerprint(tables, spec.live is None and hash_file(spec.data_file))

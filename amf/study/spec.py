@@ -9,6 +9,7 @@ from typing import Any
 
 from amf.errors import InputError
 from amf.expression import identifier
+from amf.files import path_in
 from amf.space import Space
 from amf.study.parameters import declared_space
 from amf.study.reading import check_tables
@@ -80,6 +81,11 @@ class StudySpec:
                 "data",
             )
         return self.tables.model
+
+    @property
+    def data_file(self) -> Path:
+        assert self.tables.data is not None
+        return path_in(self.folder, self.tables.data.path)
 
     @cached_property
     def model(self) -> ModelSpec:

@@ -68,7 +68,7 @@ def _readings(
                     if run.status == "done" and run.configuration in wanted:
                         yield run.configuration, store.readings(run)
         return
-    source = project.live if spec.live is not None else spec.folder / spec.tables.data.path
+    source = project.live if spec.live is not None else spec.data_file
     if isinstance(source, Path) and not (
         source.is_file() and source.stat().st_size < _MAX_TABLE_BYTES
     ):

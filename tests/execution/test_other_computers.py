@@ -10,12 +10,14 @@ import pytest
 
 import amf
 from amf import files
+from amf.adapter import find_adapter, listed_files
 from amf.execution import local
 from amf.execution.cluster import ClusterExecutor
 from amf.execution.executor import Job
 from amf.execution.remote import PackedFile
 from amf.store.records import ModelReport
 from amf.workspace import ModelSpec
+from amf_adapters import netlogo
 from execution.toy import largest_error, sampled, small_study, toy
 from support import not_on_windows, write
 
@@ -106,6 +108,33 @@ def test_a_script_from_windows_runs_on_a_cluster(tmp_path):
     (tmp_path / "go.sh").write_bytes(b"#!/bin/sh\r\necho ran\r\n")
     PackedFile.read(tmp_path / "go.sh").write(tmp_path / "there/go.sh")
     assert subprocess.check_output([tmp_path / "there/go.sh"]) == b"ran\n"
+
+
+@pytest.mark.parametrize("name", ["model.nlogo", "model.py:run"])
+def test_a_model_and_its_files_may_be_named_with_backslashes(tmp_path, name):
+    main = write(tmp_path / "code" / name.partition(":")[0], "def run(): pass")
+    if main.suffix == ".nlogo":
+        main.write_bytes(Path(netlogo.__file__).with_name("trial.nlogo").read_bytes())
+    town = write(tmp_path / "maps/town.txt", "")
+    model = ModelSpec(tmp_path, f"code\\{name}", files=(r"maps\*.txt",))
+    assert find_adapter(model)[1].files(model) == [main]
+    assert listed_files(model) == [town]
+
+
+def test_a_table_and_a_measure_may_be_named_with_backslashes(tmp_path):
+    write(tmp_path / "in/runs.csv", "x,y\n1,10\n2,20\n")
+    write(tmp_path / "in/own.py", "def half(run):\n    return 0.5\n")
+    study = r"""
+        [data]
+        path = 'in\runs.csv'
+        [parameters]
+        x = {}
+        [properties]
+        y = "last(y)"
+        half = { function = 'in\own.py:half' }
+        """
+    table = amf.Study.load(write(tmp_path / "study.toml", study), progress=False).map()
+    assert (list(table.y), list(table.half)) == ([10, 20], [0.5, 0.5])
 
 
 def test_workers_with_different_versions_are_noticed(tmp_path):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from amf.errors import InputError, unknown
+from amf.files import path_in
 from amf.workspace import ModelSpec
 from amf_adapters.netlogo.installs import Install, find_install
 from amf_adapters.netlogo.modelfile import SUFFIXES
@@ -18,7 +19,7 @@ def locate(model: ModelSpec) -> Path:
     given = model.path or ""
     if in_library(model):
         return library_model(find_install(), given[len(PREFIX) :])
-    path = (model.folder / given).absolute()
+    path = path_in(model.folder, given).absolute()
     if not path.is_file():
         models = [each.name for each in path.parent.glob("*") if each.suffix.lower() in SUFFIXES]
         hint = unknown("model", path.name, models).partition(". ")[2] if models else ""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from amf.errors import InputError, unknown
+from amf.files import path_in
 
 _SUFFIXES = (".py", ".ipynb")
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
@@ -67,10 +68,7 @@ def locate(path: str, folder: Path) -> Location:
 
 
 def _locate_file(source: str, folder: Path) -> Location:
-    file = folder / source
-    if not file.is_file():  # a study written on Windows may be run elsewhere
-        file = folder / source.replace("\\", "/")
-    file = file.resolve()
+    file = path_in(folder, source).resolve()
     if not file.is_file():
         beside = sorted(each.name for each in file.parent.glob(f"*{file.suffix}"))
         hint = unknown("file", file.name, beside) if beside else "Correct the path."
