@@ -72,6 +72,14 @@ class SeriesModel:
             values[self.present.predict(features) < _MIN_PROBABILITY_OF_VALUE] = np.nan
         return values
 
+    def still_running(self, features: Floats) -> Floats:
+        """No run starts again, so this is the curve nearest to the fit that never rises."""
+        assert self.running is not None
+        fitted = self.running.predict(features)
+        least_so_far = np.minimum.accumulate(fitted, axis=1)
+        greatest_to_come = np.maximum.accumulate(fitted[:, ::-1], axis=1)[:, ::-1]
+        return np.asarray((least_so_far + greatest_to_come) / 2)
+
     def state(self) -> State:
         return {
             "steps": self.steps,

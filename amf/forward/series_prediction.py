@@ -80,7 +80,7 @@ def predict_path(
     if model is not None:
         _warn_if_beyond(name, steps, bands.knots)
         if model.running is not None:
-            found["running"] = _at(steps, bands.knots, model.running.predict(x))[0]
+            found["running"] = _at(steps, bands.knots, model.still_running(x))[0]
     mean = model.mean.predict(x)[0] if model else mean_paths(forward, name, unit, bands.knots)[0]
     of_mean, below, above = _at(steps, bands.knots, _spread(forward, bands, point, mean))
     # A formula may itself pass the limits of the readings.

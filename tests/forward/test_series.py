@@ -104,6 +104,7 @@ def test_a_stopped_run_keeps_its_last_value_even_if_it_stopped_before_after():
     assert middle["values"] == pytest.approx(2 * np.minimum(middle["steps"], 20), abs=1)
     assert early["values"] == pytest.approx(4, abs=1)
     assert middle["running"][[0, -1]] == pytest.approx([1, 0], abs=0.2)
+    assert all((np.diff(each["running"]) <= 1e-12).all() for each in (early, middle))
 
 
 def test_gaps_and_steps_that_differ_between_runs_are_bridged():
