@@ -63,7 +63,10 @@ def _demo_lines(result: "DemoResult") -> Iterator[str]:
     )
     command = typed_command("invert", study, questions["invert"])
     yield f"> {command} --count {count} --verify {repeats}"
-    yield from (*solution_lines(solutions), "")
+    yield from solution_lines(solutions)
+    if solutions["dimension"] and not solutions["share"]:
+        yield "The solutions are countless, because one parameter can make up for another."
+    yield ""
     if result["report"]["path"] is not None:
         yield f"For figures, open {result['report']['path']} in a browser."
     yield f"To ask your own questions with sliders: {typed_command('explore', study, {})}"

@@ -52,9 +52,10 @@ def quality_notes(
 def _error_in_words(mapping: ForwardMapping, name: str, unit: Floats | None) -> str:
     if unit is not None and mapping.distribution is not None:
         own = mapping.intervals(unit)[name]
-        error = float(np.maximum(own.high - own.mean, own.mean - own.low).max())
-        if np.isfinite(error):
-            return f"In this answer, it may be off by about {show(error, 2)}."
+        errors = np.maximum(own.high - own.mean, own.mean - own.low)
+        if np.isfinite(errors).all():
+            ends = dict.fromkeys(show(float(end), 2) for end in (errors.min(), errors.max()))
+            return f"In this answer, it may be off by about {' to '.join(ends)}."
     return f"It is typically off by {show(mapping.outputs[name].quality.median_error, 2)}."
 
 

@@ -152,6 +152,6 @@ def test_a_poor_surrogate_is_named_in_the_answer():
     asked = [each.parameters for each in solutions.suggest()]
     found = [each["properties"]["rough"] for each in amf.predict(meta, asked)["predictions"]]
     reach = max(max(each["high"] - each["mean"], each["mean"] - each["low"]) for each in found)
-    assert f"off by about {reach:.2g}." in solutions.notes[0]
+    assert f" {reach:.2g}. Fresh runs" in solutions.notes[0]
     assert "rough is predicted only roughly" in amf.optimize(meta, maximize="rough").notes[0]
     assert meta.invert({"good": 0.5}).notes == []
