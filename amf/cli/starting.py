@@ -48,10 +48,10 @@ def _demo_lines(result: "DemoResult") -> Iterator[str]:
     study, questions, solutions = result["study"], result["questions"], result["solutions"]
     count, repeats = len(solutions["configurations"]) or 1, solutions["verified_runs"]
     yield (
-        f"The model ran {counted(result['map']['runs'], 'time')}, with "
+        f"AMF has {counted(result['map']['runs'], 'run')} of the model, at "
         f"{counted(result['map']['configurations'], 'configuration')} (choices of its parameters)."
     )
-    yield "AMF learnt to predict it from those runs, and tested that on runs that it had held back:"
+    yield "It learnt to predict the model from them, and tested that on runs that it held back:"
     yield from table([["property", "typical error", "of its range"], *_errors(result["train"])])
     yield from ("", "What does the model do with these parameters? AMF answers without running it.")
     yield f"> {typed_command('predict', study, questions['predict'])}"
