@@ -102,7 +102,7 @@ class Networks(Regressor):
         means = np.empty((len(self.is_probability), len(x)))
         for start in range(0, len(x), _CHUNK):
             chunk = np.ascontiguousarray(inputs[:, start : start + _CHUNK])
-            if chunk.shape[1] < hidden[0].shape[2]:
+            if hidden and chunk.shape[1] < hidden[0].shape[2]:
                 hidden = _buffers(layers, chunk.shape[1])
             outputs = _outputs(layers, chunk, hidden)
             if self.is_probability.any():

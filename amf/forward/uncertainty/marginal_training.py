@@ -57,17 +57,19 @@ class Runs:
     errors: Errors
 
     def setting(self, inputs: Inputs, rows: Indices, with_siblings: bool = False) -> Setting:
-        """`with_siblings` lets every second run see the other runs of its configuration.
+        """`with_siblings` lets most runs see the other runs of their configuration.
 
         That is how a prediction at a sampled configuration is placed. Where errors of the fit dwarf
-        the noise, only such runs show the noise's shape.
+        the noise, only such runs show the noise's shape. The first and the third run of each
+        configuration show the error of the fit, which further ones would only repeat.
         """
         owner = self.owner[rows]
         mean, noise, fit = (each[owner] for each in (self.mean, *self.errors))
         if with_siblings:
             others = np.bincount(self.owner)[owner] - 1
             total = np.bincount(self.owner, self.values)[owner] - self.values[rows]
-            trust = (rows % 2) * others * fit / (others * fit + noise)
+            place = rows - np.searchsorted(self.owner, owner)
+            trust = ~np.isin(place, (0, 2)) * others * fit / (others * fit + noise)
             mean = mean + trust * (total / np.maximum(others, 1) - mean)
             fit = fit * np.maximum(1 - trust, 1e-12)
         means = {name: each[owner] for name, each in self.means.items()}

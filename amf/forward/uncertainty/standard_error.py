@@ -22,6 +22,8 @@ NORMAL_QUANTILE = 1.645
 """Half the width of the central 90% of a standard normal distribution."""
 _JITTER = 1e-8
 """Keeps the covariance positive definite when a model has no noise."""
+_LUCK = 0.15
+"""A judgement: a pattern in the residuals counts half if its square is this part of the variance."""
 _MAX_NOISE_GROWTH = 6.0
 """A judgement: limits how much noisier runs are taken to be at an end of a confidence interval."""
 
@@ -85,14 +87,16 @@ class ErrorModel:
     amplitude: LogLinear
     anchors: Anchors
     reference: Reference | None
+    calibration: float
+    """A factor for the process's variance."""
 
     def at(self, x: Floats, mean: Floats) -> Errors:
         groups = self.terms.groups(x, mean)
         amplitude, (variance, pattern) = self.amplitude.at(groups), self.anchors.posterior(x)
-        bias = np.sqrt(amplitude) * pattern
+        bias = np.sqrt(amplitude) * pattern**3 / (pattern**2 + _LUCK * variance)
         if self.reference is not None:
             bias += self.reference.correction(x, mean)
-        return Errors(self.noise.at(groups), amplitude * variance + bias**2)
+        return Errors(self.noise.at(groups), self.calibration * amplitude * variance + bias**2)
 
     def confidence_interval(self, x: Floats, mean: Floats, errors: Errors) -> tuple[Floats, Floats]:
         """A score interval: each end allows for the noise that runs would have if it were true.

@@ -3,7 +3,9 @@
 import numpy as np
 
 from amf.forward.neighbours import nearest
-from amf.forward.samples import Samples
+from amf.forward.regressor import Regressor
+from amf.forward.regressors.network import Networks
+from amf.forward.samples import FOLDS, Samples
 from amf.forward.uncertainty.standard_error import Anchors, ErrorModel, Errors, Reference
 from amf.forward.uncertainty.variance import LogLinear, Terms, fit_variance
 from amf.space import Floats
@@ -13,7 +15,7 @@ _MAX_LENGTH = 3.0
 """No input is taken to be wholly without effect."""
 _AMPLITUDE_SD, _AMPLITUDE_TERM_SD = 0.7, 0.4
 """How far the logarithm of the amplitude may stray from the pilot's, overall and locally."""
-_UNSEEN_NOISE = 0.1
+_UNSEEN_NOISE = 0.4
 """Under heavy tails, a few quiet runs do not rule out this fraction of the average noise."""
 _MIN_PROBABILITY = 0.02
 """An event that no nearby run showed is still taken to be as noisy as one of this probability."""
@@ -21,7 +23,12 @@ _MIN_SIGNAL = 0.05
 """A mean that looks flat may still vary by this fraction of the variance of its noise."""
 _HELD_OUT_GROWTH = 1.25
 """Held-out errors come from four fifths of the data, so their variance is larger by this factor."""
+_FOR_MANY, _FOR_HEAVY_TAILS, _FOR_PROBABILITY, _FEW = 0.68, 3.0, 1.3, 18
+"""See `_calibration`."""
 _MIN_REFERENCE_WEIGHT = 0.1
+_LOGISTIC_DECAY = 0.1
+_RIVAL_WEIGHT, _RIVAL_PRECISION = 0.7, 10.0
+"""The prior for a logistic regression's weight as a reference."""
 _MAX_ANCHORS = 250
 """The cost of a standard error grows with the square of their number."""
 _MAX_FREEDOM = 30
@@ -66,26 +73,45 @@ def learn_errors(
     )
     local = signal * amplitude.at(groups)
     anchors, variance = _anchors(samples, lengths, of_means / local, residuals / np.sqrt(local))
-    model = ErrorModel(terms, noise, amplitude.times(signal), anchors, reference)
+    calibration = _calibration(samples, heavy)
+    model = ErrorModel(terms, noise, amplitude.times(signal), anchors, reference, calibration)
     fit = _HELD_OUT_GROWTH * signal * amplitude_left_out * variance + known_bias**2
     return model, Errors(left_out, fit)
+
+
+def _calibration(samples: Samples, heavy: float) -> float:
+    """With many configurations a regressor does better than the rough process that stands in for
+    it. With few, or with heavy tails, the process's own settings are uncertain."""
+    if samples.probability:
+        return _FOR_PROBABILITY
+    return _FOR_MANY + (1 + _FOR_HEAVY_TAILS * heavy) * _FEW / max(len(samples.y), 2 * _FEW)
 
 
 def _find_reference(
     samples: Samples, held_out: Floats, noise: Floats
 ) -> tuple[Reference | None, Floats]:
-    """The pilot process, if held-out runs lean towards it, and the errors that it reveals.
+    """A second regressor, if held-out runs lean towards it, and the errors that it reveals.
 
-    A smooth pattern in the residuals cannot show the errors of a regressor that jumps, as trees do.
+    A smooth pattern in the residuals cannot show the errors of a regressor that jumps, as trees do,
+    but the pilot process can. A few events leave most regressors too flat. A logistic regression
+    shows that, and it counts as an equal rival until the runs say otherwise.
     """
-    if samples.varies:
-        pilot, other = samples.pilot
+    if not samples.varies:
+        return None, np.zeros(len(held_out))
+    rivals: list[tuple[Regressor, Floats, float]] = [(*samples.pilot, 0.0)]
+    if samples.probability and len(held_out) >= FOLDS:
+        logistic = Networks(_LOGISTIC_DECAY, 1, [True], depth=0)
+        other = logistic.fit_and_validate(samples.x, samples.y, samples.runs, samples.folds)
+        rivals.append((logistic, other, _RIVAL_PRECISION))
+    found: list[tuple[Reference | None, Floats]] = [(None, np.zeros(len(held_out)))]
+    for regressor, other, prior in rivals:
         difference = other - held_out
-        weighted = difference / (noise + noise.mean())
-        weight = min(weighted @ (samples.y - held_out) / (weighted @ difference + 1e-300), 1.0)
+        weighted = 2 * difference / (noise + noise.mean())
+        evidence, precision = weighted @ (samples.y - held_out), weighted @ difference
+        weight = min((evidence + _RIVAL_WEIGHT * prior) / (precision + prior + 1e-300), 1.0)
         if weight > _MIN_REFERENCE_WEIGHT:
-            return Reference(pilot, float(weight)), weight * difference
-    return None, np.zeros(len(held_out))
+            found.append((Reference(regressor, float(weight)), weight * difference))
+    return max(found, key=lambda each: float(each[1] @ each[1]))
 
 
 def _first_look(samples: Samples) -> tuple[Floats, float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from amf.forward.regressor import State
 from amf.forward.regressors import from_stored, to_stored
 from amf.forward.uncertainty.copula import Copula
-from amf.forward.uncertainty.density_network import Network
+from amf.forward.uncertainty.density_network import Array, Network
 from amf.forward.uncertainty.marginal import Candidate, Inputs, Marginal
 from amf.forward.uncertainty.standard_error import Anchors, ErrorModel, Reference
 from amf.forward.uncertainty.support import Support
@@ -24,6 +24,7 @@ def write_errors(model: ErrorModel) -> State:
         "amplitude": [model.amplitude.coefficients, model.amplitude.limits],
         "anchors": [anchors.lengths, anchors.places, anchors.noise, anchors.residuals],
         "reference": reference and [to_stored(reference.regressor), reference.weight],
+        "calibration": model.calibration,
     }
 
 
@@ -35,6 +36,7 @@ def read_errors(stored: State) -> ErrorModel:
         LogLinear(*stored["amplitude"]),
         Anchors(*stored["anchors"]),
         reference and Reference(from_stored(reference[0]), reference[1]),
+        stored["calibration"],
     )
 
 
@@ -45,10 +47,15 @@ def write_marginal(marginal: Marginal) -> State:
         "levels": [[name, levels.tolist()] for name, levels in inputs.levels.items()],
         "inputs": [inputs.relevance, inputs.centre, inputs.sd, inputs.typical_spread],
         "candidates": [
-            {"relative": each.relative, "network": list(each.network), "weight": each.weight}
+            {"relative": each.relative, "network": _compact(each.network), "weight": each.weight}
             for each in marginal.candidates
         ],
     }
+
+
+def _compact(network: Network) -> list[Array]:
+    """The layers were trained in single precision, so nothing is lost."""
+    return [network.start, *(layer.astype(np.float32) for layer in network[1:])]
 
 
 def read_marginal(stored: State) -> Marginal:
@@ -56,7 +63,11 @@ def read_marginal(stored: State) -> Marginal:
         Support(*stored["support"]),
         Inputs({name: np.array(levels) for name, levels in stored["levels"]}, *stored["inputs"]),
         [
-            Candidate(each["relative"], Network(*each["network"]), each["weight"])
+            Candidate(
+                each["relative"],
+                Network(*(array.astype(float) for array in each["network"])),
+                each["weight"],
+            )
             for each in stored["candidates"]
         ],
     )
