@@ -75,7 +75,7 @@ class Distribution:
         ranks = self.copula.draw(self.copula.weights(x, means), means, count, random)
         drawn = np.empty((count, len(self.properties)))
         for column, name in enumerate(self.properties):
-            values = self._runs(name, unit, x, means)[0].values_at(np.nan_to_num(ranks[name]))
+            values = self._runs(name, unit, x, means)[0].values_at(ranks[name])
             drawn[:, column] = np.where(np.isnan(ranks[name]), np.nan, values)
         return drawn
 
@@ -174,7 +174,7 @@ class Distribution:
         if part.errors is None:
             return Events(nothing, part.constant), Errors(nothing, nothing)
         # A user's formula may have no value outside its domain.
-        known = {each: np.nan_to_num(mean, posinf=0, neginf=0) for each, mean in means.items()}
+        known = {each: np.where(np.isfinite(mean), mean, 0) for each, mean in means.items()}
         errors = part.errors.at(x, known[name])
         if part.marginal is None:
             return Events(means[name]), errors

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.forward.regressor import squared_distances
+from amf.forward.uncertainty.levels import rank_among
 from amf.space import Floats
 
 Ranks = tuple[Floats, Floats]
@@ -93,7 +94,7 @@ class Copula:
 
 
 def places(x: Floats, means: Mapping[str, Floats], levels: Mapping[str, Floats]) -> Floats:
-    ranks = (np.interp(means[name], at, np.linspace(0, 1, len(at))) for name, at in levels.items())
+    ranks = (rank_among(at, means[name]) for name, at in levels.items())
     return np.column_stack([np.clip(x, 0, 1), *ranks])
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from amf.forward.regressor import squared_distances
 from amf.forward.uncertainty.copula import Copula, Ranks, closeness, places
+from amf.forward.uncertainty.levels import levels_of
 from amf.space import Floats
 
 _SWEEPS = 100
@@ -30,7 +31,7 @@ def learn_copula(
     """Everything has a row for each run. A missing value's ranks are all of 0 to 1."""
     scores = _normal_scores(np.array(list(ranks.values())))
     orders = dict(zip(ranks, np.argsort(scores, axis=1), strict=True))
-    levels = {name: np.unique(np.quantile(m, np.linspace(0, 1, 21))) for name, m in means.items()}
+    levels = {name: levels_of(m) for name, m in means.items()}
     located = places(x, means, levels)
     stretches = [
         np.append(by_input * relevance, np.full(len(levels), by_level))

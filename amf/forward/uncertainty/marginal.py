@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amf.forward.uncertainty.density_network import Network
+from amf.forward.uncertainty.levels import rank_among
 from amf.forward.uncertainty.mixture import Mixtures
 from amf.forward.uncertainty.standard_error import Errors
 from amf.forward.uncertainty.support import Support
@@ -47,8 +48,7 @@ class Inputs:
     ) -> Setting:
         spread = np.sqrt(errors.noise + errors.fit)
         ranks = [
-            np.interp(means[name], levels, np.linspace(-1.7, 1.7, len(levels)))
-            for name, levels in self.levels.items()
+            3.4 * (rank_among(levels, means[name]) - 0.5) for name, levels in self.levels.items()
         ]
         inputs = [
             *(3.4 * (np.clip(x, 0, 1) - 0.5) * self.relevance).T,

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from amf.forward.regressor import Folds
 from amf.forward.uncertainty import density_network
+from amf.forward.uncertainty.levels import levels_of
 from amf.forward.uncertainty.marginal import Candidate, Inputs, Marginal, Setting, pool
 from amf.forward.uncertainty.mixture import Mixtures
 from amf.forward.uncertainty.standard_error import Errors
@@ -89,7 +90,7 @@ class Validated:
 
 def learn_marginal(runs: Runs, support: Support, relevance: Floats) -> Validated:
     inputs = Inputs(
-        {name: np.unique(np.quantile(m, np.linspace(0, 1, 21))) for name, m in runs.means.items()},
+        {name: levels_of(m) for name, m in runs.means.items()},
         relevance,
         float(runs.values.mean()),
         float(runs.values.std()),

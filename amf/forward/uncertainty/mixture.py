@@ -23,7 +23,10 @@ _GRID = np.array([-20, -9, -6, -4, -2.8, -1.8, -1, -0.3, 0.3, 1, 1.8, 2.8, 4, 6,
 
 
 def logistic(z: Floats) -> Floats:
-    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * z))
+    values = np.tanh(0.5 * z)
+    values += 1
+    values *= 0.5
+    return np.asarray(values)
 
 
 def softplus(z: Floats) -> Floats:

@@ -23,7 +23,8 @@ NORMAL_QUANTILE = 1.645
 _JITTER = 1e-8
 """Keeps the covariance positive definite when a model has no noise."""
 _LUCK = 0.15
-"""A judgement: a pattern in the residuals counts half if its square is this part of the variance."""
+"""A judgement: a weak pattern in the residuals is mostly luck. One whose square is this fraction
+of the variance counts half."""
 _MAX_NOISE_GROWTH = 6.0
 """A judgement: limits how much noisier runs are taken to be at an end of a confidence interval."""
 

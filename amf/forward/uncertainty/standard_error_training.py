@@ -27,6 +27,7 @@ _FOR_MANY, _FOR_HEAVY_TAILS, _FOR_PROBABILITY, _FEW = 0.68, 3.0, 1.3, 18
 """See `_calibration`."""
 _MIN_REFERENCE_WEIGHT = 0.1
 _LOGISTIC_DECAY = 0.1
+"""Just enough to keep the coefficients finite where a line separates the events."""
 _RIVAL_WEIGHT, _RIVAL_PRECISION = 0.7, 10.0
 """The prior for a logistic regression's weight as a reference."""
 _MAX_ANCHORS = 250

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amf.forward.regressor import squared_distances, subsample
+from amf.forward.uncertainty.levels import levels_of, rank_among
 from amf.space import Floats
 
 _LEVEL_KNOTS, _PARAMETER_KNOTS, _CENTRES = 8, 5, 24
@@ -35,7 +36,7 @@ class Terms:
 
     @classmethod
     def of(cls, x: Floats, level: Floats, runs: Floats, lengths: Floats) -> "Terms":
-        levels = np.unique(np.quantile(level, np.linspace(0, 1, 21)))
+        levels = levels_of(level)
         near_low, near_high = np.quantile(level, [0.05, 0.95])
         margin = 1e-3 * (np.ptp(runs) or 1.0)
         low = levels[0] - max(near_low - max(levels[0], runs.min()), levels[0] - runs.min(), margin)
@@ -47,25 +48,22 @@ class Terms:
         apart = np.sort(squared_distances(centres, centres), axis=1)[:, min(2, len(centres) - 1)]
         return cls(levels, np.array([low, high]), relevance, centres, float(apart.mean()) or 1.0)
 
-    def rank(self, level: Floats) -> Floats:
-        return np.interp(level, self.levels, np.linspace(0, 1, len(self.levels)))
-
     def groups(self, x: Floats, level: Floats) -> list[Floats]:
         x, level = np.clip(x, 0, 1), np.clip(level, self.levels[0], self.levels[-1])
         middle = self.levels[len(self.levels) // 2]
         return [
             2 * np.log((level[:, None] - self.poles) / (middle - self.poles)),
-            _bumps(self.rank(level), _LEVEL_KNOTS),
+            _bumps(rank_among(self.levels, level), _LEVEL_KNOTS),
             3 * (x - 0.5) * self.relevance,
-            np.hstack(
-                [r * _bumps(c, _PARAMETER_KNOTS) for c, r in zip(x.T, self.relevance, strict=True)]
+            (_bumps(x, _PARAMETER_KNOTS) * self.relevance[:, None]).reshape(
+                len(x), x.shape[1] * _PARAMETER_KNOTS
             ),
             np.exp(-squared_distances(x * self.relevance, self.centres) / self.reach),
         ]
 
 
 def _bumps(position: Floats, count: int) -> Floats:
-    return np.asarray(np.exp(-((position[:, None] * (count - 1) - np.arange(count)) ** 2)))
+    return np.asarray(np.exp(-((position[..., None] * (count - 1) - np.arange(count)) ** 2)))
 
 
 @dataclass(frozen=True)
