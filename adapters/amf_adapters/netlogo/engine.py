@@ -15,6 +15,7 @@ from amf_adapters.netlogo.conversion import Converter, location
 from amf_adapters.netlogo.file_manager import FileManager
 from amf_adapters.netlogo.installs import Install
 from amf_adapters.netlogo.modelfile import ModelFile
+from amf_adapters.netlogo.modelfile.sections import rewritten
 
 
 class NetLogoError(Exception):
@@ -65,7 +66,8 @@ class Engine:
                 ignore = jvm.scala_object("org.nlogo.api.PlotCompilationErrorAction$Ignore")
                 workspace.setPlotCompilationErrorAction(ignore)
         # NetLogo would take an editor's byte-order mark for code.
-        if model.needs_conversion or marked_encoding(read_bytes(model.path)) != "utf-8":
+        has_mark = marked_encoding(read_bytes(model.path)) != "utf-8"
+        if model.needs_conversion or model.is_updated or has_mark:
             workspace.setModelPath(str(model.path))
             workspace.fileManager().handleModelChange()
             text = read_text(model.path)
@@ -73,6 +75,8 @@ class Engine:
                 version = f"NetLogo {'3D ' if model.three_d else ''}{_running_version()}"
                 self._converter = Converter(workspace, model, text, version)
                 text = self._converter.model_text()
+            elif model.is_updated:
+                text = rewritten(text, model.code, model.version, plots={})
             workspace.openFromSource(text, model.path.suffix[1:].lower())
         if not workspace.modelOpened():
             workspace.open(str(model.path), False)
@@ -207,7 +211,13 @@ def _opening_error(
             f"{location(error, converter.code)}. NetLogo says: {message} Open the model in "
             f"{install}, correct the code there and save it under a new name."
         )
-    return f"{name} does not compile{_error_location(error, model)}. NetLogo says: {message}"
+    problem = f"{name} does not compile{_error_location(error, model)}. NetLogo says: {message}"
+    if model.version.split()[-1] == _running_version():
+        return problem
+    return (
+        f"{problem} The model was saved by {model.version}, whose primitives may differ. Open it "
+        f"in {install}, correct the code there and save it under a new name."
+    )
 
 
 def _error_location(error: Any, model: ModelFile) -> str:

@@ -17,6 +17,12 @@ def tokens(code: str) -> list[str]:
     return [token if is_string(token) else token.lower() for token in found]
 
 
+def located_tokens(code: str) -> list[tuple[str, re.Match[str]]]:
+    """Each of the `tokens`, with its place in the code."""
+    places = (match for match in _TOKEN.finditer(code) if not match[0].startswith(";"))
+    return list(zip(tokens(code), places, strict=True))
+
+
 def on_one_line(code: str) -> str:
     """The same code without its comments and line breaks."""
     pieces, end = [], 0

@@ -102,10 +102,7 @@ def installed_mesa() -> str | None:
 def version_advice(error: BaseException, trees: Iterable[ast.AST]) -> str | None:
     """A message for an error that another version of Mesa may explain; otherwise None."""
     installed = installed_mesa()
-    kinds = (ImportError, AttributeError, TypeError, ValueError, RuntimeError, KeyError)
-    if installed is None or not isinstance(error, kinds):
-        return None
-    if isinstance(error, ModuleNotFoundError) and not _concerns_mesa(error):
+    if installed is None or not _may_concern_mesa(error):
         return None
     used = _features_used(trees)
     lacking = [name for name, feature in used if not feature.suits(as_version(installed))]
@@ -117,10 +114,15 @@ def version_advice(error: BaseException, trees: Iterable[ast.AST]) -> str | None
     )
 
 
-def _concerns_mesa(error: ModuleNotFoundError) -> bool:
-    """Whether the missing module is Mesa's, or one that Mesa itself imports."""
-    importers = [frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)]
-    return any(str(name).partition(".")[0] == "mesa" for name in (error.name, *importers))
+def _may_concern_mesa(error: BaseException) -> bool:
+    """A file may hold unused code for another Mesa, which must not get the blame for any error."""
+    modules = [frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)]
+    packages = [str(name).partition(".")[0] for name in modules]
+    if isinstance(error, ModuleNotFoundError):  # Mesa's own module, or one that it imports
+        return "mesa" in (str(error.name).partition(".")[0], *packages)
+    if isinstance(error, ValueError | RuntimeError | KeyError):
+        return packages[-1:] == ["mesa"] or "values to unpack" in str(error)
+    return isinstance(error, ImportError | AttributeError | TypeError)
 
 
 def version_warnings(trees: Iterable[ast.AST]) -> list[str]:

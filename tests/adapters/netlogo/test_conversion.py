@@ -1,4 +1,4 @@
-"""NetLogo 5 models, on real NetLogo."""
+"""Models of older versions, on real NetLogo."""
 
 from dataclasses import replace
 
@@ -72,3 +72,16 @@ def test_a_3d_model(tmp_path):
 def test_a_model_that_cannot_be_converted(tmp_path, code, message):
     with pytest.raises(InputError, match=message):
         series(old_model(tmp_path, f"{code} {SETUP}"), "1")
+
+
+@pytest.mark.parametrize("version", ["5.3.1", "6.0.2"])
+def test_a_network_that_was_written_before_min_degree_is_a_tree(tmp_path, version):
+    go = "ct nw:generate-preferential-attachment turtles links (rate * 10) [ fd 1 ] tick"
+    model = old_model(tmp_path, f"extensions [ nw ] {SETUP} to go {go} end", version=version)
+    assert series(model, "count turtles * 100 + count links") == [0, 2019, 2019]
+
+
+def test_a_compile_error_names_the_version_that_saved_the_model(tmp_path):
+    model = old_model(tmp_path, f"{SETUP} to go froward 1 end", version="6.0.2")
+    with pytest.raises(InputError, match=r"line 2 of its code.*saved by NetLogo 6\.0\.2"):
+        series(model, "1")

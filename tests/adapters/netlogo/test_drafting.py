@@ -25,6 +25,7 @@ from amf.properties.measurer import Measurer
 from amf.study.spec import StudySpec
 from amf.study.writing import study_text
 from amf.workspace import ModelSpec
+from amf_adapters.netlogo.modelfile import read_model
 
 GO = "to go tick end\n"
 
@@ -503,3 +504,60 @@ def test_a_wide_slider_for_agents_is_cut_with_a_note(tmp_path, saved, high):
     study, notes = drafted(model)
     assert study["parameters"]["n"] == {"min": 10, "max": high, "type": "int", "step": 10}
     assert ("its slider goes up to 1,000" in notes) == (high < 1000)
+
+
+@pytest.mark.parametrize(
+    ("setup", "go", "high"),
+    [
+        ("", "ask one-of turtles [ hatch n ]", 10),
+        ("repeat n [ let x 1 crt 20 [ fd x ] ]", "", 10),
+        ("repeat n [ crt 1 ]", "", 100),
+        ("repeat n [ ask one-of turtles [ create-links-with other turtles ] ]", "", 100),
+    ],
+)
+def test_a_slider_that_multiplies_agents_is_cut(tmp_path, setup, go, high):
+    model = write(tmp_path, f"to setup {setup} end to go {go} end", slider("n", 3, 1, 100))
+    study, notes = drafted(model)
+    assert study["parameters"]["n"]["max"] == high
+    assert ("For speed, n is varied up to 10," in notes) == (high == 10)
+
+
+@pytest.mark.parametrize(
+    ("preset", "varied"),
+    [
+        ('if scenario = "dry" [ set rain 0 set scenario "dry" ]', ["rain"]),
+        ('if (scenario = "dry") [ parch ]', ["rain"]),
+        ("if preset? [ set rain 0 ]", ["rain"]),
+        ('if scenario = "free" [ set rain 0 ]', ["scenario"]),
+        ('set scenario one-of [ "dry" ] if scenario = "dry" [ parch ] show preset?', ["preset?"]),
+    ],
+)
+def test_sliders_that_only_another_scenario_sets_are_varied(tmp_path, preset, varied):
+    code = f"to parch set rain 0 end to setup ca {preset} end to go if debug? [ stop ] crt rain end"
+    widgets = chooser("scenario", '"dry" "free"', 1), switch("preset?"), switch("debug?")
+    assert list(drafted(write(tmp_path, code, slider("rain"), *widgets))[0]["parameters"]) == varied
+
+
+def test_what_steps_change_is_observed_before_what_setup_made(tmp_path):
+    code = f"turtles-own [ ill? ] {SETUP} to go ask turtles [ set ill? random 9 < rate ] end"
+    network = [monitor(f"count turtles with [ count my-links = {n} ]") for n in range(6)]
+    ill = monitor("count turtles with [ ill? ]", "ill")
+    study, _ = drafted(write(tmp_path, code, slider("rate"), *network, ill))
+    assert (next(iter(study["observe"])), len(study["observe"])) == ("ill", 6)
+
+
+@pytest.mark.parametrize(
+    ("version", "inputs", "updated"),
+    [
+        ("6.0.2", "(n + 1) [ fd 1 ]", "(n + 1) 1 [ fd 1 ]"),
+        ("5.3.1", "2 * n ; nodes\n reset-ticks", "2 * n 1 ; nodes\n reset-ticks"),
+        ("3D 6.0", "n", "n 1"),
+        ("6.0.2", "random 50", "random 50"),
+        ("6.0.3", "n\n 2", "n\n 2"),
+    ],
+)
+def test_the_min_degree_that_networks_have_gained_is_filled_in(tmp_path, version, inputs, updated):
+    code = "extensions [ nw ] to setup NW:generate-preferential-attachment turtles links {} end"
+    model = write(tmp_path, code.format(inputs), slider("n"), version=version)
+    assert read_model(tmp_path / model.path).code.strip() == code.format(updated)
+    assert ("a min-degree of 1" in drafted(model)[1]) == (inputs != updated)

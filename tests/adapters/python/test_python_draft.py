@@ -345,3 +345,34 @@ def test_an_optional_dict_is_not_filled_with_guesses(tmp_path):
     source = "def f(a=1.0, network=None):\n  return {'x': len(network['n']) if network else a}"
     study = drafted(tmp_path, source)
     assert (list(study["parameters"]), "fixed" in study["model"]) == (["a"], False)
+
+
+@pytest.mark.parametrize(("value", "has_note"), [("[(2.0, 3.0)]", False), ("0.0", True)])
+def test_an_authors_value_that_does_not_work_gives_way_to_the_default(tmp_path, value, has_note):
+    batch = f"mesa.batch_run(M, {{'speed': [1.0, 2.0], 'stock': {value}}})"
+    write(tmp_path, {"run.py": f"from model import M\n{batch}"})
+    step = "self.x = self.steps * self.speed / self.stock"
+    study = drafted(tmp_path, stepped("speed=1.0, stock=3.5", step))
+    assert study["parameters"] == {"speed": {"min": 1, "max": 2}}
+    assert study["model"]["fixed"] == {"stock": 3.5}
+    assert ("fails with the values in run.py" in study["notes"]) == has_note
+
+
+def test_a_grids_property_layers_are_observed(tmp_path):
+    source = """
+        import mesa
+        from mesa.discrete_space import OrthogonalMooreGrid
+
+        class Meadow(mesa.Model):
+            def __init__(self, growth=1.0):
+                super().__init__()
+                self.growth = growth
+                self.grid = OrthogonalMooreGrid((2, 2), random=self.random)
+                self.grid.create_property_layer("grass", default_value=0.0, dtype=float)
+
+            def step(self):
+                self.grid[0, 0].grass += self.growth
+    """
+    study = drafted(tmp_path, source)
+    (run,) = run_at(study, tmp_path, [0.5])
+    assert run.series["mean_grass"].values[-1] == 25

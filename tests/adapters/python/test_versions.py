@@ -4,6 +4,7 @@ import ast
 import sys
 from pathlib import Path
 
+import mesa
 import pytest
 
 from amf_adapters.python import versions
@@ -51,11 +52,23 @@ def test_the_version_that_suits(advice, installed, source, wanted):
         (f"try:\n  {SCHEDULER}except ImportError: pass", None),
         (MODEL + "self.find_empty()\n  def find_empty(self): pass", None),
         (SCHEDULER, ZeroDivisionError()),
+        (SCHEDULER, ValueError("operands could not be broadcast together")),
+        (SCHEDULER, KeyError("price")),
         (SCHEDULER, ModuleNotFoundError(name="seaborn")),
     ],
 )
 def test_other_errors_are_not_blamed_on_mesa(advice, source, error):
     assert advice("3.3.1", source, error) is None
+
+
+def test_an_error_that_mesa_raises_or_causes_gets_advice(advice):
+    with pytest.raises(KeyError) as raised:
+        mesa.Model().deregister_agent(object())
+    assert "mesa==3.0.3" in advice("3.3.1", SCHEDULER, raised.value)
+    unpacking = ValueError("not enough values to unpack (expected 3, got 2)")
+    assert "mesa==1.2.1" in advice(
+        "2.4.0", SCHEDULER + "for c, x, y in g.coord_iter(): 0", unpacking
+    )
 
 
 @pytest.mark.parametrize("name", ["fire", "hiv", "wolf_sheep"])

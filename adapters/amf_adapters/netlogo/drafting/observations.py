@@ -21,6 +21,11 @@ _PLOTTED = re.compile(r"(?:plot|plotxy ticks) (.+)", re.IGNORECASE)
 _COMMANDS = {"let", "set", "ask", "if", "ifelse", "foreach", "histogram", "stop", "plotxy", "plot"}
 _PLOT_WORDS = ("plot-", "set-plot", "set-current", "clear-plot", "auto-plot", "set-histogram")
 _ALIGNMENT = "sqrt ((mean [ dx ] of turtles) ^ 2 + (mean [ dy ] of turtles) ^ 2)"
+_CHANGES_AGENTS = re.compile(
+    r"die|crt|cro|(create|hatch|sprout|layout|diffuse|uphill|downhill|clear).*|fd|forward|bk|back"
+    r"|jump|setxyz?|move-to|home|lt|left|rt|right|face.*|run|(table|array|matrix):(put|set).*"
+)
+"""The commands that change the world without `set`."""
 _CALENDAR = re.compile(
     r"((current|sim|simulation)[-_]?)?(tick|step|time|hour|day|week|month|season|year|date)s?"
 )
@@ -48,7 +53,17 @@ def _shown(model: ModelFile, go: str) -> tuple[list[Source], list[str]]:
     for source in _from_histograms(model):
         if len(found) < MAX_OBSERVATIONS:
             found.setdefault(tuple(tokens(source.reporter)), source)
-    return list(found.values()), left_out
+    stepping = model.outline.reachable(go)
+    sources = sorted(found.values(), key=lambda each: _is_static(each.reporter, model, stepping))
+    return sources if len(sources) > MAX_OBSERVATIONS else list(found.values()), left_out
+
+
+def _is_static(reporter: str, model: ModelFile, stepping: list[str]) -> bool:
+    """Whether it seems to show only what setup made, since steps change nothing that it reads."""
+    words = set(model.outline.reachable(reporter))
+    if not words.isdisjoint(assigned(stepping)):
+        return False
+    return not any(_CHANGES_AGENTS.fullmatch(word) for word in stepping)
 
 
 def with_widgets(metrics: list[Source], model: ModelFile, go: str) -> list[Source]:

@@ -14,7 +14,8 @@ from amf.adapter import Draft
 from amf.errors import InputError
 from amf.expression import calculate, identifier, parse
 from amf.space import is_number, show
-from amf_adapters.netlogo.drafting.statements import influential_names
+from amf_adapters.netlogo.drafting.branches import assigned_while_held
+from amf_adapters.netlogo.drafting.statements import all_statements, influential_names, statements
 from amf_adapters.netlogo.language import number, tokens
 from amf_adapters.netlogo.modelfile import Control, ModelFile
 from amf_adapters.netlogo.outline import assigned, only_value, read_names
@@ -31,10 +32,13 @@ _QUANTITY = re.compile(
 )
 _COUNT = re.compile(r"#|\b(num|number|n|count|population|size)\b")
 _DISPLAY_WORDS = re.compile(r"\b(show|display|draw|plot|label|colou?r|delay|visual\w*|zoom|hide)\b")
+_DEBUGGING = re.compile(r"\b(debug\w*|verbose)\b")
 _SEED = re.compile(r"^(r|rand|random|rng|my|the|run|fixed)?[- ]?seed([- ]?(number|value))?$")
 """A seed of random numbers, and not one of the many that ecological models have."""
 _FEW_AGENTS = 300
 """A judgement: up to this many agents, even all pairs of them take little time in a step."""
+_FEW_REPEATS = 10
+"""A judgement: the least upper end for a slider that multiplies the number of agents."""
 _CREATE_AGENTS = ("create-", "sprout", "hatch", "crt", "cro")
 _TAKE_A_COUNT = (*_CREATE_AGENTS, "n-of", "n-values", "repeat")
 _TAKE_A_LEVEL = {"item", "mod", "=", "!=", "resize-world"}
@@ -109,7 +113,9 @@ def add_parameters(draft: Draft, scope: Scope) -> None:
     entries = {control.name: widget_entry(control, scope) for control in controls}
     possible = [control for control in controls if entries[control.name]]
     free = [control for control in possible if control.name not in fixed]
-    for control in [] if parameters else _chosen(free, scope) or _chosen(possible, scope):
+    held = {each.name.lower(): fixed.get(each.name, each.value) for each in controls}
+    chosen = [] if parameters else _chosen(free, scope, held) or _chosen(possible, scope, held)
+    for control in chosen:
         fixed.pop(control.name, None)
         parameters[control.name] = _affordable(draft, control, entries[control.name], scope)
         units = f" {control.units}" if control.units else ""
@@ -134,13 +140,16 @@ def add_parameters(draft: Draft, scope: Scope) -> None:
 def _affordable(draft: Draft, control: Control, entry: Entry, scope: Scope) -> Entry:
     """A run's cost often grows with the square of its agents, so a wide slider for them is cut."""
     name, saved = control.name.lower(), cast(float, control.value)
-    creates = any(
-        word == name and verb.startswith(_CREATE_AGENTS) for verb, word in pairwise(scope.reachable)
-    )
-    if not creates or entry.get("type") != "int":
+    if entry.get("type") != "int":
+        return entry
+    if _multiplies_agents(name, scope):
+        few = _FEW_REPEATS
+    elif _counts_new_agents(name, scope.reachable):
+        few = _FEW_AGENTS
+    else:
         return entry
     low, step = entry["min"], entry.get("step", 1)
-    high = low + math.ceil((max(2 * saved, _FEW_AGENTS) - low) / step) * step
+    high = low + math.ceil((max(2 * saved, few) - low) / step) * step
     if not low < high < entry["max"]:
         return entry
     draft.notes.append(
@@ -148,6 +157,27 @@ def _affordable(draft: Draft, control: Control, entry: Entry, scope: Scope) -> E
         f"{entry['max']:,}."
     )
     return entry | {"max": high}
+
+
+def _counts_new_agents(name: str, words: list[str]) -> bool:
+    return any(word == name and verb.startswith(_CREATE_AGENTS) for verb, word in pairwise(words))
+
+
+def _multiplies_agents(name: str, scope: Scope) -> bool:
+    """Whether it is the number of agents that each step adds, or the number of groups of them."""
+    outline = scope.model.outline
+    groups = (
+        inner
+        for each in all_statements(statements(scope.reachable, outline))
+        if (each.command, each.inputs) == ("repeat", [name])
+        for inner in all_statements(each.nested)
+    )
+    return _counts_new_agents(name, outline.reachable(scope.go)) or any(
+        each.command.startswith(_CREATE_AGENTS)
+        and not each.command.endswith(("-with", "-to", "-from"))
+        and each.inputs[:1] != ["1"]
+        for each in groups
+    )
 
 
 def _add_globals(draft: Draft, scope: Scope) -> None:
@@ -185,10 +215,14 @@ def _around(value: float) -> Entry:
     return {"min": low, "max": high} | ({"type": "int"} if integer else {})
 
 
-def _chosen(controls: list[Control], scope: Scope) -> list[Control]:
+def _chosen(controls: list[Control], scope: Scope, held: dict[str, Any]) -> list[Control]:
     """A few widgets that affect runs: those that buttons set, then sliders, or else any others."""
-    unchanged = scope.not_only_drawn - assigned(scope.reachable)
-    usable = [each for each in controls if each.name.lower() in unchanged]
+    code = f"{scope.setup}\n{scope.go}\n{scope.model.system_dynamics}"
+    candidates = [each for each in controls if not _DEBUGGING.search(_spaced(each.name))]
+    names = {each.name.lower() for each in candidates} & scope.not_only_drawn
+    changed = assigned_while_held(code, scope.model.outline, held)
+    unchanged = names - changed.variables - changed.guards or names - assigned(scope.reachable)
+    usable = [each for each in candidates if each.name.lower() in unchanged]
     usable = [each for each in usable if each.name.lower() in scope.influential] or usable
     usable = [each for each in usable if not _DISPLAY_WORDS.search(_spaced(each.name))] or usable
     # Buttons that set up scenarios show which settings the author finds interesting.

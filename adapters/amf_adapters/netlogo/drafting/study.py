@@ -18,6 +18,7 @@ from amf_adapters.netlogo.drafting.stored import StoredExperiments
 from amf_adapters.netlogo.language import on_one_line
 from amf_adapters.netlogo.modelfile import Experiment, ModelFile
 from amf_adapters.netlogo.modelfile.experiments import read_experiment
+from amf_adapters.netlogo.modelfile.updates import PREFERENTIAL_ATTACHMENT
 from amf_adapters.netlogo.outline import assigned, uses_run_number_as_index
 from amf_adapters.netlogo.parts import writes_files
 
@@ -120,6 +121,11 @@ def _cautions(scope: Scope) -> list[str]:
             f"The model was saved by {model.version}. AMF converts it in memory with NetLogo's "
             "own converter, and leaves the file as it is. A newer NetLogo may draw other random "
             "numbers from the same seed."
+        )
+    if model.is_updated:
+        notes.append(
+            f"{PREFERENTIAL_ATTACHMENT} has gained an input since {model.version}. AMF gives it "
+            "a min-degree of 1 in memory, so that each new turtle still makes one link."
         )
     if "random-seed" in words and ("new-seed" in words or not scope.seed_variable):
         notes.append(

@@ -85,6 +85,8 @@ class ModelFile:
     other_settings: list[str] = field(default_factory=list)
     """Everything that can change a run, apart from the code, the controls and the plots."""
     included: dict[Path, str] = field(default_factory=dict)
+    is_updated: bool = False
+    """Whether `code` differs from the file's, because a primitive has changed since."""
 
     @property
     def three_d(self) -> bool:

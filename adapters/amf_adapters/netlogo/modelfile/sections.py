@@ -15,6 +15,7 @@ from amf_adapters.netlogo.modelfile.contents import (
     major_version,
     numeric,
 )
+from amf_adapters.netlogo.modelfile.updates import updated_code
 
 DIVIDER = "@#$#@#$#@"
 _CODE, _WIDGETS, _SHAPES, _VERSION, _DYNAMICS, _EXPERIMENTS, _LINK_SHAPES = 0, 1, 3, 4, 6, 7, 9
@@ -35,7 +36,9 @@ def read_sections(path: Path, text: str) -> ModelFile:
             f"{len(parts)}. Save it from NetLogo.",
             file=str(path),
         )
-    model = ModelFile(path, parts[_CODE], parts[_VERSION].strip())
+    version = parts[_VERSION].strip()
+    code = updated_code(parts[_CODE], version)
+    model = ModelFile(path, code, version, is_updated=code != parts[_CODE])
     if (major_version(model.version) or _MIN_MAJOR_VERSION) < _MIN_MAJOR_VERSION:
         raise InputError(
             f"The model was saved by {model.version}, which today's NetLogo cannot convert. "

@@ -116,7 +116,7 @@ class Candidates:
             elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1:
                 self.attributes |= {f"{f}({name})": f"{f}_{name}" for f in ("mean", "std", "max")}
             else:
-                self.attributes |= _entries(name, value)
+                self.attributes |= _entries(name, value) | _layers(name, value)
         for name, group in groups.items():
             self._add_agents(name, list(group))
         return rows
@@ -162,6 +162,22 @@ def _entries(name: str, value: Any) -> dict[str, str]:
         return {}
     keys = [key for key, each in value.items() if isinstance(each, _NUMERIC)]
     return {f"{name}.{k}": f"{name}_{k}" for k in keys if type(k) is str and k == identifier(k)}
+
+
+def _layers(name: str, value: Any) -> dict[str, str]:
+    """The mean of a property layer, or of each one on a grid, such as the grass in its cells."""
+    layers = {name: value}
+    for holder in ("_mesa_property_layers", "property_layers"):  # in Mesa 3, and in Mesa 4
+        if isinstance(on_grid := getattr(value, "__dict__", {}).get(holder), Mapping):
+            layers = {f"{name}.{key}": each for key, each in on_grid.items() if key != "empty"}
+    found = {}
+    for dotted, layer in layers.items():
+        label = f"mean_{dotted.rpartition('.')[2]}"
+        if type(layer).__name__ == "PropertyLayer":
+            found[f"mean({dotted}.data)"] = label
+        elif isinstance(layer, np.ndarray) and "." in dotted:
+            found[f"mean({dotted})"] = label
+    return found
 
 
 def _values_of(agents: Iterable[Any], read: Callable[[Any], Any]) -> list[Any]:

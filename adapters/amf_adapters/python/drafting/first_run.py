@@ -1,5 +1,6 @@
 """Getting a model to run once, with values for whatever it needs and something to observe."""
 
+import itertools
 import re
 import sys
 import traceback
@@ -109,8 +110,11 @@ def _first_run_of(model: ModelSpec, loaded: Loaded, watch: FileWatch) -> FirstRu
         for name in [name for name in table if name.partition(".")[0] in optional]:
             del table[name]
     failure: InputError | None = None
-    for guesses in guess_values(missing, loaded):
-        given = replace(model, fixed=values | guesses)
+    # The author's scripts may be out of date, so the model's own defaults get a second try.
+    needed = {name: value for name, value in values.items() if arguments[name].default is REQUIRED}
+    sources = [values] if needed == values else [values, needed]
+    for guesses, taken in itertools.product(guess_values(missing, loaded), sources):
+        given = replace(model, fixed=taken | guesses)
         try:
             with watch.running():
                 first = _try(given, loaded, arguments, usage)
@@ -119,8 +123,12 @@ def _first_run_of(model: ModelSpec, loaded: Loaded, watch: FileWatch) -> FirstRu
         except (Exception, SystemExit) as error:
             failure = failure or _failure(error, loaded, guesses)
             continue
-        if files := dict.fromkeys(each.file for each in usage.values.values()):
+        if files := dict.fromkeys(usage.values[name].file for name in taken):
             first.notes.append(f"Values and ranges are taken from {', '.join(files)}.")
+        if files := dict.fromkeys(usage.values[n].file for n in values if n not in taken):
+            first.notes.append(
+                f"The model fails with the values in {', '.join(files)}, so it keeps its defaults."
+            )
         if guesses:
             first.notes.append(
                 f"{loaded.name} has no default for these, so they are guesses: {_shown(guesses)}."

@@ -240,7 +240,9 @@ class _Reader:
                 self._take_value(name, literals.value(node), file)
 
     def _take_value(self, name: str, value: Any, file: str) -> None:
-        if is_storable(value):
+        # A model that takes a number or a tuple tells them apart, and a study holds no tuples.
+        is_other_kind = isinstance(value, list) and is_number(self._arguments[name].default)
+        if is_storable(value) and not is_other_kind:
             self.usage.values.setdefault(name, Found(value, file))
 
     def _take_steps(self, steps: Any, file: str) -> None:
