@@ -46,7 +46,9 @@ except KeyboardInterrupt:
     print("interrupted")
 """
     done = python(tmp_path, code)
-    assert (done.returncode, done.stdout, done.stderr) == (0, "interrupted\n", "")
+    assert (done.returncode, done.stdout) == (0, "interrupted\n")
+    # Java announces options that it takes from the environment.
+    assert [line for line in done.stderr.splitlines() if not line.startswith("Picked up ")] == []
 
 
 def test_numpy_still_works_beside_it(tmp_path):
