@@ -129,6 +129,11 @@ def prediction_lines(predictions: list["Prediction"]) -> Iterator[str]:
         yield f"The curve {name}{', which cannot be predicted' * (name in first['unpredictable'])}:"
         yield from _curve_lines(curve)
     yield "The confidence interval is for the mean, and the prediction interval for a single run."
+    if any(
+        each["run_low"] == each["low"] < each["high"] == each["run_high"]
+        for each in first["properties"].values()
+    ):
+        yield "Where the two are equal, the mean's uncertainty outweighs the spread between runs."
     yield from _run_lines(first)
     if first["valid"] < 1 - _RARE:
         yield f"This is for runs that finish, and the probability of that is {finishing}."

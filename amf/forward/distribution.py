@@ -133,7 +133,8 @@ class Distribution:
             runs, errors = self._runs(name, points, x, own)
             extra = self._extrapolation_error(name, points, errors)
             if part.marginal is None:
-                low, high = wilson_interval(mean, Errors(errors.noise, errors.fit + extra**2))
+                fit = np.maximum(errors.fit + extra**2, errors.noise / model.runs)
+                low, high = wilson_interval(mean, Errors(errors.noise, fit))
             else:
                 low, high = model.confidence_interval(x, mean, errors)
                 low, high = low - extra, high + extra

@@ -149,3 +149,8 @@ def test_a_mean_that_no_run_gives_is_pointed_out():
     assert not any("Single runs" in note for note in meta.invert({"y": (90, None)}).notes)
     high = meta.invert({"y": (90, None)}, probability=0.9)
     assert high.bounds["a"][0] == pytest.approx(0.5 + np.log(9) / 12, abs=0.07)
+
+
+def test_an_event_is_never_ruled_out_by_more_than_all_the_runs_could(meta):
+    far = amf.predict(meta, {"a": 0.5, "b": 0.05})["predictions"][0]["properties"]["big"]
+    assert 0.9 * norm.ppf(0.95) ** 2 / 1200 < far["high"] < 0.05

@@ -90,6 +90,8 @@ class ErrorModel:
     reference: Reference | None
     calibration: float
     """A factor for the process's variance."""
+    runs: float
+    """How many it was learnt from. No probability is known better than all of them could tell."""
 
     def at(self, x: Floats, mean: Floats) -> Errors:
         groups = self.terms.groups(x, mean)

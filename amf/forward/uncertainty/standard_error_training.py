@@ -75,7 +75,15 @@ def learn_errors(
     local = signal * amplitude.at(groups)
     anchors, variance = _anchors(samples, lengths, of_means / local, residuals / np.sqrt(local))
     calibration = _calibration(samples, heavy)
-    model = ErrorModel(terms, noise, amplitude.times(signal), anchors, reference, calibration)
+    model = ErrorModel(
+        terms,
+        noise,
+        amplitude.times(signal),
+        anchors,
+        reference,
+        calibration,
+        float(samples.runs.sum()),
+    )
     fit = _HELD_OUT_GROWTH * signal * amplitude_left_out * variance + known_bias**2
     return model, Errors(left_out, fit)
 

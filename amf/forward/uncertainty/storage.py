@@ -25,6 +25,7 @@ def write_errors(model: ErrorModel) -> State:
         "anchors": [anchors.lengths, anchors.places, anchors.noise, anchors.residuals],
         "reference": reference and [to_stored(reference.regressor), reference.weight],
         "calibration": model.calibration,
+        "runs": model.runs,
     }
 
 
@@ -37,6 +38,7 @@ def read_errors(stored: State) -> ErrorModel:
         Anchors(*stored["anchors"]),
         reference and Reference(from_stored(reference[0]), reference[1]),
         stored["calibration"],
+        stored.get("runs", np.inf),
     )
 
 
