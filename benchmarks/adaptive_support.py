@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from amf.designs import make_design
-from amf.designs.adaptive import Measured
 from amf.designs.cells import CellDesign
+from amf.designs.design import Measured
 from amf.space import Floats, Space
 from amf.study.sample_table import SampleTable
 from amf.study.spec import StudySpec

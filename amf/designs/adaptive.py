@@ -12,8 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from amf.designs import even
-from amf.designs.design import Design, DesignSummary
-from amf.designs.design import Measured as Measured
+from amf.designs.design import Design, DesignSummary, Measured
 from amf.errors import InputError
 from amf.space import Configuration, Floats, Space, find_name
 from amf.study.sample_table import SampleTable

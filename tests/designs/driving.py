@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from amf.designs import make_design
-from amf.designs.adaptive import Measured
+from amf.designs.design import Measured
 from amf.space import Parameter, Space
 from amf.study.sample_table import SampleTable
 from docs.examples import BLOCK, ROOT

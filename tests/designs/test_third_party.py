@@ -67,6 +67,7 @@ def test_the_manuals_design_samples_resumes_and_opens_without_its_package(
     study = study_in(tmp_path, 'method = "zoom"\npoints = 70\nmaximize = "y"\nshrink = 0.6')
     answer = amf_json("sample", study, "--workers", 1)
     assert answer["new"] == 70
+    assert answer["design"]["centre"] == pytest.approx({"a": 0.3, "b": 0.6}, abs=0.02)
     assert amf_json("sample", study, "--workers", 1)["new"] == 0
     monkeypatch.delenv("PYTHONPATH")
     assert amf_json("status", tmp_path / "study.amf")["runs"]["done"] == 70

@@ -8,7 +8,7 @@ import pytest
 
 from amf import Study
 from amf.designs import make_design
-from amf.designs.adaptive import Measured
+from amf.designs.design import Measured
 
 FOLDER = Path(__file__).parents[2] / "models" / "population"
 
