@@ -9,11 +9,15 @@ import pandas as pd
 PARAMETER_COUNTS = {"fire": 1, "wolf-sheep": 5, "flocking": 3, "hiv": 2}
 
 
-def path_of(model, part):
+def reference_folder():
     folder = os.environ.get("AMF_REFERENCE_DATA")
     if not folder:
         sys.exit("Set AMF_REFERENCE_DATA to the folder that holds netlogo-runs.")
-    return Path(folder) / "netlogo-runs" / f"{model}-{part}.csv"
+    return Path(folder)
+
+
+def path_of(model, part):
+    return reference_folder() / "netlogo-runs" / f"{model}-{part}.csv"
 
 
 def read(model, part):
