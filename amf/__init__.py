@@ -12,6 +12,7 @@ from amf.errors import AmfError, AmfWarning, InputError, RunError
 from amf.version import VERSION
 
 if TYPE_CHECKING:
+    from amf.api.calibrating import calibrate
     from amf.api.controlling import Controller, control
     from amf.api.explaining import regions, sensitivity
     from amf.api.fitting import fit
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from amf.api.starting import demo, demos, doctor, init
     from amf.api.study import Study
     from amf.api.viewing import explore, plot, report
+    from amf.calibration.posterior import Posterior
     from amf.optimization.optimum import Optimum
     from amf.policy.runtime import Policy
     from amf.reverse.solutions import SolutionSet
@@ -36,9 +38,11 @@ __all__ = [
     "MetaModel",
     "Optimum",
     "Policy",
+    "Posterior",
     "RunError",
     "SolutionSet",
     "Study",
+    "calibrate",
     "control",
     "demo",
     "demos",
@@ -62,8 +66,10 @@ _HOMES = {
     "MetaModel": "amf.api.metamodel",
     "Optimum": "amf.optimization.optimum",
     "Policy": "amf.policy.runtime",
+    "Posterior": "amf.calibration.posterior",
     "SolutionSet": "amf.reverse.solutions",
     "Study": "amf.api.study",
+    "calibrate": "amf.api.calibrating",
     "control": "amf.api.controlling",
     "demo": "amf.api.starting",
     "demos": "amf.api.starting",

@@ -6,6 +6,8 @@ Each is a `TypedDict`: at run time a plain dict, with the keys of the command's 
 from amf.api.inverting import InvertResult, SuggestedConfiguration
 from amf.api.predicting import Prediction, PredictResult
 from amf.api.starting import DemoResult
+from amf.calibration.checks.verification import Verification
+from amf.calibration.result import CalibrationResult, ParameterSummary
 from amf.controller.live_run import ControlResult
 from amf.execution.replay import ReplayResult
 from amf.explain.evaluation import EvaluationResult
@@ -26,6 +28,7 @@ from amf.store.merging import MergeResult
 from amf.store.status import StatusResult
 
 __all__ = [
+    "CalibrationResult",
     "ControlResult",
     "CurveQuality",
     "DemoResult",
@@ -39,6 +42,7 @@ __all__ = [
     "MapResult",
     "MergeResult",
     "Mode",
+    "ParameterSummary",
     "PolicyRecord",
     "PredictResult",
     "Prediction",
@@ -54,4 +58,5 @@ __all__ = [
     "StatusResult",
     "SuggestedConfiguration",
     "TrainResult",
+    "Verification",
 ]

@@ -4,8 +4,9 @@ import csv
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
+from amf.api.calibrating import calibrate
 from amf.api.inverting import InvertResult, invert
 from amf.api.loading import Location
 from amf.api.predicting import Prediction, predict
@@ -15,6 +16,7 @@ from amf.progress import shown_progress
 from amf.scaffold.demos import bundled_demos, find_demo
 
 if TYPE_CHECKING:
+    from amf.calibration.result import CalibrationResult
     from amf.scaffold.doctor import DoctorResult
     from amf.scaffold.drafting import InitResult
 
@@ -23,18 +25,21 @@ _VERIFICATION_RUNS = 10
 """For each suggestion of a demo: enough for a mean, and done within seconds."""
 
 
-class DemoQuestions(TypedDict):
+class DemoQuestions(TypedDict, total=False):
     predict: dict[str, Any]
     invert: dict[str, Any]
+    calibrate: dict[str, Any]
 
 
 class DemoResult(RunSummary):
-    """What the stages of a bundled study did, and the answers to its two questions."""
+    """What the stages of a bundled study did, and the answers to its questions."""
 
     study: str
     questions: DemoQuestions
-    predictions: list[Prediction]
-    solutions: InvertResult
+    predictions: NotRequired[list[Prediction]]
+    solutions: NotRequired[InvertResult]
+    posterior: NotRequired["CalibrationResult"]
+    """A study with data has this in place of the stages, the predictions and the solutions."""
 
 
 def demos() -> dict[str, str]:
@@ -60,7 +65,7 @@ def demo(
     points: int | None = None,
     workers: int | None = None,
 ) -> DemoResult:
-    """Copies a bundled study into a new folder, runs it, and asks it two questions.
+    """Copies a bundled study into a new folder, runs it, and asks it questions.
 
     Parameters
     ----------
@@ -69,12 +74,13 @@ def demo(
     folder : path
         Where to make that folder. An earlier copy is kept, with whatever was changed in it.
     points, workers
-        As for `Study.sample`.
+        As for `Study.sample`. For a study that is calibrated, `points` is the budget of runs.
 
     Returns
     -------
     DemoResult
         A dict with the `study` file, what each stage did, the `predictions` and the `solutions`.
+        A study that is calibrated has its `posterior` in their place.
 
     Examples
     --------
@@ -85,6 +91,15 @@ def demo(
     file = chosen.copy_into(Path(folder))
     print(f"{chosen.about}. The study is {file}.", file=sys.stderr, flush=True)
     study = Study.load(file)
+    if chosen.calibrate:
+        options = chosen.calibrate | {"plot": str(file.parent / "posterior.png")}
+        options |= {} if points is None else {"budget": points}
+        return {
+            **study.summary,
+            "study": str(file),
+            "questions": {"calibrate": options},
+            "posterior": calibrate(study, **options, workers=workers).to_dict(),
+        }
     meta = study.run(points=points, workers=workers)
     return {
         **study.summary,

@@ -39,7 +39,7 @@ class Study(Loadable):
 
     Parameters
     ----------
-    parameters, constraints, properties, observe, sample, train, invert : dict
+    parameters, constraints, properties, observe, sample, train, invert, targets : dict
         The study file's tables of these names. `(min, max)` is short for a range.
     model : class, function, path, list of str or dict, optional
         A Mesa class, a function, the path of a model, a command, or the `[model]` table.
@@ -83,6 +83,7 @@ class Study(Loadable):
         train: Table | None = None,
         invert: Table | None = None,
         constraints: Table | None = None,
+        targets: Table | None = None,
         steps: int | None = None,
         stop: str | None = None,
         timeout: float | None = None,
@@ -93,7 +94,7 @@ class Study(Loadable):
         settings = {"steps": steps, "stop": stop, "timeout": timeout, "fixed": fixed}
         given = {"parameters": parameters, "properties": properties, "observe": observe}
         given |= {"sample": sample, "train": train, "invert": invert, "constraints": constraints}
-        tables, live = from_python(_present(given)), None
+        tables, live = from_python(_present(given | {"targets": targets})), None
         if model is not None or _present(settings):
             tables["model"], live = _source_table(model)
             tables["model"] |= from_python(_present(settings))

@@ -17,6 +17,7 @@ from amf.space import Value, find_name
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from amf.calibration.posterior import Posterior
     from amf.pipeline.stages import ReportResult
 
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
@@ -29,12 +30,13 @@ _UNUSED_ARGUMENTS = {
     "sample": ("properties", "at"),
     "cells": ("properties",),
     "solutions": ("properties", "at"),
+    "posterior": ("properties", "at"),
 }
 
 
 def plot(
     meta: Source,
-    figure: str | SolutionSet,
+    figure: "str | SolutionSet | Posterior",
     *,
     properties: str | Sequence[str] = (),
     parameters: str | Sequence[str] = (),
@@ -43,15 +45,15 @@ def plot(
     path: Location | None = None,
     out: Location | None = None,
 ) -> "Figure":
-    """Draws one of the report's figures, or a solution set, for a paper or a notebook.
+    """Draws one of the report's figures, a solution set or a posterior, for a paper or notebook.
 
     Parameters
     ----------
     meta : MetaModel, Study or path
         A meta-model, a trained study, its file or its results folder.
-    figure : str or SolutionSet
-        "accuracy", "response", "map", "curves", "sensitivity", "regions", "sample", "cells", or a
-        solution set from `meta.invert`.
+    figure : str, SolutionSet or Posterior
+        "accuracy", "response", "map", "curves", "sensitivity", "regions", "sample", "cells", a
+        solution set from `meta.invert`, or a posterior, whose study need not have been trained.
     properties, parameters : str or list of str, optional
         What to show, and what to put on the axes.
     at : dict, optional
@@ -73,13 +75,16 @@ def plot(
     >>> figure = amf.plot(meta, "response", parameters="a", at={"b": 0.2})
     >>> figure.savefig("response.pdf")
     """
+    from amf.calibration.posterior import Posterior, inference_of
     from amf.views.charts import FIGURES
+    from amf.views.charts.posterior import posterior_chart
     from amf.views.charts.solutions import SolutionView
     from amf.views.matplotlib_backend import draw, save
 
-    if not isinstance(figure, str | SolutionSet):
+    if not isinstance(figure, str | SolutionSet | Posterior):
         raise InputError('Write it as plot(meta, "response") or plot(meta, meta.invert(…)).')
-    name = find_name("figure", figure, FIGURES) if isinstance(figure, str) else "solutions"
+    name = "posterior" if isinstance(figure, Posterior) else "solutions"
+    name = find_name("figure", figure, FIGURES) if isinstance(figure, str) else name
     if path is not None:
         check_figure_file(Path(path))
     held = {} if at is None else at
@@ -88,16 +93,20 @@ def plot(
     if unused := unused + ["where"] * (where is not None and name != "regions"):
         named = for_caller(_FLAGS[unused[0]], repr(unused[0]))
         raise InputError(f"The figure {name!r} has no use for {named}. Leave it out.")
-    data = loader_for(meta, out).figure_data()
-    focus = replace(data.focus(_listed(properties), _listed(parameters), held), where=where)
-    if isinstance(figure, str):
-        drawn = draw(FIGURES[name](data, focus))
-    elif problem_of(figure).view.mapping is data.forward:
-        drawn = draw(SolutionView(data, figure).chart(focus))
+    if isinstance(figure, Posterior):
+        chart = posterior_chart(inference_of(figure), _listed(parameters))
     else:
-        raise InputError(
-            "This solution set comes from another meta-model. Give the one that was inverted."
-        )
+        data = loader_for(meta, out).figure_data()
+        focus = replace(data.focus(_listed(properties), _listed(parameters), held), where=where)
+        if isinstance(figure, str):
+            chart = FIGURES[name](data, focus)
+        elif problem_of(figure).view.mapping is data.forward:
+            chart = SolutionView(data, figure).chart(focus)
+        else:
+            raise InputError(
+                "This solution set comes from another meta-model. Give the one that was inverted."
+            )
+    drawn = draw(chart)
     if path is not None:
         save(drawn, Path(path))
     return drawn

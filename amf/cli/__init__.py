@@ -17,6 +17,7 @@ import typer
 import amf
 from amf.cli import (
     accuracy,
+    calibrating,
     controlling,
     deciding,
     explaining,
@@ -42,7 +43,7 @@ app = typer.Typer(
 for _command in (
     *(starting.demo, starting.init, starting.doctor),
     *(stages.run, stages.sample, stages.map_, stages.train),
-    *(predicting.predict, inverting.invert, accuracy.evaluate),
+    *(predicting.predict, inverting.invert, calibrating.calibrate, accuracy.evaluate),
     *(*explaining.COMMANDS, *deciding.COMMANDS, controlling.control, *viewing.COMMANDS),
     *(runs.status, runs.replay, runs.merge, runs.export),
 ):

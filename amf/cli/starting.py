@@ -8,6 +8,7 @@ import typer
 
 import amf
 from amf.api.formatting import duration, percent, quoted
+from amf.cli.calibrating import posterior_lines
 from amf.cli.inverting import solution_lines
 from amf.cli.layout import cell, table
 from amf.cli.predicting import prediction_lines
@@ -35,12 +36,20 @@ def demo(
     workers: Workers = None,
     as_json: Json = False,
 ) -> Answer:
-    """Copy a bundled study into a new folder here, run it, and ask it two questions."""
+    """Copy a bundled study into a new folder here, run it, and ask it questions."""
     if listed:
         about = amf.demos()
         return Answer({"demos": about}, table(list(about.items())))
     result = amf.demo(name, points=points, workers=workers)
-    return Answer(result, _demo_lines(result))
+    return Answer(result, (_calibration_lines if "posterior" in result else _demo_lines)(result))
+
+
+def _calibration_lines(result: "DemoResult") -> Iterator[str]:
+    options = result["questions"]["calibrate"]
+    flags = " ".join(f"--{key} {quoted(each)}" for key, each in options.items())
+    yield f"> {typed_command('calibrate', result['study'], {})} {flags}"
+    yield from posterior_lines(result["posterior"])
+    yield from ("", f"Wrote {options['plot']}.")
 
 
 def _demo_lines(result: "DemoResult") -> Iterator[str]:

@@ -22,6 +22,7 @@ from amf.store.project import FROM_PYTHON, Project, storable
 from amf.store.reliability import warn_of_stored_runs
 from amf.store.results import DATASET, MEASUREMENTS, Results
 from amf.store.runs import Run, RunStore
+from amf.study.schema import ONLY_FOR_CALIBRATION
 from amf.study.spec import StudySpec
 from amf.tables.writing import write_table
 from amf.usercode import source_file
@@ -92,11 +93,7 @@ def map_runs(project: Project, progress: Progress) -> MapResult:
 
 @contextmanager
 def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
-    spec = project.spec
-    assert spec.tables.data is not None
-    table = project.live if spec.live is not None else spec.data_file
-    if isinstance(table, Path) and not table.is_file():
-        raise InputError(f"There is no file {table}. Correct the path.", "data.path")
+    spec, table = project.spec, project.table
     inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)
     yield inputs, 0, lambda: dataset_of_study(spec, table, progress)
 
@@ -143,7 +140,8 @@ def _inputs(spec: StudySpec, runs: object) -> str | None:
     """None where something came from Python, since nothing tells whether that has changed."""
     tables = storable(
         spec.tables.model_dump(
-            include={"data", "parameters", "constraints", "observe", "properties"}
+            include={"data", "parameters", "constraints", "observe", "properties"},
+            exclude=ONLY_FOR_CALIBRATION,
         )
     )
     functions = [entry["function"] for entry in tables["properties"].values() if entry["function"]]

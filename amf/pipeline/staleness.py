@@ -90,13 +90,13 @@ def _code_files(project: "Project") -> list[Path]:
 
 def _definition(project: "Project") -> str:
     from amf.adapter import digest_file
-    from amf.store.project import storable
+    from amf.store.project import NOT_OF_THE_MAPPING, storable
     from amf.usercode import describe_object
 
     spec = project.spec
     objects = [each for each in _references(project) if not isinstance(each, str | None)]
     return fingerprint(
-        storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}, exclude_unset=True)),
+        storable(spec.tables.model_dump(exclude=NOT_OF_THE_MAPPING, exclude_unset=True)),
         [digest_file(file) for file in _code_files(project)],
         [describe_object(each) for each in objects],
         describe_object(spec.live) if spec.tables.data and spec.live is not None else None,

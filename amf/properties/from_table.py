@@ -95,9 +95,14 @@ def table_options(spec: StudySpec) -> TableOptions:
     return TableOptions(**(data.model_dump(exclude={"path"}) if data else {}))
 
 
-def dataset_of_study(spec: StudySpec, source: "Path | DataFrame", progress: Progress) -> Dataset:
-    """For a study with `[data]`."""
-    measurer = Measurer(spec)
+def dataset_of_study(
+    spec: StudySpec,
+    source: "Path | DataFrame",
+    progress: Progress,
+    steps: Mapping[str, Floats] | None = None,
+) -> Dataset:
+    """For a study with `[data]`. `steps` is as for `Measurer`."""
+    measurer = Measurer(spec, steps)
     observe = {name: observation.value for name, observation in spec.observe.items()}
     table = Table(source, list(spec.tables.sampled), observe, table_options(spec))
     measurer.check_names(table.runs.outputs)

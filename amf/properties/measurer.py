@@ -20,7 +20,7 @@ from amf.properties.measures import (
     WholeSeries,
     make_measure,
 )
-from amf.properties.paths import PathCollector, RunPaths, refuse_series
+from amf.properties.paths import PathCollector, RunPaths, StepCollector, refuse_series
 from amf.properties.stability import warn_of_drift, warn_of_unfinished_change
 from amf.space import Configuration, Floats, Space
 from amf.study.methods import load_design
@@ -32,8 +32,9 @@ _RUNS_CHECKED_FOR_DRIFT = 500
 
 
 class Measurer:
-    def __init__(self, spec: StudySpec) -> None:
-        model = spec.tables.model
+    def __init__(self, spec: StudySpec, steps: Mapping[str, Floats] | None = None) -> None:
+        """`steps` has, for some series, the only steps at which they are wanted."""
+        model, self._steps = spec.tables.model, steps or {}
         self._fixed = {identifier(name): v for name, v in (model.fixed if model else {}).items()}
         self._identifiers = {name: identifier(name) for name in spec.tables.parameters}
         self._space = spec.space if model else None
@@ -44,6 +45,7 @@ class Measurer:
                 self._measures.append(make_measure(name, entry, spec.folder, self._max_steps))
         self.properties = [name for measure in self._measures for name in measure.properties]
         self.series = [each.name for each in self._measures if isinstance(each, WholeSeries)]
+        self.probabilities = [each.name for each in self._measures if each.probability]
         self._known_aliases: dict[tuple[str, ...], dict[str, str]] = {}
         self._excluded: Counter[str] = Counter()
         self._drifts: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
@@ -161,6 +163,7 @@ class Measurer:
             for measure in self._measures
             if isinstance(measure, Fit | WholeSeries)
         }
+        collectors |= {name: StepCollector(name, steps) for name, steps in self._steps.items()}
         for index, (configuration, readings) in enumerate(runs):
             configurations.append(configuration)
             values[index] = self.measure(configuration, readings, index % stride == 0, collectors)
@@ -211,7 +214,7 @@ class Measurer:
             configurations,
             values,
             self.properties,
-            [measure.name for measure in self._measures if measure.probability],
+            self.probabilities,
             [measure.curve() for measure in self._measures if isinstance(measure, Fit)],
             paths,
         )

@@ -113,6 +113,25 @@ class PathCollector:
         return np.asarray(values)
 
 
+class StepCollector(PathCollector):
+    """Keeps each run's values at given steps. A run that has ended keeps its last value."""
+
+    def __init__(self, name: str, steps: Floats) -> None:
+        self._name, self._steps = name, steps
+        self._rows: list[Floats] = []
+        self._ends: list[float] = []
+
+    def add(self, run: Series | None, start: float = -np.inf) -> None:
+        if run is None or not len(run.steps):
+            run = Series(np.array([np.nan]), np.array([np.nan]))
+        self._rows.append(np.interp(self._steps, run.steps, run.values, left=np.nan))
+        self._ends.append(run.steps[-1])
+
+    def finish(self) -> RunPaths:
+        values = np.reshape(self._rows, (-1, len(self._steps)))
+        return RunPaths(self._name, False, self._steps, self._steps, values, np.array(self._ends))
+
+
 def _thinned(count: int, limit: int) -> NDArray[np.intp]:
     """Indices, with the last. Strides are powers of 2, so short runs keep what long ones keep."""
     if count <= limit:

@@ -2,7 +2,7 @@
 
 import shutil
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,10 @@ class Demo:
     name: str
     folder: Path
     about: str
-    predict: dict[str, Any]
-    invert: dict[str, Any]
+    predict: dict[str, Any] = field(default_factory=dict)
+    invert: dict[str, Any] = field(default_factory=dict)
+    calibrate: dict[str, Any] = field(default_factory=dict)
+    """The options of a calibration, which takes the place of the other two questions."""
 
     def copy_into(self, parent: Path) -> Path:
         """The study file of the copy. An earlier copy is kept, with whatever was changed in it."""

@@ -14,10 +14,13 @@ from amf.store.runs import FORMAT as RUNS_FORMAT
 from amf.store.runs import Run, RunStore
 from amf.store.setups import Setup
 from amf.study.reading import read_toml
+from amf.study.schema import ONLY_FOR_CALIBRATION
 from amf.study.spec import StudySpec, naming
 
 FROM_PYTHON = "<handed over from Python>"
 """Stands in the manifest for a class, a function or a table that has no name on disk."""
+NOT_OF_THE_MAPPING = {"sample": True, "invert": True, "model": True, **ONLY_FOR_CALIBRATION}
+"""The parts of a study that do not say what the forward mapping predicts, or from what."""
 
 
 @dataclass
@@ -71,6 +74,17 @@ class Project:
                 "Use the amf.Study that made these results."
             )
         return self.spec.live
+
+    @property
+    def table(self) -> Any:
+        """The file or the DataFrame of a study with `[data]`."""
+        assert self.spec.tables.data is not None
+        if self.spec.live is not None:
+            return self.live
+        path = self.spec.data_file
+        if not path.is_file():
+            raise InputError(f"There is no file {path}. Correct the path.", "data.path")
+        return path
 
     @cached_property
     def identity(self) -> ModelIdentity:
@@ -151,7 +165,7 @@ def storable(value: Any) -> Any:
 def study_digest(project: Project) -> str:
     """Changes with whatever would make another forward mapping, more runs aside."""
     spec = project.spec
-    tables = storable(spec.tables.model_dump(exclude={"sample", "invert", "model"}))
+    tables = storable(spec.tables.model_dump(exclude=NOT_OF_THE_MAPPING))
     if spec.tables.data is None:
         return fingerprint(tables, vars(project.current_setup))
     return fingerprint(tables, spec.live is None and hash_file(spec.data_file))

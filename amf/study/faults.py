@@ -23,6 +23,7 @@ _TABLES: dict[str, type[Table]] = {
     "sample": SampleTable,
     "train": schema.TrainTable,
     "invert": schema.InvertTable,
+    "targets": schema.TargetEntry,
 }
 _EXPECTED = {
     "dict_type": "a table, written as { name = value } or under a [heading]",
@@ -74,6 +75,13 @@ def explain(error: ValidationError, within: tuple[str, ...] = ()) -> InputError:
             'Write each constraint as a name and a condition in quotes, as in shares = "a + b <= '
             '1", under the heading [constraints].',
             key,
+        )
+    if place[0] == "targets" and place[2:3] == ["value"]:
+        return InputError(
+            f"A target cannot be given as {_as_written(fault['input']):.60}. Write a number, a "
+            "range as { min = 1, max = 2 }, a measurement as { value = 5, sd = 1 }, or a series "
+            "as { steps = [1, 2], values = [3, 8] }.",
+            ".".join(place[:2]),
         )
     if place[0] == "parameters" and len(place) == 2:
         return InputError(_parameter_advice(fault["input"]), key)

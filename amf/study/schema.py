@@ -9,6 +9,8 @@ from amf.study.table import Positive, Table
 
 FORMAT = 1
 
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+
 
 def _short_for(key: str) -> BeforeValidator:
     """Lets a bare value stand for a table with that one key; from Python, a function too."""
@@ -70,10 +72,11 @@ class ParameterEntry(Table):
     set: Literal["after-setup"] | None = None
     value: str | None = None
     """The formula of a derived parameter."""
+    prior: str | None = None
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return _without_unused(dump(self), "set", "value")
+        return _without_unused(dump(self), "set", "value", "prior")
 
 
 class ObserveEntry(Table):
@@ -97,8 +100,33 @@ class InvertTable(Table):
     granularity: Positive | None = None
 
 
-NOTES = {"role", "unit"}
+class TargetEntry(Table):
+    value: Finite | bool | None = None
+    sd: Annotated[Finite, Field(gt=0)] | None = None
+    min: Finite | None = None
+    max: Finite | None = None
+    error: str | None = None
+    steps: Annotated[list[Finite], Field(strict=False)] | None = None
+    values: Annotated[list[float | None], Field(strict=False)] | None = None
+    file: str | None = None
+    step: str | None = None
+    column: str | None = None
+    start: Finite | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+def _expand_target(given: object) -> object:
+    if isinstance(given, tuple) and len(given) == 2:
+        return {"min": given[0], "max": given[1]}
+    return given if isinstance(given, dict) else {"value": given}
+
+
+NOTES = {"role", "unit", "prior"}
 """Keys that say something about a parameter or a property without changing its values."""
+ONLY_FOR_CALIBRATION: dict[str, Any] = {"targets": True, "parameters": {"__all__": {"prior"}}}
+"""To be left out of a dump, so that new data or priors make no dataset or mapping stale."""
 
 
 class StudyTables(Table):
@@ -112,6 +140,7 @@ class StudyTables(Table):
     train: TrainTable = TrainTable()
     invert: InvertTable = InvertTable()
     constraints: dict[str, str] = {}
+    targets: dict[str, Annotated[TargetEntry, BeforeValidator(_expand_target)]] = {}
 
     @property
     def sampled(self) -> dict[str, ParameterEntry]:
@@ -120,4 +149,4 @@ class StudyTables(Table):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return _without_unused(dump(self), "constraints")
+        return _without_unused(dump(self), "constraints", "targets")

@@ -12,6 +12,7 @@ from amf.expression import identifier
 from amf.files import path_in
 from amf.space import Space
 from amf.study.parameters import declared_space
+from amf.study.priors import read_prior
 from amf.study.reading import check_tables
 from amf.study.schema import DataTable, ModelTable, StudyTables
 from amf.workspace import MOST_READINGS, ModelSpec, Observation
@@ -56,6 +57,8 @@ class StudySpec:
                 "parameters",
             )
         _check_names(tables)
+        for name, entry in tables.parameters.items():
+            read_prior(name, entry)
         if tables.model is not None:
             _check_model(tables, tables.model, live)
             spec.space  # noqa: B018 - building it checks every range

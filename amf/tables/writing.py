@@ -26,11 +26,8 @@ def write_table(
 
     None and NaN become empty cells. `kinds` names the types of columns that may begin empty.
     """
+    _check_ending(path)
     suffix = path.suffix.lower()
-    if suffix not in (".csv", ".tsv", ".xlsx", ".parquet"):
-        raise InputError(
-            "The name of a table should end in .csv, .tsv, .xlsx or .parquet.", file=str(path)
-        )
     parts = iter(parts)
     first = next(parts)
     parts = chain([first], parts)
@@ -40,6 +37,22 @@ def write_table(
         if suffix == ".xlsx":
             return _write_workbook(stream, list(first), _rows(parts))
         return _write_text(stream, list(first), _rows(parts), "," if suffix == ".csv" else "\t")
+
+
+def _check_ending(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".tsv", ".xlsx", ".parquet"):
+        raise InputError(
+            "The name of a table should end in .csv, .tsv, .xlsx or .parquet.", file=str(path)
+        )
+
+
+def check_table_file(path: Path) -> None:
+    """For a table that is written only after long work."""
+    _check_ending(path)
+    if not path.parent.is_dir():
+        raise InputError(f"There is no folder {path.parent}. Create it first.", file=str(path))
+    if package := {".xlsx": "openpyxl", ".parquet": "pyarrow"}.get(path.suffix.lower()):
+        import_optional(package)
 
 
 def _rows(parts: Iterable[Columns]) -> Iterator[tuple[Any, ...]]:

@@ -97,6 +97,8 @@ class Chart:
     note: str = ""
     """A caption, such as the values at which the other parameters are held."""
     columns: int = 4
+    places: Sequence[tuple[int, int]] = ()
+    """The row and column of each panel, if they do not simply fill the rows."""
     key: dict[str, Mark] = field(init=False)
 
     def __post_init__(self) -> None:

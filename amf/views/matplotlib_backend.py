@@ -1,7 +1,6 @@
 """A chart as a matplotlib figure. It does not use pyplot, and so needs no display."""
 
 import io
-import math
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -61,7 +60,8 @@ class _Figure(Figure):
 
 def draw(chart: Chart) -> Figure:
     columns = min(chart.columns, len(chart.panels))
-    rows = math.ceil(len(chart.panels) / columns)
+    places = chart.places or [divmod(index, columns) for index in range(len(chart.panels))]
+    rows = max(places)[0] + 1
     widths = [1.7 if p.wide else 1.2 if p.scale else 1.0 for p in chart.panels[:columns]]
     side = {1: 4.6, 2: 3.5, 3: 3.0}.get(columns, 2.5)
     width = side * sum(widths)
@@ -70,10 +70,10 @@ def draw(chart: Chart) -> Figure:
     height = rows * (max(0.74 * side, 2.1) + 0.16 * heading) + 0.35 + 0.2 * len(note.splitlines())
     figure = _Figure((width, height), layout=ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06))
     grid = figure.add_gridspec(rows, columns, width_ratios=widths)
-    for index, panel in enumerate(chart.panels):
-        axes = figure.add_subplot(grid[divmod(index, columns)])
-        _draw_panel(axes, panel, characters=int(side * widths[index % columns] * 12))
-        if index % columns and panel.y is chart.panels[index - 1].y:
+    for index, (panel, (row, column)) in enumerate(zip(chart.panels, places, strict=True)):
+        axes = figure.add_subplot(grid[row, column])
+        _draw_panel(axes, panel, characters=int(side * widths[column] * 12))
+        if column and panel.y is chart.panels[index - 1].y:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
     if chart.key:

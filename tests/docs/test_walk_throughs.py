@@ -86,3 +86,10 @@ def test_an_adapter_and_an_optimiser_of_ones_own(tmp_path, monkeypatch):
     how = ["--on-model", "--optimizer", "scatter.py:Scatter", "--budget", 40]
     best = amf_json("optimize", "study.toml", "--minimize", "off_a_quarter", *how, cwd=tmp_path)
     assert best["best"]["parameters"]["rate"] == pytest.approx(0.5, abs=0.02)
+
+
+def test_calibrating(tmp_path):
+    calibrated, script = follow("docs/calibrating.md", tmp_path).values()
+    assert "The model can produce these data." in calibrated
+    assert float(script.split()[-1]) == pytest.approx(197, abs=25)
+    assert (tmp_path / "posterior.png").exists()

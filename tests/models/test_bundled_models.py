@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import amf
 from amf.space import Parameter, Space
 from amf.workspace import ModelSpec, Observation
 from amf_adapters.python import PythonAdapter
@@ -170,10 +171,28 @@ def test_a_demo_fits_its_study_and_its_model(name):
             for key, each in study["parameters"].items()
         )
     )
-    assert space.admits(demo["predict"])
-    assert set(demo["invert"]) <= set(study["properties"])
+    point = demo.get("predict") or space.configurations(np.full((1, len(space)), 0.5))[0]
+    assert space.admits(point)
+    assert set(demo.get("invert") or study["targets"]) <= {*study["properties"], *study["observe"]}
     with opened(name, steps=30) as workspace:
         workspace.check(space)
-        first, other, again = (values(workspace, demo["predict"], seed) for seed in (1, 2, 1))
+        first, other, again = (values(workspace, point, seed) for seed in (1, 2, 1))
     assert all(np.array_equal(first[key], again[key]) for key in first)
     assert not all(np.array_equal(first[key], other[key]) for key in first)
+
+
+def test_influenza_follows_the_theory_of_epidemics():
+    """With 3.6 infections from each case, 1 in 3.6 outbreaks fizzle, and the rest peak at 37%."""
+    with opened("influenza") as workspace:
+        peaks = np.array([values(workspace, {}, seed)["infected"].max() for seed in range(200)])
+    assert np.mean(peaks < 20) == pytest.approx(1 / 3.6, abs=0.09)
+    assert np.median(peaks[peaks >= 20]) == pytest.approx(
+        763 * (1 - (1 + np.log(3.6)) / 3.6), rel=0.08
+    )
+
+
+def test_hoopoes_fit_their_patterns_at_the_published_survival(tmp_path):
+    found = amf.demo("hoopoe", tmp_path, points=100, workers=1)["posterior"]
+    assert found["fits"]
+    assert found["parameters"]["survival_prob"]["median"] == pytest.approx(0.977, abs=0.003)
+    assert (tmp_path / "hoopoe" / "posterior.png").is_file()

@@ -12,6 +12,7 @@ from adapters.netlogo.writing import ADAPTER, observing
 from amf.properties.measurer import Measurer
 from amf.study.spec import StudySpec
 from amf_adapters.netlogo.modelfile import read_model
+from amf_adapters.python import PythonAdapter
 
 ROOT = Path(__file__).parents[3] / "netlogo_models"
 NAMES = ["fire", "wolf_sheep", "flocking", "hiv"]
@@ -28,7 +29,7 @@ def test_the_demo_asks_what_the_study_can_answer(name):
     assert set(demo["invert"]) <= set(Measurer(study).properties)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "influenza"])
 def test_its_plots_and_monitors_work(netlogo, name):
     model = study_of(name).model
     monitors = read_model(ROOT / name / model.path).monitors
@@ -68,3 +69,15 @@ def test_it_behaves_as_the_library_model_does(netlogo, reference_data, name, pro
         noise = np.sqrt(theirs.var(axis=1, ddof=1).mean() * (1 + 1 / theirs.shape[1]))
         assert abs(errors.mean()) < 3 * noise / np.sqrt(count), key
         assert np.sqrt(np.mean(errors**2)) < 2.5 * noise, key
+
+
+def test_influenza_behaves_as_the_mesa_model_does(netlogo):
+    folder = ROOT.with_name("models") / "influenza"
+    mesa = StudySpec.check(tomllib.loads((folder / "study.toml").read_text()), folder)
+    curves = []
+    for adapter, study in (ADAPTER, study_of("influenza")), (PythonAdapter(), mesa):
+        with adapter.open(study.model) as workspace:
+            runs = [workspace.run({}, seed).series["infected"].values for seed in range(150)]
+        curves.append(np.array(runs)[:, 1:])
+    errors = np.sqrt(sum(each.var(axis=0) for each in curves) / 150)
+    assert (np.abs(curves[0].mean(axis=0) - curves[1].mean(axis=0)) < 3.5 * errors).all()

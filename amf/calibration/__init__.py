@@ -1,0 +1,1 @@
+"""Calibration: the posterior of the parameters, given observed data."""

@@ -1,0 +1,163 @@
+"""A calibration from start to end. Each stored part is made again only if its inputs changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from amf.calibration.checks.coverage import check_coverage
+from amf.calibration.checks.fit import find_conflicts
+from amf.calibration.checks.identifiability import examine
+from amf.calibration.checks.verification import verify
+from amf.calibration.likelihood import storage
+from amf.calibration.likelihood.estimator import Likelihood, fit_likelihood, structure_of
+from amf.calibration.posterior import Inference, Posterior, repeatable_numerics
+from amf.calibration.posterior_density import PosteriorDensity
+from amf.calibration.problem import Problem, make_problem
+from amf.calibration.result import CalibrationResult, describe_checks, summarise
+from amf.calibration.rounds import forget_rounds, run_rounds
+from amf.calibration.runs import MIN_RUNS, RunReader, Runs, check_enough, check_series_reached
+from amf.calibration.sampling import highest
+from amf.calibration.targets import read_targets
+from amf.designs import MAX_RUNS
+from amf.errors import InputError, check_count, in_shell, option, warn
+from amf.execution.options import ExecutionOptions
+from amf.files import fingerprint, open_archive, save_archive
+from amf.progress import Progress
+from amf.space import Value
+from amf.store.project import Project
+from amf.store.results import LIKELIHOOD, POSTERIOR
+
+FORMAT = 1
+"""Of `posterior.npz`."""
+
+_METHOD = 1
+"""Raise it when the method changes, so that stored likelihoods and posteriors are made again."""
+_PARTICLES = 1000
+_DRAWS = 4000
+"""Stan's default. The ends of a 90% interval are then good to 3% of a standard deviation."""
+_MAX_DRAWS = 1_000_000
+
+
+@dataclass(frozen=True)
+class CalibrationOptions:
+    budget: int | None = None
+    draws: int | None = None
+    verify: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, most in (("budget", MAX_RUNS), ("draws", _MAX_DRAWS), ("verify", MAX_RUNS)):
+            check_count(name, value := getattr(self, name))
+            if value is not None and value > most:
+                raise InputError(f"{option('--' + name)} can be at most {most:,}. Lower it.")
+        if self.draws is not None and self.draws < 100:
+            raise InputError(f"An interval needs at least 100 draws. Raise {option('--draws')}.")
+
+
+def calibrate(
+    project: Project,
+    given: Mapping[str, Any] | None,
+    fixed: Mapping[str, Value],
+    options: CalibrationOptions,
+    where: ExecutionOptions,
+    progress: Progress,
+) -> Posterior:
+    spec, model = project.spec, project.spec.tables.model
+    if options.budget or options.verify:
+        spec.model_table  # noqa: B018 - refuses a study that has only a table
+    targets = read_targets(spec, given)
+    reader = RunReader(project, targets)
+    with repeatable_numerics():
+        problem = (
+            make_problem(spec.space, spec.tables.parameters, targets, fixed) if model else None
+        )
+        runs, spent = reader.read(progress), None
+        problem = problem or make_problem(runs.space, spec.tables.parameters, targets, fixed)
+        check_series_reached(runs, targets, model.steps if model else None)
+        if options.budget:
+            if len(runs.unit) + options.budget < MIN_RUNS:
+                raise InputError(f"Calibration needs {MIN_RUNS} runs. Raise {option('--budget')}.")
+            spent = run_rounds(project, problem, reader, options.budget, where, progress)
+            runs = reader.read(progress)
+            check_series_reached(runs, targets, model.steps if model else None)
+        try:
+            check_enough(runs, targets, model is not None)
+        except InputError:
+            forget_rounds(project)
+            raise
+        inference = _inference(project, problem, runs, options.draws or _DRAWS, progress)
+        result = inference.result.copy()
+        if spent is not None:
+            forget_rounds(project)
+            result["budget"] = spent
+        for message in result["checks"]["problems"]:
+            warn(message)
+        fresh = None
+        if options.verify:
+            draws = problem.whole(np.resize(inference.draws, (options.verify, len(problem.free))))
+            result["verified"], fresh = verify(project, problem, reader, draws, where, progress)
+    return Posterior(replace(inference, result=result, fresh=fresh))
+
+
+def _inference(
+    project: Project, problem: Problem, runs: Runs, count: int, progress: Progress
+) -> Inference:
+    results, seed = project.results, project.spec.tables.sample.seed
+    progress("Finding the posterior", 0, 4)
+    likelihood = _likelihood(project, problem, runs)
+    # The notes name flags or arguments, to suit the caller.
+    inputs = fingerprint(_METHOD, runs.content_hash(), problem.to_json(), count, seed, in_shell())
+    if results.is_current(POSTERIOR, inputs):
+        with open_archive(results / POSTERIOR, FORMAT, "Delete it.") as stored:
+            result: CalibrationResult = stored["result"]
+            density = PosteriorDensity(problem, likelihood, result["checks"]["exponent"])
+            return Inference(project, runs, density, stored["draws"], stored["prior"], result)
+    progress("Finding the posterior", 2, 4)
+    coverage = check_coverage(problem, runs, likelihood)
+    progress("Finding the posterior", 3, 4)
+    random, density = (
+        np.random.default_rng(seed),
+        PosteriorDensity(problem, likelihood, coverage.exponent),
+    )
+    draws = density.draw(_PARTICLES, max(count, _PARTICLES), random)
+    prior = PosteriorDensity(problem, None).draw(_PARTICLES, 2 * _PARTICLES, random)
+    unknowns = [problem.unknowns.parameters[axis] for axis in problem.free]
+    parameters = summarise(problem, draws[:count], examine(unknowns, draws, prior))
+    conflicts = find_conflicts(problem, runs, problem.whole(draws))
+    best = problem.configurations(problem.whole(highest(density, draws, random)[None]))
+    has_model = project.spec.tables.model is not None
+    result = {
+        "fits": not conflicts,
+        "runs": len(runs.unit),
+        "targets": [str(each) for each in problem.targets],
+        "parameters": parameters,
+        "fixed": problem.fixed,
+        "best": problem.space.with_derived(best[0]),
+        "checks": describe_checks(problem, runs, draws, parameters, conflicts, coverage, has_model),
+    }
+    content = {
+        "problem": problem.to_json(),
+        "result": result,
+        "draws": draws[:count],
+        "prior": prior,
+    }
+    results.write(
+        POSTERIOR, lambda path: save_archive(path, FORMAT, content), format=FORMAT, inputs=inputs
+    )
+    return Inference(project, runs, density, draws[:count], prior, result)
+
+
+def _likelihood(project: Project, problem: Problem, runs: Runs) -> Likelihood:
+    results, inputs = (
+        project.results,
+        fingerprint(_METHOD, runs.content_hash(), structure_of(problem)),
+    )
+    if results.is_current(LIKELIHOOD, inputs):
+        return storage.load_likelihood(results / LIKELIHOOD)
+    likelihood = fit_likelihood(problem, runs)
+    if "study" not in results.manifest():  # a table that was never mapped
+        project.record_study()
+    entry = {"format": storage.FORMAT, "inputs": inputs}
+    results.write(LIKELIHOOD, lambda path: storage.save_likelihood(likelihood, path), **entry)
+    return likelihood

@@ -1,0 +1,1 @@
+"""The likelihood of observed data, learnt from runs of any design."""
