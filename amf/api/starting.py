@@ -4,7 +4,7 @@ import csv
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict, cast
 
 from amf.api.calibrating import calibrate
 from amf.api.inverting import InvertResult, invert
@@ -91,25 +91,21 @@ def demo(
     file = chosen.copy_into(Path(folder))
     print(f"{chosen.about}. The study is {file}.", file=sys.stderr, flush=True)
     study = Study.load(file)
+    result: DemoResult = {"results": str(study.out), "study": str(file), "questions": {}}
     if chosen.calibrate:
-        options = chosen.calibrate | {"plot": str(file.parent / "posterior.png")}
+        options: dict[str, Any] = {**chosen.calibrate, "plot": str(file.parent / "posterior.png")}
         options |= {} if points is None else {"budget": points}
-        return {
-            **study.summary,
-            "study": str(file),
-            "questions": {"calibrate": options},
-            "posterior": calibrate(study, **options, workers=workers).to_dict(),
-        }
+        result["questions"] = {"calibrate": options}
+        result["posterior"] = calibrate(study, **options, workers=workers).to_dict()
+        return result
     meta = study.run(points=points, workers=workers)
-    return {
-        **study.summary,
-        "study": str(file),
-        "questions": {"predict": chosen.predict, "invert": chosen.invert},
-        "predictions": predict(meta, chosen.predict)["predictions"],
-        "solutions": invert(
-            meta, chosen.invert, count=_SUGGESTIONS, verify=_VERIFICATION_RUNS, workers=workers
-        ),
-    }
+    cast(RunSummary, result).update(study.summary)
+    result["questions"] = {"predict": chosen.predict, "invert": chosen.invert}
+    result["predictions"] = predict(meta, chosen.predict)["predictions"]
+    result["solutions"] = invert(
+        meta, chosen.invert, count=_SUGGESTIONS, verify=_VERIFICATION_RUNS, workers=workers
+    )
+    return result
 
 
 def init(

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from amf.calibration.likelihood.network import Array, log_sum_exp
+from amf.calibration.likelihood.network import log_sum_exp
 from amf.calibration.normal_mixture import fit_mixture
 from amf.space import Floats
 
@@ -81,9 +81,8 @@ def _move(
     joint = mixture.joint(points)
     for sweep in range(sweeps):
         jumping = sweep % 3 != 1
-        components: Array
         if jumping:
-            components = random.choice(len(mixture.weights), count, p=mixture.weights)
+            components = random.choice(np.arange(len(mixture.weights)), count, p=mixture.weights)
             proposed = mixture.means[components] + mixture.steps(components, random)
         else:
             components = (joint + random.gumbel(size=joint.shape)).argmax(axis=0)
