@@ -46,7 +46,8 @@ def joint():
     frame["second"] = 4 * frame.a + np.where(frame.a < 0.5, 0.9, -0.9) * shared + 0.436 * own
     frame["large"] = frame["first"] > 2
     frame["when_large"] = (5 * frame.a + random.normal(0, 0.3, len(frame))).where(frame.large)
-    return fit(frame)
+    with pytest.warns(amf.AmfWarning, match="read as missing"):
+        return fit(frame)
 
 
 @pytest.mark.parametrize(
@@ -190,11 +191,20 @@ def test_on_a_steep_curve_a_sampled_point_is_as_sure_as_its_own_runs():
     x = np.repeat(np.linspace(0, 1, 10), 30)
     frame = pd.DataFrame({"x": x, "y": steep(x, np.random.default_rng(0))})
     meta = amf.fit(frame, ["x"], ["y"])
-    for at, runs in frame[frame.x < 0.6].groupby("x").y:
+    for at, runs in frame[frame.x < 0.8].groupby("x").y:  # the mean is slightly off in the flat end
         found = meta.intervals({"x": at})["y"]
         assert found["low"] < runs.mean() < found["high"]
-        assert 0.5 < (found["high"] - found["low"]) / (3.29 * runs.sem()) < 2.5
-        assert 0.5 < (found["run_high"] - found["run_low"]) / (3.29 * runs.std()) < 2
+        assert 0.8 < (found["high"] - found["low"]) / (3.29 * runs.sem()) < 1.5
+        assert 0.8 < (found["run_high"] - found["run_low"]) / (3.29 * runs.std()) < 1.3
+
+
+def test_replications_that_agree_by_luck_do_not_blow_up_the_confidence_interval():
+    random, frame = np.random.default_rng(3), configurations(54, 3, seed=3)
+    frame["y"] = 100 * (random.random(len(frame)) < 0.2 + 0.6 * frame.a)
+    frame["y"] += random.normal(0, 1, len(frame))
+    found = fit(frame).intervals(GRID)
+    assert (found["y.high"] - found["y.low"]).median() < 45
+    assert (20 + 60 * GRID.a).between(found["y.low"], found["y.high"]).mean() > 0.8
 
 
 def test_the_confidence_interval_shrinks_where_there_are_many_runs():

@@ -27,6 +27,9 @@ _LUCK = 0.15
 of the variance counts half."""
 _MAX_NOISE_GROWTH = 6.0
 """A judgement: limits how much noisier runs are taken to be at an end of a confidence interval."""
+_FEW_RUNS = 3
+"""A judgement: if the noise is less than so many times the fit's error, that error has other
+causes, and grows less with the noise."""
 
 
 class Errors(NamedTuple):
@@ -110,7 +113,8 @@ class ErrorModel:
         for side in (-NORMAL_QUANTILE, NORMAL_QUANTILE):
             end = mean + side * np.sqrt(errors.fit)
             for _ in range(2):
-                growth = self.noise.at(self.terms.groups(x, end)) / errors.noise
+                extra = self.noise.at(self.terms.groups(x, end)) - errors.noise
+                growth = 1 + extra / (errors.noise + _FEW_RUNS * errors.fit)
                 end = mean + side * np.sqrt(errors.fit * np.clip(growth, 1, _MAX_NOISE_GROWTH))
             ends.append(end)
         return ends[0], ends[1]

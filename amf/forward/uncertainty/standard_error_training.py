@@ -30,6 +30,9 @@ _LOGISTIC_DECAY = 0.1
 """Just enough to keep the coefficients finite where a line separates the events."""
 _RIVAL_WEIGHT, _RIVAL_PRECISION = 0.7, 10.0
 """The prior for a logistic regression's weight as a reference."""
+_MIN_RUNS_FOR_OWN_LEVEL = 10
+"""With so many runs, a configuration's mean is a better guide to its noise than a held-out
+prediction, and owes little to the luck that also moves its variance."""
 _MAX_ANCHORS = 250
 """The cost of a standard error grows with the square of their number."""
 _MAX_FREEDOM = 30
@@ -48,11 +51,12 @@ def learn_errors(
     x, squared = samples.x, (samples.y - held_out) ** 2
     tiny = (1e-8 * (runs.std() or 1.0)) ** 2
     lengths, signal, error_fraction = _first_look(samples)
-    terms = Terms.of(x, held_out, runs, lengths)
-    groups = terms.groups(x, held_out)
+    level = np.where(samples.runs >= _MIN_RUNS_FOR_OWN_LEVEL, fitted, held_out)
+    terms = Terms.of(x, level, runs, lengths)
+    groups = terms.groups(x, level)
     # Without replications, the pilot process says how much of a residual is noise.
     squares = np.where(samples.replicated, samples.deviations**2, squared * (1 - error_fraction))
-    noise, left_out, dispersion = _learn_noise(samples, groups, squares + tiny, held_out)
+    noise, left_out, dispersion = _learn_noise(samples, groups, squares + tiny, level)
     of_runs = noise.at(groups)
     heavy = 1 - 1 / dispersion if not samples.probability else 0.0
     of_means = (
@@ -136,11 +140,11 @@ def _first_look(samples: Samples) -> tuple[Floats, float, float]:
 
 
 def _learn_noise(
-    samples: Samples, groups: list[Floats], squares: Floats, held_out: Floats
+    samples: Samples, groups: list[Floats], squares: Floats, level: Floats
 ) -> tuple[LogLinear, Floats, float]:
     freedom = np.clip(samples.runs - 1, 1, _MAX_FREEDOM)
     if samples.probability:
-        probability = np.clip(held_out, _MIN_PROBABILITY, 1 - _MIN_PROBABILITY)
+        probability = np.clip(level, _MIN_PROBABILITY, 1 - _MIN_PROBABILITY)
         squares, freedom = probability * (1 - probability), np.full(len(squares), _MAX_FREEDOM)
     unit = float(squares.mean())
     model, left_out, dispersion = fit_variance(

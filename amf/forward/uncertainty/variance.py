@@ -16,6 +16,9 @@ _LEVEL_KNOTS, _PARAMETER_KNOTS, _CENTRES = 8, 5, 24
 """Judgements: more terms would follow finer changes, which few samples can support."""
 _PRIOR_SD = 0.4
 """Of a term's coefficient, before the data say otherwise: it changes a variance by about half."""
+_MAX_PRIOR_SD = 0.6
+"""A judgement, for all but the powers of the level. A few replications that happen to end in the
+same mode have almost no variance, and would otherwise be followed one by one."""
 _ROUNDS = 15
 _MAX_ROWS = 20_000
 """More rows cost time, and no longer change some 60 coefficients."""
@@ -71,7 +74,7 @@ class LogLinear:
     coefficients: Floats
     """The intercept, and then one for each term."""
     limits: Floats
-    """The logarithm stays within what it was at the training points."""
+    """The logarithm stays within what it was at the training points, and what they showed."""
 
     def at(self, groups: list[Floats]) -> Floats:
         logs = self.coefficients[0] + np.hstack(groups) @ self.coefficients[1:]
@@ -125,8 +128,10 @@ def fit_variance(
         determined = np.bincount(group, 1 - np.diag(covariance) / prior[group])
         prior[0] = (coefficients[0] ** 2 + 3 * intercept_sd**2) / (determined[0] + 3)
         prior[1:] = ((np.bincount(group, coefficients**2) + prior_sd**2) / (determined + 1))[1:]
+        prior[2:] = np.minimum(prior[2:], _MAX_PRIOR_SD**2)
     logs = np.clip(design @ coefficients, -60, 60)
-    model = LogLinear(coefficients, np.array([logs.min(), logs.max()]))
+    highest = np.clip(np.log(np.max(squares / factor)), logs.min(), logs.max())
+    model = LogLinear(coefficients, np.array([logs.min(), highest]))
     leverage = np.sum((terms @ covariance) * terms, axis=1)
     logs[rows] -= np.clip(leverage * score / np.maximum(1 - weight * leverage, 0.1), -1.5, 1.5)
     return model, np.exp(logs), dispersion
