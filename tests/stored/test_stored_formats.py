@@ -4,19 +4,26 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import amf
+from support import run_amf
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:AMF left out 2 failed runs", "ignore:The store holds 2 runs"
 )
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format_*")), ids=lambda path: path.name)
-def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "study")
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "study")
+
+
+@pytest.fixture
+def second(tmp_path):
+    return shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / "study")
 
 
 @pytest.mark.filterwarnings("error")
@@ -40,3 +47,53 @@ def test_its_runs_are_whole_and_are_not_made_again(stored):
     dataset = pd.read_csv(stored / "results/dataset.csv")
     (stored / "results/measurements.npz").unlink()
     pd.testing.assert_frame_equal(study.map()[list(dataset)[:20]], dataset.iloc[:, :20])
+
+
+def test_what_needs_the_distribution_says_to_train_again_and_that_makes_no_run(stored):
+    at = json.loads((stored / "answers.json").read_text())["at"]
+    meta = amf.load(stored / "results")
+    for ask in (
+        lambda: meta.draws(at),
+        lambda: meta.probability(at, "by_gp > 10"),
+        lambda: meta.invert({"by_gp": (10, 20)}, probability=0.9),
+    ):
+        with pytest.raises(amf.InputError, match=r"train.* which makes no new run"):
+            ask()
+    (stored / "model.py").unlink()
+    run_amf("train", stored / "results")
+    assert amf.load(stored / "results").probability(at, "by_gp > 10") > 0.99
+    assert amf.Study.load(stored / "results").status()["runs"]["done"] == 78
+
+
+def numbers_in(answer):
+    if isinstance(answer, dict):
+        return numbers_in([answer[key] for key in sorted(answer)])
+    if isinstance(answer, list):
+        return [number for each in answer for number in numbers_in(each)]
+    return [np.nan if answer is None else answer]
+
+
+@pytest.mark.filterwarnings("error")
+def test_format_2_answers_as_it_did(second):
+    answers, meta = json.loads((second / "answers.json").read_text()), amf.load(second / "results")
+    at, expected = answers["at"], answers["prediction"]
+    (found,) = amf.predict(meta, at, probability=list(expected["probabilities"]))["predictions"]
+    for key, answer in expected.items():
+        assert numbers_in(found[key]) == pytest.approx(numbers_in(answer), rel=1e-3, abs=1e-4), key
+    runs = meta.draws(at, 4000, seed=0)
+    assert runs.eval("infected > 50 and days > 9").mean() == pytest.approx(
+        expected["probabilities"]["infected > 50 and days > 9"], abs=0.03
+    )
+    assert amf.Policy.load(second / "results").choose({"contact": 0.6}) == answers["policy"]
+    with pytest.warns(amf.AmfWarning):
+        assert amf.predict(meta, answers["failing"])["predictions"][0]["mostly_fails"]
+
+
+@pytest.mark.filterwarnings("ignore:AMF left out", "ignore:The store holds")
+def test_the_measurements_of_format_2_train_again_without_the_model(second):
+    at = json.loads((second / "answers.json").read_text())["at"]
+    before = amf.load(second / "results").predict(at)
+    for name in ("model.py", "results/forward.npz"):
+        (second / name).unlink()
+    meta = amf.Study.load(second / "results", progress=False).train()
+    assert meta.predict(at) == pytest.approx(before, rel=0.1)
