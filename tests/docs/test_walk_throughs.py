@@ -51,6 +51,12 @@ def test_an_executable(tmp_path):
     assert rate == pytest.approx(0.1, abs=0.01)
 
 
+def test_the_distribution_of_a_run(tmp_path):
+    large, between = map(float, follow("docs/distribution.md", tmp_path)["python"].split())
+    assert large == pytest.approx(0.5, abs=0.1)
+    assert between < 0.01
+
+
 def test_existing_results(tmp_path):
     noise = random.Random(0)
     rows = [[run, 40 + run, 99, 100 * run + noise.randint(-20, 20)] for run in range(1, 41)]
