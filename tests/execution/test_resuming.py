@@ -45,6 +45,8 @@ def test_killed_twenty_times_at_random_moments(tmp_path):
         sampler = start("sample", study, "--workers", 2, TOY_LOG=log)
         if attempt % 5:  # every fifth is killed while it starts
             until(log.exists)
+        if attempt % 5 == 1:  # however slow the machine, some are killed after storing runs
+            until(lambda before=before: time.sleep(0.05) or before < stored_seeds(study))
         time.sleep(moments.uniform(0, 0.45))
         family = psutil.Process(sampler.pid).children(recursive=True)
         sampler.kill()
