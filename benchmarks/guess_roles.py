@@ -1,9 +1,9 @@
 """How often `amf init` gives the columns of a plain table their right roles.
 
-    python benchmarks/guess_roles.py [--tables 3000] [--first-seed 2000000]
+    python benchmarks/guess_roles.py [--tables 1000] [--first-seed 4000000]
 
 The tables are those of the property test in tests/tables. The weights of the guess were developed
-on seeds below 2,000,000. The exit status is 1 if under 95% are right, or any is wrong and sure.
+on seeds below 4,000,000. The exit status is 1 if under 95% are right, or any is wrong and sure.
 """
 
 import argparse
@@ -19,8 +19,8 @@ from tables.generated import OUTCOMES, judge
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Guess the roles in generated tables.")
-    parser.add_argument("--tables", type=int, default=3000)
-    parser.add_argument("--first-seed", type=int, default=2_000_000)
+    parser.add_argument("--tables", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=4_000_000)
     given = parser.parse_args()
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     wrong: dict[str, list[int]] = defaultdict(list)

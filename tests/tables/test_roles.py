@@ -46,6 +46,11 @@ def test_generated_tables_get_the_right_roles_or_are_marked_unsure(tmp_path):
     assert outcomes["right and sure"] >= 0.6 * outcomes.total()
 
 
+def test_a_level_that_recurs_by_chance_in_a_morris_design_shows_no_replications(tmp_path):
+    traits, outcome = judge(3_000_255, tmp_path)
+    assert traits["design"] == "morris" and outcome.startswith("right")
+
+
 @pytest.mark.filterwarnings("ignore::amf.errors.AmfWarning")
 @pytest.mark.parametrize(
     ("column", "cell"),

@@ -183,7 +183,7 @@ class Hypothesis:
             if not neighbours[index]:
                 return Evidence(weights.NEVER_ALONE, "it changes only together with the parameters")
             typical = min(_MAX_STEP_RATIO * neighbours[index] / np.median(neighbours), 1)
-            excess = max(self._neighbour_excess[index], self._steps_in_order / len(neighbours))
+            excess = max(self._neighbour_excess[index], self.steps_in_order / len(neighbours))
             return Evidence(typical * min(excess, weights.STEPWISE), reason)
         alone = len(self._members) > 1 and self._neighbour_excess[index] > 2 * CHANCE
         return Evidence(weights.VARIES_ALONE * alone, weights.DIFFERS)
@@ -223,7 +223,7 @@ class Hypothesis:
         return found
 
     @cached_property
-    def _steps_in_order(self) -> float:
+    def steps_in_order(self) -> float:
         """How significantly often a row differs from the one above in one parameter only."""
         changed = np.diff(self._keys_by_row) != 0
         steps = changed[:, changed.sum(axis=0) == 1].sum(axis=1)
@@ -247,7 +247,7 @@ class Hypothesis:
         # A column that is known to differ between replications proves nothing by doing so.
         steady = np.array([self._runs.replication_evidence[i].weight >= 0 for i in self._members])
         significant = np.count_nonzero(np.array(self._neighbour_excess)[steady] > CHANCE)
-        return bool(significant > 1 or (steady.all() and self._steps_in_order > CHANCE))
+        return bool(significant > 1 or (steady.all() and self.steps_in_order > CHANCE))
 
     @cached_property
     def _is_grid(self) -> bool:

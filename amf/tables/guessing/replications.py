@@ -20,7 +20,7 @@ def examine(runs: Runs) -> list[frozenset[int]]:
     """Fills in what `runs` knows about replications, and gives the sets of columns that repeat."""
     runs.sampled = [index for index in range(len(runs.profiles)) if _is_sampled(runs, index)]
     repetitions = find_repetitions(runs.keys)
-    if repetitions:
+    if repetitions and not _is_chance_in_morris_design(runs, repetitions[0]):
         _weigh(runs, repetitions)
     return [each.members for each in repetitions]
 
@@ -32,6 +32,17 @@ def _is_sampled(runs: Runs, index: int) -> bool:
     if recurs and not profile.is_dense:
         return True
     return Hypothesis(runs, [index]).stratification[0].weight >= CHANCE
+
+
+def _is_chance_in_morris_design(runs: Runs, repetition: Repetition) -> bool:
+    """The levels of one parameter may happen to recur in multiples of a trajectory's length."""
+    changed = np.diff(runs.keys) != 0
+    slow = np.flatnonzero(changed.sum(axis=1) < changed.any(axis=0).sum() / 2).tolist()
+    return (
+        len(repetition.members) == 1
+        and len(slow) > 2
+        and Hypothesis(runs, slow).steps_in_order > 2 * CHANCE
+    )
 
 
 def _weigh(runs: Runs, repetitions: list[Repetition]) -> None:
