@@ -34,7 +34,7 @@ from amf_adapters.netlogo.installs import find_install
 from amf_adapters.netlogo.library import library_models
 
 MIN_FRACTION = 0.9
-LOADING_SECONDS = 120
+LOADING_SECONDS, RUNNING_SECONDS = 120, 600
 
 
 def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
@@ -42,15 +42,16 @@ def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
     text = study_text(adapter.draft(ModelSpec(folder, f"library:{name}")))
     study = StudySpec.check(tomllib.loads(text), folder)
     measurer = Measurer(study)
-    steps, table = study.model.steps or 0, study.model_table
-    model = replace(study.model, steps=min(steps, max_steps or steps))
+    # A draft that follows an experiment may limit neither its steps nor its time.
+    steps, timeout = study.model.steps, study.model_table.timeout or RUNNING_SECONDS
+    model = replace(study.model, steps=min(filter(None, (steps, max_steps)), default=None))
     points = qmc.Sobol(len(study.space), rng=1).random_base2(6)[:runs]
     has_value = False
     with adapter.open(model) as workspace:
         workspace.check(study.space)
         started = time.process_time()
         for seed, configuration in enumerate(study.space.configurations(points)):
-            pipe.send(("running", table.timeout, show_configuration(configuration)))
+            pipe.send(("running", timeout, show_configuration(configuration)))
             readings = workspace.run(configuration, seed)
             measurer.measure(configuration, readings)
             has_value |= any(np.isfinite(each.values[-1]) for each in readings.series.values())
@@ -58,7 +59,7 @@ def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
         raise AmfError(f"no observation has a value: {', '.join(study.observe)}")
     seconds = (time.process_time() - started) / runs
     if model.steps != steps:
-        return f"{seconds:.2f} s of CPU a run, for {model.steps} of its {steps} steps"
+        return f"{seconds:.2f} s of CPU a run, for its first {model.steps} steps"
     minutes = seconds * study.tables.sample.points * study.tables.sample.replications / 60
     return f"{seconds:.2f} s of CPU a run, so {minutes:.1f} min for the study"
 

@@ -13,9 +13,9 @@ def warn_of_stored_runs(store: RunStore, runs: Sequence[Run], allow_nan: bool) -
     if store.has_runs_with(Check.FAILED):
         warn(
             "A stored run came out differently when it was repeated alone, so the stored runs may "
-            "be wrong. Perhaps an input file or a library has changed, they were made on another "
-            "kind of machine, or parallel runs shared a file. To be safe, rename the results "
-            f"folder and sample again with {option('--workers', 1)}."
+            "be wrong. Perhaps an input file, a library or AMF has changed, they were made on "
+            "another kind of machine, or parallel runs shared a file. To be safe, rename the "
+            f"results folder and sample again with {option('--workers', 1)}."
         )
     errors = (run.error or "" for run in runs if run.status == "failed")
     if allow_nan and (count := sum(bool(_ENDED_WITHOUT_VALUE.search(each)) for each in errors)):

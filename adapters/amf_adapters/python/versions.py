@@ -13,7 +13,18 @@ from amf.expression import name_of
 Version = tuple[int, int]
 
 OLDEST_MESA = "0.8.9"
-_RELEASES = ("0.8.9", "0.9.0", "1.1.1", "1.2.1", "2.1.5", "2.4.0", "3.0.3", "3.3.1", "3.5.1")
+_RELEASES = (
+    "0.8.9",
+    "0.9.0",
+    "1.1.1",
+    "1.2.1",
+    "2.1.5",
+    "2.3.4",
+    "2.4.0",
+    "3.0.3",
+    "3.3.1",
+    "3.5.1",
+)
 """The last release before each change that breaks models."""
 _NEEDS_PYTHON_312 = (3, 4)
 
@@ -78,6 +89,11 @@ _FEATURES = (
     Feature(re.escape(_THREE_FROM_GRID), removed=(2, 0)),
     Feature(re.escape(_TWO_FROM_GRID), (2, 0)),
 )
+_TYPE_WITHOUT_AGENTS = (
+    "get_agents_of_type() for a class that has no agents",
+    Feature("", (2, 2), (2, 4)),
+)
+"""This shows only in the error, and not in the source."""
 _SILENT = {
     _OWN_AGENTS: "which this Mesa replaces with its own list of agents",
     _OWN_TIME: "which this Mesa also advances in each step",
@@ -105,6 +121,9 @@ def version_advice(error: BaseException, trees: Iterable[ast.AST]) -> str | None
     if installed is None or not _may_concern_mesa(error):
         return None
     used = _features_used(trees)
+    functions = [frame.f_code.co_name for frame, _ in walk_tb(error.__traceback__)]
+    if isinstance(error, KeyError) and functions[-1:] == ["get_agents_of_type"]:
+        used.append(_TYPE_WITHOUT_AGENTS)
     lacking = [name for name, feature in used if not feature.suits(as_version(installed))]
     if not (set(lacking) - {_OWN_TIME}):
         return None

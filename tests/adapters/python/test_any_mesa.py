@@ -358,3 +358,17 @@ def test_a_model_for_another_mesa_is_told_which_to_install(opened, tmp_path, whe
         values(opened(text))
     with pytest.raises(InputError, match=message):
         drafted(tmp_path, text)
+
+
+@pytest.mark.skipif(MESA != (2, 4), reason="only this Mesa has the method and raises an error")
+def test_a_class_without_agents_needs_the_mesa_that_allowed_it(tmp_path):
+    text = source("""
+        class M(World):
+            def __init__(self, rate=0.5):
+                mesa.Model.__init__(self)
+
+            def step(self):
+                self.count = len(self.get_agents_of_type(Being))
+    """)
+    with pytest.raises(InputError, match=r"that has no agents.*mesa==2\.3\.4"):
+        drafted(tmp_path, text)
