@@ -512,6 +512,7 @@ def test_a_wide_slider_for_agents_is_cut_with_a_note(tmp_path, saved, high):
         ("", "ask one-of turtles [ hatch n ]", 10),
         ("repeat n [ let x 1 crt 20 [ fd x ] ]", "", 10),
         ("repeat n [ crt 1 ]", "", 100),
+        ("", "crt n - count turtles", 100),
         ("repeat n [ ask one-of turtles [ create-links-with other turtles ] ]", "", 100),
     ],
 )

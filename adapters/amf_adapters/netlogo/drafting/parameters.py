@@ -172,7 +172,9 @@ def _multiplies_agents(name: str, scope: Scope) -> bool:
         if (each.command, each.inputs) == ("repeat", [name])
         for inner in all_statements(each.nested)
     )
-    return _counts_new_agents(name, outline.reachable(scope.go)) or any(
+    stepping = outline.reachable(scope.go)
+    tops_up = (name, "-") in pairwise(stepping)  # as in `crt n - count turtles`
+    return (_counts_new_agents(name, stepping) and not tops_up) or any(
         each.command.startswith(_CREATE_AGENTS)
         and not each.command.endswith(("-with", "-to", "-from"))
         and each.inputs[:1] != ["1"]
