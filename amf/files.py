@@ -51,6 +51,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 def _replace_when_free(partial: Path, path: Path) -> None:
     """Windows refuses to rename or replace a file while another program has it open."""
+    if path.is_dir():  # Windows reports this as it does a locked file
+        raise IsADirectoryError("a folder has its name")
     for _ in range(round(_SECONDS_TO_RETRY / _SECONDS_BETWEEN_RETRIES)):
         with suppress(PermissionError):
             partial.replace(path)
