@@ -24,8 +24,9 @@ def study(finished, tmp_path):
 
 
 def edit(study, before, after):
-    assert before in study.read_text()
-    study.write_text(study.read_text().replace(before, after))
+    text = study.read_text("utf-8")
+    assert before in text
+    study.write_text(text.replace(before, after), "utf-8")
 
 
 def redone(study, points=None):
