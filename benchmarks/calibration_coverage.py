@@ -95,11 +95,14 @@ def main(name, count=200):
     low, high = (pd.DataFrame([each[end] for _, each in own]) for end in ("low", "high"))
     truth = others[parameters].to_numpy()
     held = ((low.to_numpy() <= truth) & (truth <= high.to_numpy())).mean(axis=0)
-    print(
-        f"| {name} | {', '.join(f'{each:.1%}' for each in held)} | "
-        f"{sum(not fits for fits, _ in own)} of {count} | "
-        f"{outside.count(False)} of {len(outside)} | {seconds[0]:.1f} s | {np.median(seconds[1:]):.1f} s |"
-    )
+    cells = [
+        ", ".join(f"{each:.1%}" for each in held),
+        f"{sum(not fits for fits, _ in own)} of {count}",
+        f"{outside.count(False)} of {len(outside)}",
+        f"{seconds[0]:.1f} s",
+        f"{np.median(seconds[1:]):.1f} s",
+    ]
+    print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -156,8 +156,6 @@ def _likelihood(project: Project, problem: Problem, runs: Runs) -> Likelihood:
     if results.is_current(LIKELIHOOD, inputs):
         return storage.load_likelihood(results / LIKELIHOOD)
     likelihood = fit_likelihood(problem, runs)
-    if "study" not in results.manifest():  # a table that was never mapped
-        project.record_study()
     entry = {"format": storage.FORMAT, "inputs": inputs}
     results.write(LIKELIHOOD, lambda path: storage.save_likelihood(likelihood, path), **entry)
     return likelihood

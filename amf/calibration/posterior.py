@@ -167,7 +167,7 @@ class Posterior:
             steps = steps[np.unique(np.linspace(0, len(steps) - 1, _STEPS_OF_SERIES).astype(int))]
         blank = np.zeros(1 if steps is None else len(steps))
         wanted = [Target(name, blank, blank, steps)]
-        runs = RunReader(project, wanted).read(silent)
+        runs = RunReader(project, wanted).read(silent, keep=False)
         check_enough(runs, wanted, project.spec.tables.model is not None)
         unit = problem.whole(self._draws(count, seed))[:, : len(problem.space)]
         with repeatable_numerics():

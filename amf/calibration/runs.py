@@ -4,21 +4,29 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from amf.calibration.targets import Target, check_reached, places
 from amf.errors import InputError, command, counted, option
-from amf.files import fingerprint
+from amf.files import fingerprint, hash_file, open_archive, save_archive
 from amf.progress import Progress, silent
 from amf.properties.dataset import Dataset
 from amf.properties.measurer import Measurer
 from amf.space import Configuration, Floats, Space
+from amf.store.measuring import measuring_inputs
 from amf.store.project import Project
+from amf.store.results import TARGET_VALUES
 from amf.store.runs import RunStore
 from amf.study.sample_table import SampleTable
 from amf.study.schema import PropertyEntry
 from amf.workspace import Readings
+
+FORMAT = 1
+"""Of `target-values.npz`."""
 
 MIN_RUNS = 20
 """Each of the five folds needs a few."""
@@ -69,20 +77,41 @@ class RunReader:
         self._spec = replace(project.spec, tables=tables)
         with naming_targets():
             self.measurer = Measurer(self._spec, self._steps)
+        self._names = [each.name for each in targets]
         self._read: set[int] = set()
         self._known: Runs | None = None
 
-    def read(self, progress: Progress) -> Runs:
+    def read(self, progress: Progress, keep: bool = True) -> Runs:
         if self._spec.tables.data is None:
             with self._project.open_store() as store:
                 return self.read_store(store, progress)
+        return self._read_table(progress, keep)
+
+    def _read_table(self, progress: Progress, keep: bool) -> Runs:
+        """`keep` stores the result. A wide table takes longer to read than to calibrate to."""
         from amf.properties.from_table import dataset_of_study
 
+        project, results, table = self._project, self._project.results, self._project.table
+        steps = {name: each.tolist() for name, each in self._steps.items()}
+        content_hash = _hash_table(table) if keep else None
+        inputs = measuring_inputs(self._spec, content_hash and [content_hash, steps, self._names])
+        if results.is_current(TARGET_VALUES, inputs):
+            with open_archive(results / TARGET_VALUES, FORMAT, "Delete it.") as stored:
+                arrays = (stored[name] for name in ("unit", "values", "ends"))
+                return Runs(Space.from_json(stored["space"]), *arrays)
         with naming_targets():
-            runs = self._of(
-                dataset_of_study(self._spec, self._project.table, progress, self._steps)
-            )
-        return runs.joined(self._failed(runs.space, []))
+            runs = self._of(dataset_of_study(self._spec, table, progress, self._steps))
+        runs = runs.joined(self._failed(runs.space, []))
+        if not keep:
+            return runs
+        if "study" not in results.manifest():  # a table that was never mapped
+            project.record_study()
+        content = {"unit": runs.unit, "values": runs.values, "ends": runs.ends}
+        save = partial(
+            save_archive, version=FORMAT, content=content | {"space": runs.space.to_json()}
+        )
+        results.write(TARGET_VALUES, save, format=FORMAT, inputs=inputs)
+        return runs
 
     def read_store(self, store: RunStore, progress: Progress) -> Runs:
         space = self._project.spec.space
@@ -124,6 +153,12 @@ class RunReader:
         ]
         last = np.array([ends[name] for name in self._steps])
         return Runs(dataset.space, dataset.unit[dataset.owner], np.column_stack(columns), last)
+
+
+def _hash_table(table: Any) -> str | None:
+    if not hasattr(table, "to_csv"):
+        return hash_file(table) if isinstance(table, Path) else None
+    return hashlib.sha256(table.to_csv().encode(errors="replace")).hexdigest()
 
 
 def observed_steps(project: Project, name: str) -> Floats:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
-from amf.adapter import digest_file
 from amf.errors import AmfError, InputError, command, counted, for_caller, noting_warnings, warn
 from amf.files import fingerprint, hash_file
 from amf.progress import Progress
@@ -18,20 +17,15 @@ from amf.properties.from_table import dataset_of_study
 from amf.properties.measurer import Measurer
 from amf.quoting import quoted
 from amf.space import Configuration
-from amf.store.project import FROM_PYTHON, Project, storable
+from amf.store.measuring import measuring_inputs
+from amf.store.project import Project
 from amf.store.reliability import warn_of_stored_runs
 from amf.store.results import DATASET, MEASUREMENTS, Results
 from amf.store.runs import Run, RunStore
-from amf.study.schema import ONLY_FOR_CALIBRATION
-from amf.study.spec import StudySpec
 from amf.tables.writing import write_table
-from amf.usercode import source_file
 from amf.workspace import Readings
 
 DATASET_FORMAT = 1
-_MEASURING = 3
-"""Raise it when a dataset comes to hold more, or a fault in measuring runs or in reading tables is
-fixed, so that stored datasets are made again."""
 
 _Source = tuple[str | None, int, Callable[[], Dataset]]
 """The fingerprint of the runs and the properties, how many runs failed, and the work itself."""
@@ -94,7 +88,7 @@ def map_runs(project: Project, progress: Progress) -> MapResult:
 @contextmanager
 def _from_table(project: Project, progress: Progress) -> Iterator[_Source]:
     spec, table = project.spec, project.table
-    inputs = _inputs(spec, hash_file(table) if isinstance(table, Path) else None)
+    inputs = measuring_inputs(spec, hash_file(table) if isinstance(table, Path) else None)
     yield inputs, 0, lambda: dataset_of_study(spec, table, progress)
 
 
@@ -118,7 +112,7 @@ def _from_store(project: Project, progress: Progress) -> Iterator[_Source]:
             dataset = Measurer(spec).reviewed_dataset(spec.space, readings, len(done), progress)
             return replace(dataset, failed=[run.configuration for run in failures])
 
-        yield _inputs(spec, stored), failed, measure
+        yield measuring_inputs(spec, stored), failed, measure
 
 
 def _keep_edits(results: Results) -> None:
@@ -134,25 +128,6 @@ def _keep_edits(results: Results) -> None:
 
 def _write_dataset(dataset: Dataset, path: Path) -> None:
     write_table(path, [dataset.table()])
-
-
-def _inputs(spec: StudySpec, runs: object) -> str | None:
-    """None where something came from Python, since nothing tells whether that has changed."""
-    tables = storable(
-        spec.tables.model_dump(
-            include={"data", "parameters", "constraints", "observe", "properties"},
-            exclude=ONLY_FOR_CALIBRATION,
-        )
-    )
-    functions = [entry["function"] for entry in tables["properties"].values() if entry["function"]]
-    if runs is None or FROM_PYTHON in functions:
-        return None
-    files = [source_file(str(function), spec.folder) for function in functions]
-    # A function may import any module beside it.
-    code = sorted({path for file in files if file for path in file.parent.glob("*.py")})
-    order: list[object] = [list(tables["parameters"]), list(tables["properties"])]
-    order.append(_MEASURING)
-    return fingerprint(tables, order, runs, [digest_file(path) for path in code])
 
 
 def _check_runs(project: Project, store: RunStore, done: int, failed: int, pending: int) -> None:
