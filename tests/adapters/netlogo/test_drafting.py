@@ -562,3 +562,19 @@ def test_the_min_degree_that_networks_have_gained_is_filled_in(tmp_path, version
     model = write(tmp_path, code.format(inputs), slider("n"), version=version)
     assert read_model(tmp_path / model.path).code.strip() == code.format(updated)
     assert ("a min-degree of 1" in drafted(model)[1]) == (inputs != updated)
+
+
+@pytest.mark.parametrize(
+    ("use", "low", "held"), [("1 / nodes", 2, 7), ("1 / nodes", 0, 0), ("1 + nodes", 2, 0)]
+)
+def test_an_experiments_zero_that_cannot_run_gives_way_to_the_saved_value(tmp_path, use, low, held):
+    stored = """<experiments><experiment name="e" repetitions="1" runMetricsEveryStep="false">
+        <setup>setup</setup><go>go</go><timeLimit steps="5"/>
+        <enumeratedValueSet variable="nodes"><value value="0"/></enumeratedValueSet>
+        <steppedValueSet variable="rate" first="1" step="1" last="3"/>
+    </experiment></experiments>"""
+    code = f"{SETUP} to go crt rate * ({use}) end"
+    model = write(tmp_path, code, slider("rate"), slider("nodes", 7, low), experiments=stored)
+    study, notes = drafted(model)
+    assert study["model"]["fixed"] == {"nodes": held}
+    assert ("divides by them" in notes) == (held == 7)

@@ -179,7 +179,9 @@ class StoredExperiments:
             skipped = name in unusable or name in draft.tables["parameters"]
             if not skipped and name.lower() not in ("random-seed", scope.seed_variable.lower()):
                 fitting = [value for value in values if widget is None or _fits(value, widget)]
-                if fitting:
+                if widget and fitting == [0] and _cannot_be_zero(widget, scope):
+                    unusable[name] = "they are 0, below the slider, and the model divides by them"
+                elif fitting:
                     saved = [widget.value] if widget and widget.value in fitting else []
                     draft.tables["model.fixed"][name] = [*saved, *fitting][0]
         for reason in dict.fromkeys(unusable.values()):
@@ -212,6 +214,13 @@ def _fits(value: Any, control: Control) -> bool:
     if control.kind == "chooser":
         return value in control.choices
     return is_number(value) if is_number(control.value) else type(value) is type(control.value)
+
+
+def _cannot_be_zero(control: Control, scope: Scope) -> bool:
+    """Authors give 0 to a slider that an experiment did not use, and later code may use it."""
+    lowest = number(control.low) if control.kind == "slider" else None
+    divides = ("/", control.name.lower()) in pairwise(scope.reachable)
+    return divides and lowest is not None and lowest > 0 and control.value != 0
 
 
 def _entry(control: Control, values: list[Any], scope: Scope) -> Entry:
