@@ -376,3 +376,23 @@ def test_a_grids_property_layers_are_observed(tmp_path):
     study = drafted(tmp_path, source)
     (run,) = run_at(study, tmp_path, [0.5])
     assert run.series["mean_grass"].values[-1] == 25
+
+
+def test_a_slow_setup_does_not_cut_the_steps(tmp_path, monkeypatch):
+    monkeypatch.setattr(survey, "_SECONDS_A_RUN", 0.05)
+    source = """
+        import time
+        import mesa
+
+        class M(mesa.Model):
+            def __init__(self, speed=1.0):
+                super().__init__()
+                self.speed, self.x, end = speed, 0, time.process_time() + 0.06
+                while time.process_time() < end:
+                    pass
+
+            def step(self):
+                self.x += self.speed
+    """
+    monkeypatch.setattr(draft, "_SECONDS_ON_TRIALS", 0)
+    assert drafted(tmp_path, source)["model"]["steps"] == 100

@@ -55,7 +55,9 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
 
         def visit(step: int) -> bool:
             nonlocal looking
-            affordable = step * _SECONDS_A_RUN / max(clock.seconds() - looking, 1e-9)
+            # Fewer steps would not shorten a slow setup, so only the steps count.
+            stepping = clock.seconds() - looking - setup_seconds
+            affordable = step * _SECONDS_A_RUN / max(stepping, 1e-9)
             total = min(max(int(affordable), step + 1, _MIN_STEPS), limit)
             report_progress("Trying the model", step, total)
             if step & (step - 1) == 0:  # at 0, 1, 2, 4, 8 …
@@ -63,7 +65,7 @@ def survey(model: ModelSpec, loaded: Loaded, authors: Found | None) -> Survey:
                 candidates.look(simulation, step)
                 looking += started.seconds()
             allowed = _SECONDS_A_RUN if step >= _MIN_STEPS else _MAX_SECONDS_A_RUN / 2
-            return step > 0 and clock.seconds() - looking > allowed
+            return step > 0 and stepping > allowed
 
         if simulation.run:
             taken, ended = follow_loop(simulation.model, simulation.run, limit, visit)
