@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from amf.calibration.checks.coverage import check_coverage
-from amf.calibration.checks.fit import find_conflicts
+from amf.calibration.checks.fit import Fit, find_conflicts, fit_between_levels
 from amf.calibration.checks.identifiability import examine
 from amf.calibration.checks.verification import verify
 from amf.calibration.likelihood import storage
@@ -125,16 +125,18 @@ def _inference(
     unknowns = [problem.unknowns.parameters[axis] for axis in problem.free]
     parameters = summarise(problem, draws[:count], examine(unknowns, draws, prior))
     conflicts = find_conflicts(problem, runs, problem.whole(draws))
+    interpolated = bool(conflicts) and fit_between_levels(problem, runs, problem.whole(draws))
+    fit = Fit([] if interpolated else conflicts, interpolated)
     best = problem.configurations(problem.whole(highest(density, draws, random)[None]))
     has_model = project.spec.tables.model is not None
     result = {
-        "fits": not conflicts,
+        "fits": not fit.conflicts,
         "runs": len(runs.unit),
         "targets": [str(each) for each in problem.targets],
         "parameters": parameters,
         "fixed": problem.fixed,
         "best": problem.space.with_derived(best[0]),
-        "checks": describe_checks(problem, runs, draws, parameters, conflicts, coverage, has_model),
+        "checks": describe_checks(problem, runs, draws, parameters, fit, coverage, has_model),
     }
     content = {
         "problem": problem.to_json(),

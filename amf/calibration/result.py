@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from amf.calibration.checks.coverage import Coverage
-from amf.calibration.checks.fit import Conflict
+from amf.calibration.checks.fit import Fit
 from amf.calibration.checks.identifiability import Finding
 from amf.calibration.checks.verification import Verification
 from amf.calibration.problem import Problem
 from amf.calibration.rounds import RoundsRecord
 from amf.calibration.runs import Runs
-from amf.errors import counted, option
+from amf.errors import option
 from amf.space import Configuration, Floats, Value, percent, show
 
 _MIN_RUNS_NEARBY = 30
@@ -120,7 +120,7 @@ def describe_checks(
     runs: Runs,
     draws: Floats,
     parameters: dict[str, ParameterSummary],
-    conflicts: list[Conflict],
+    fit: Fit,
     coverage: Coverage,
     has_model: bool,
 ) -> Checks:
@@ -132,7 +132,7 @@ def describe_checks(
     more = (
         f"Make more with {option('--budget', 500)}." if has_model else "Add such runs to the table."
     )
-    notes, problems = [], []
+    notes, problems, conflicts = [], [], fit.conflicts
     if conflicts:
         problems.append(
             "The model does not produce these data, so the posterior shows only where it comes "
@@ -141,19 +141,25 @@ def describe_checks(
             + f" If such runs are only rare, {option('--budget')} will find them."
             * has_model
         )
+    elif fit.interpolated:
+        problems.append(
+            "No run comes near the data, which fall between the levels of the grid. The posterior "
+            f"assumes that the model changes smoothly there. It needs runs there. {more}"
+        )
     else:
         notes.append("The model can produce these data.")
     (notes if coverage.enough else problems).append(_coverage_in_words(coverage, names, more))
     notes += _identifiability_in_words(problem, parameters)
-    if far > _MAX_FAR and not conflicts:
+    near_runs = not (conflicts or fit.interpolated)
+    if far > _MAX_FAR and near_runs:
         problems.append(
             f"Of the posterior, {percent(far)} lies far from every run, where the model's "
             f"behaviour is only guessed. It needs runs there. {more}"
         )
-    elif nearby < _MIN_RUNS_NEARBY and not conflicts:
+    elif nearby < _MIN_RUNS_NEARBY and near_runs:
         notes.append(
-            f"The posterior holds only {counted(nearby, 'stored run')}. More runs there would make "
-            f"it more exact, and probably narrower. {more}"
+            f"The posterior holds {f'only {nearby}' if nearby else 'none'} of the stored runs. "
+            f"More runs there would make it more exact, and probably narrower. {more}"
         )
     return {
         "conflicts": [each.targets for each in conflicts],
@@ -213,7 +219,8 @@ def _identifiability_in_words(
     tied = set().union(*groups)
     if loose := [name for name, each in own.items() if not (each["identified"] or name in tied)]:
         notes.append(
-            f"The data say little about {_listed(loose)}, whose posterior is close to the prior."
+            f"The data do not identify {_listed(loose)}: the posterior is over half as wide as the "
+            "prior."
         )
     for name, each in own.items():
         if each["edge"]:

@@ -244,3 +244,15 @@ def test_a_series_with_an_estimated_error_and_a_long_one(tmp_path, length, error
     if sd:
         assert draws["x.sd"].median() == pytest.approx((misses.min() / 19 - 0.09) ** 0.5, rel=0.15)
         assert posterior.predict("curve", 500, 0).median().iloc[0] == pytest.approx(10, abs=0.2)
+
+
+def test_data_between_the_levels_of_a_grid_are_not_called_impossible(tmp_path):
+    a = np.linspace(0, 1, 5).repeat(30)
+    table = pd.DataFrame({"a": a, "y": np.random.default_rng(0).normal(a, 0.02)})
+    study = amf.Study(data=table, parameters={"a": (0, 1)}, properties={"y": "y"}, out=tmp_path)
+    with pytest.warns(amf.AmfWarning, match="between the levels of the grid"):
+        posterior = amf.calibrate(study, {"y": 0.62})
+    assert posterior.fits
+    assert posterior.best["a"] == pytest.approx(0.62, abs=0.02)
+    with pytest.warns(amf.AmfWarning, match="does not produce these data"):
+        assert not amf.calibrate(study, {"y": 1.3}).fits

@@ -5,14 +5,17 @@ The data are an outlier if they lie far from their nearest runs, for the spacing
 does not use the learnt likelihood, which knows little where there are no runs.
 """
 
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from amf.calibration.likelihood.estimator import MAX_COLUMNS
 from amf.calibration.likelihood.scaling import fit_column_scales, fit_input_scale
 from amf.calibration.likelihood.summaries import condensed, scaled
+from amf.calibration.predictive import imitate
 from amf.calibration.problem import Problem
 from amf.calibration.runs import Runs
 from amf.calibration.targets import Target, places
@@ -24,6 +27,8 @@ _NEIGHBOURS = 3
 _MAX_RUNS = 3000
 _MAX_PAIRED = 8
 """With more targets, pairs are looked at only to explain an outlier, since there are so many."""
+_MAX_GRID_LEVELS = 25
+"""A judgement: a parameter that has no more values than this in the runs was sampled on a grid."""
 _RESOLUTION = 0.03
 """In standard deviations of the runs. Among many equal runs, a smaller distance means nothing."""
 
@@ -31,6 +36,12 @@ _RESOLUTION = 0.03
 class Conflict(NamedTuple):
     targets: list[str]
     text: str
+
+
+class Fit(NamedTuple):
+    conflicts: list[Conflict]
+    interpolated: bool
+    """Whether the data lie near no run, but between the runs of a grid."""
 
 
 class _Group(NamedTuple):
@@ -77,6 +88,20 @@ def find_conflicts(problem: Problem, runs: Runs, draws: Floats) -> list[Conflict
         return [Conflict([first.name, second.name], text)]
     text = "Runs come near each target and each pair of them, but none comes near all at once."
     return [Conflict([each.name for each in targets], text)]
+
+
+def fit_between_levels(problem: Problem, runs: Runs, draws: Floats) -> bool:
+    """Whether the runs lie on a grid, and runs imitated between its levels come near the data."""
+    random, unit = np.random.default_rng(0), runs.unit.copy()
+    for axis, parameter in enumerate(runs.space):
+        levels, index = np.unique(unit[:, axis], return_inverse=True)
+        if len(levels) <= _MAX_GRID_LEVELS and not 0 < parameter.level_count <= len(levels):
+            moved = index + random.uniform(-0.5, 0.5, len(index))
+            unit[:, axis] = np.interp(moved, np.arange(len(levels)), levels)
+    if np.array_equal(unit, runs.unit) or runs.values.shape[1] > MAX_COLUMNS:
+        return False
+    imitated = replace(runs, unit=unit, values=imitate(runs, unit, random))
+    return not find_conflicts(problem, runs.joined(imitated), draws)
 
 
 def _group(target: Target, observed: Floats, inputs: Floats) -> _Group:
