@@ -4,8 +4,9 @@
 
 Each study is drafted, written, read again and checked. Its first configurations are then run for
 at most `--steps` steps (0 for the study's own number), and its properties measured. A model works
-if every run ends within the study's timeout and some observation has a value. One JVM serves all
-models, and is replaced when a run has to be killed. The exit status is 1 below 90%.
+if every run ends within a minute (at full length, the study's timeout) and some observation has a
+value. One JVM serves all models, and is replaced when a run has to be killed. The exit status is 1
+below 90%.
 """
 
 import argparse
@@ -34,7 +35,7 @@ from amf_adapters.netlogo.installs import find_install
 from amf_adapters.netlogo.library import library_models
 
 MIN_FRACTION = 0.9
-LOADING_SECONDS, RUNNING_SECONDS = 120, 600
+LOADING_SECONDS, RUNNING_SECONDS = 120, 60
 
 
 def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
@@ -42,8 +43,8 @@ def try_model(name: str, runs: int, max_steps: int, pipe: Connection) -> str:
     text = study_text(adapter.draft(ModelSpec(folder, f"library:{name}")))
     study = StudySpec.check(tomllib.loads(text), folder)
     measurer = Measurer(study)
-    # A draft that follows an experiment may limit neither its steps nor its time.
-    steps, timeout = study.model.steps, study.model_table.timeout or RUNNING_SECONDS
+    steps = study.model.steps  # a draft that follows an experiment may have no limit
+    timeout = RUNNING_SECONDS if max_steps else study.model_table.timeout
     model = replace(study.model, steps=min(filter(None, (steps, max_steps)), default=None))
     points = qmc.Sobol(len(study.space), rng=1).random_base2(6)[:runs]
     has_value = False
