@@ -166,11 +166,16 @@ def name_of(node: ast.AST) -> str | None:
 
 def names_in(node: ast.AST) -> list[str]:
     """The names of the variables that a formula reads, in order of first use."""
-    if name := name_of(node):
-        return [name]
-    children = [*node.args, *node.keywords] if isinstance(node, ast.Call) else None
-    parts = ast.iter_child_nodes(node) if children is None else children
-    return list(dict.fromkeys(name for part in parts for name in names_in(part)))
+    names, pending = [], [node]
+    while pending:  # a formula at the limit of depth is too deep for recursion
+        part = pending.pop()
+        if name := name_of(part):
+            names.append(name)
+        elif isinstance(part, ast.Call):
+            pending += [*reversed(part.keywords), *reversed(part.args)]
+        else:
+            pending += reversed(list(ast.iter_child_nodes(part)))
+    return list(dict.fromkeys(names))
 
 
 def evaluate(
