@@ -228,7 +228,8 @@ def test_a_study_of_only_a_series_predicts_reports_and_exports(only_series):
     (prediction,) = amf_json("predict", only_series, "a=0.5")["predictions"]
     assert prediction["curves"]["path"]["steps"] == [0, 5, 10, 15, 20]
     assert prediction["curves"]["path"]["values"] == pytest.approx([0, 2.5, 5, 7.5, 10], abs=0.01)
-    assert "90% prediction band" in (only_series.with_suffix(".amf") / "report.html").read_text()
+    page = (only_series.with_suffix(".amf") / "report.html").read_text("utf-8")
+    assert "90% prediction band" in page
     study = amf.Study.load(only_series, progress=False)
     assert list(study.map()) == ["a", "replications"]
     assert study.export(only_series.with_name("all.csv"), "series")["rows"] == 60

@@ -176,7 +176,7 @@ def test_a_wrong_scenario_or_rule_is_refused(policy, arguments, message):
     [
         (lambda text: text[:200], "is damaged"),
         (lambda text: "[]", "is damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "from a newer AMF"),
+        (lambda text: text.replace('"format": ', '"format": 9'), "from a newer AMF"),
         (lambda text: text.replace('"clusters"', '"groups"'), "it lacks 'clusters'"),
         (lambda text: text.replace('"effort":', '"efort":'), "'efort' is an unknown parameter"),
     ],
