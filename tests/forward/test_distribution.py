@@ -243,3 +243,13 @@ def test_runs_made_up_from_means_are_said_to_be_assumed():
     meta = amf.fit(frame, RANGES, ["y"], "gp")
     with pytest.warns(amf.AmfWarning, match="learnt from means and standard deviations"):
         assert meta.draws(MIDDLE, 2000, seed=0).y.std() == pytest.approx(0.1, rel=0.15)
+
+
+def test_on_a_grid_a_plateau_is_a_bound_and_a_diagonal_is_not():
+    a, b = np.mgrid[0:1:9j, 0:1:9j].reshape(2, -1)
+    table = {"a": a, "b": b, "valley": 1 + (a - b - 0.05) ** 2, "capped": np.minimum(a + b, 1.2)}
+    meta = amf.fit(pd.DataFrame(table), ["a", "b"], ["valley", "capped"], "gp")
+    along = meta.predict(pd.DataFrame({"a": np.linspace(0, 1, 201), "b": 0.5}))
+    assert along.valley.argmin() / 200 == pytest.approx(0.55, abs=0.015)
+    assert along.valley.min() < table["valley"].min()
+    assert along.capped.max() == 1.2

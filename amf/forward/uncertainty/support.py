@@ -71,9 +71,19 @@ def _piles_up(x: Floats, runs: Floats) -> bool:
     counts = np.unique(runs, return_counts=True)[1]
     if len(counts) < 2 or counts[-1] < max(_enough(runs), 1.5 * counts[-2]):
         return False
-    # Runs that share a parameter's value may be equal just because they are at the end of a grid.
-    graded = [len(np.unique(column)) > 2 for column in x.T]
-    return any(graded) and bool((np.ptp(x[runs == runs.max()], axis=0) > 0)[graded].all())
+    # On a grid, runs may be equal just because they lie along its end or along a diagonal.
+    piled = x[runs == runs.max()]
+    graded = [axis for axis, column in enumerate(x.T) if len(np.unique(column)) > 2]
+    return bool(graded) and all(
+        _per_line(piled, axis) > 1 if _per_line(x, axis) > 2 else np.ptp(piled[:, axis]) > 0
+        for axis in graded
+    )
+
+
+def _per_line(x: Floats, axis: int) -> float:
+    """The mean number of configurations that differ only along this axis."""
+    others = np.where(np.arange(x.shape[1]) == axis, 0, x)
+    return len(np.unique(x, axis=0)) / len(np.unique(others, axis=0))
 
 
 def find_step(runs: Floats, typical_error: float) -> float:
