@@ -20,7 +20,7 @@ from amf_adapters.netlogo.outline import Outline, Procedure
 
 _OLD_SYNTAX = re.compile(
     r"\?\d*|task|is-(command|reporter)-task\?|range|(extract-|approximate-)?hsb|cf:.*"
-    r"|hubnet-set-client-interface"
+    r"|hubnet-set-client-interface|__change-topology"
 )
 """The words that NetLogo's AutoConversionList rewrites, apart from those for movies."""
 _MOVIE_PRIMITIVES = {

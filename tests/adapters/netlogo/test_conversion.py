@@ -30,6 +30,7 @@ def series(model, reporter="x", **changes):
         ("patches-own [ range ]", "ask patch 0 0 [ set range 3 set x x + range ]", 3),
         ("breed [ cats ]", "create-cats 2 set x count cats", 2),
         ("", 'movie-start "a.mov" movie-grab-view foreach [1] [ set x x + ? ] movie-close', 1),
+        ("", "__change-topology false false set x x + count [ neighbors ] of patch 5 5", 3),
         ("", "set x x + rate", 2),
     ],
 )
