@@ -243,12 +243,16 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 
 def test_every_demo_is_a_sound_study(tmp_path):
+    from amf.calibration.targets import read_targets
     from amf.properties.measurer import Measurer
     from amf.scaffold.demos import bundled_demos
 
     assert {"fire", "wolf-sheep", "netlogo-fire"} <= set(bundled_demos())
     for demo in bundled_demos().values():
         spec = amf.Study.load(demo.copy_into(tmp_path))._project.spec
+        if demo.calibrate:
+            assert read_targets(spec, None)
+            continue
         assert spec.space.admits(spec.space.parse(demo.predict))
         assert set(demo.invert) <= set(Measurer(spec).properties)
 

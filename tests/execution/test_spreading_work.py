@@ -86,17 +86,22 @@ def test_a_dask_client_with_no_shared_disk(tmp_path, cluster, expected):
 
 
 def test_a_dask_worker_keeps_its_model_warm(tmp_path, cluster):
+    log = tmp_path / "processes"
+
     def process(x, seed):
         import os
 
-        return {"pid": os.getpid()}
+        # As an output, the process would make a repeated run differ from the stored one.
+        with log.open("a") as stream:
+            print(os.getpid(), file=stream)
+        return {"y": x}
 
-    tables = {"parameters": {"x": (0, 1)}, "properties": {"pid": "pid"}}
+    tables = {"parameters": {"x": (0, 1)}, "properties": {"y": "y"}}
     study = amf.Study(
         model=process, sample={"points": 80, "replications": 1}, out=tmp_path, **tables
     )
     sampled(study, scheduler=cluster.client, workers=None)
-    assert study.map().pid.nunique() <= 2
+    assert len(set(logged(log))) <= 2
 
 
 def test_an_executable_and_its_faults_on_dask(tmp_path, cluster):
