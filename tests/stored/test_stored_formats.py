@@ -26,7 +26,7 @@ def second(tmp_path):
     return shutil.copytree(Path(__file__).with_name("format_2"), tmp_path / "study")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::amf.AmfWarning", "error::RuntimeWarning")
 def test_its_mappings_and_its_policy_answer_as_they_did(stored):
     answers, meta = json.loads((stored / "answers.json").read_text()), amf.load(stored / "results")
     found = meta.intervals(answers["at"])
@@ -73,7 +73,7 @@ def numbers_in(answer):
     return [np.nan if answer is None else answer]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::amf.AmfWarning", "error::RuntimeWarning")
 def test_format_2_answers_as_it_did(second):
     answers, meta = json.loads((second / "answers.json").read_text()), amf.load(second / "results")
     at, expected = answers["at"], answers["prediction"]

@@ -1,13 +1,14 @@
 """A posterior: the data over the predictive bands, and a pair plot with the priors."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from amf.calibration.posterior import Inference, repeatable_numerics
 from amf.calibration.predictive import replicated_data
 from amf.calibration.targets import Target, places
-from amf.space import Floats, Parameter, find_name
+from amf.space import Floats, Parameter, find_name, show
 from amf.views.axes import Axis, axis_around, has_few_levels, jittered, parameter_axis
 from amf.views.chart import (
     BLACK,
@@ -90,6 +91,9 @@ def _marginal(parameter: Parameter, title: str, draws: Floats, prior: Floats) ->
     before = before / (ends - starts)
     top, across = max(heights.max(), before.max()), parameter.from_unit(borders)
     x = axis_around(title, across, log=parameter.log, margin=0.01)
+    if not x.ticks:  # a narrow posterior has long labels, so it gets few
+        ticks = {at: show(at) for at in x.levels(5).tolist() if x.low <= at <= x.high}
+        x = replace(x, ticks=ticks)
     line = Line(
         parameter.from_unit(centres), before / top, Style(BLACK, 0.8, 1.5, "dashed"), "prior"
     )
