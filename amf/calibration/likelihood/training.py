@@ -22,7 +22,7 @@ _LEARNING_RATE = 0.006
 _MAX_STEPS = 2500
 _PATIENCE = 200
 """These train on 1,000 runs in a few seconds. Batch, steps and patience grow with the root of the
-number of runs. They were checked on observations 1 to 5 of Lueckmann et al. (2021)."""
+number of runs. They were checked on observations 1 to 3 of Lueckmann et al. (2021)."""
 _WEIGHT_PRECISION = 2.0
 """Of the normal prior on the weights, which is the weight decay."""
 _CHANCE_CORRELATION = 0.4

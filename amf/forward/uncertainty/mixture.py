@@ -5,6 +5,7 @@ its mean within bounds all have closed forms that need numpy alone.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,11 +83,15 @@ class Mixtures:
 
     def values_at(self, ranks: Floats) -> Floats:
         """Many quantiles of a single mixture, interpolated from a table."""
+        ranks = np.clip(ranks, 1e-9, 1 - 1e-9)
+        return self.support.snap(np.interp(np.log(ranks / (1 - ranks)), *self._table))
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        """The logit of the distribution function, and the values at which it was taken."""
         grid = self.grid()
         below = np.clip(self.below(grid), 1e-12, 1 - 1e-12)
-        ranks = np.clip(ranks, 1e-9, 1 - 1e-9)
-        logits = np.maximum.accumulate(np.log(below / (1 - below)))
-        return self.support.snap(np.interp(np.log(ranks / (1 - ranks)), logits, grid))
+        return np.maximum.accumulate(np.log(below / (1 - below))), grid
 
     def grid(self) -> Floats:
         """Values that resolve every component of a single mixture, however narrow."""
