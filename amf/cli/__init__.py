@@ -3,7 +3,9 @@
 That API imports on first use, so that `amf --help` and `amf predict` start quickly.
 """
 
+import atexit
 import codecs
+import gc
 import io
 import locale
 import os
@@ -90,4 +92,8 @@ def main() -> None:
             # Windows would write a file or a pipe in its old code page, which lacks most letters.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    if arguments[:1] == ["predict"]:
+        # It ends within a second, of which collecting garbage among the imports would take a tenth.
+        gc.disable()
+        atexit.register(gc.freeze)
     app(arguments, prog_name="amf")
