@@ -116,10 +116,8 @@ def _inference(
     progress("Finding the posterior", 2, 4)
     coverage = check_coverage(problem, runs, likelihood)
     progress("Finding the posterior", 3, 4)
-    random, density = (
-        np.random.default_rng(seed),
-        PosteriorDensity(problem, likelihood, coverage.exponent),
-    )
+    random = np.random.default_rng(seed)
+    density = PosteriorDensity(problem, likelihood, coverage.exponent)
     draws = density.draw(_PARTICLES, max(count, _PARTICLES), random)
     prior = PosteriorDensity(problem, None).draw(_PARTICLES, 2 * _PARTICLES, random)
     unknowns = [problem.unknowns.parameters[axis] for axis in problem.free]
@@ -151,10 +149,8 @@ def _inference(
 
 
 def _likelihood(project: Project, problem: Problem, runs: Runs) -> Likelihood:
-    results, inputs = (
-        project.results,
-        fingerprint(_METHOD, runs.content_hash(), structure_of(problem)),
-    )
+    results = project.results
+    inputs = fingerprint(_METHOD, runs.content_hash(), structure_of(problem))
     if results.is_current(LIKELIHOOD, inputs):
         return storage.load_likelihood(results / LIKELIHOOD)
     likelihood = fit_likelihood(problem, runs)

@@ -35,6 +35,10 @@ class Problem:
     def free(self) -> list[int]:
         return [axis for axis, name in enumerate(self.unknowns.names) if name not in self.fixed]
 
+    @property
+    def free_names(self) -> list[str]:
+        return [self.unknowns.names[axis] for axis in self.free]
+
     @cached_property
     def _held(self) -> Floats:
         return np.array(

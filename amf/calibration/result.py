@@ -13,6 +13,7 @@ from amf.calibration.problem import Problem
 from amf.calibration.rounds import RoundsRecord
 from amf.calibration.runs import Runs
 from amf.errors import option
+from amf.reverse.notes import listed
 from amf.space import Configuration, Floats, Value, percent, show
 
 _MIN_RUNS_NEARBY = 30
@@ -90,7 +91,7 @@ def draw_columns(problem: Problem, free: Floats) -> dict[str, list[Value]]:
 def summarise(
     problem: Problem, free: Floats, findings: list[Finding]
 ) -> dict[str, ParameterSummary]:
-    names = [problem.unknowns.names[axis] for axis in problem.free]
+    names = problem.free_names
     summaries = {}
     for name, column in draw_columns(problem, free).items():
         summary = ParameterSummary(
@@ -124,7 +125,7 @@ def describe_checks(
     coverage: Coverage,
     has_model: bool,
 ) -> Checks:
-    names = [problem.unknowns.names[axis] for axis in problem.free]
+    names = problem.free_names
     unit = runs.space.snap(problem.whole(draws)[:, : len(problem.space)])
     low, high = np.quantile(unit, [0.005, 0.995], axis=0)
     nearby = int(((runs.unit >= low - 1e-9) & (runs.unit <= high + 1e-9)).all(axis=1).sum())
@@ -207,19 +208,19 @@ def _identifiability_in_words(
     own = {name: each for name, each in parameters.items() if name in problem.space.names}
     notes = []
     if identified := [name for name, each in own.items() if each["identified"]]:
-        notes.append(f"The data identify {_listed(identified)}.")
+        notes.append(f"The data identify {listed(identified)}.")
     groups = [{name, *each["together_with"]} for name, each in own.items() if each["together_with"]]
     for at, group in enumerate(groups):
         if group not in groups[:at] and not any(group < other for other in groups):
             notes.append(
-                f"The data determine {_listed([name for name in parameters if name in group])} "
+                f"The data determine {listed([name for name in parameters if name in group])} "
                 "only in combination: a change in one can be made up for by the rest. Hold one "
                 f"with {option('--fix')}, give it a prior, or add another target."
             )
     tied = set().union(*groups)
     if loose := [name for name, each in own.items() if not (each["identified"] or name in tied)]:
         notes.append(
-            f"The data do not identify {_listed(loose)}: the posterior is over half as wide as the "
+            f"The data do not identify {listed(loose)}: the posterior is over half as wide as the "
             "prior."
         )
     for name, each in own.items():
@@ -230,7 +231,3 @@ def _identifiability_in_words(
                 "the range if values beyond that make sense."
             )
     return notes
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

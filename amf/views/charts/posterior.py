@@ -37,7 +37,7 @@ _DATA = Style(ORANGE, size=7)
 def posterior_chart(inference: Inference, names: Sequence[str]) -> Chart:
     """`names` are the parameters to show. By default they are the first few."""
     problem, entries = inference.density.problem, inference.project.spec.tables.parameters
-    free = [problem.unknowns.names[axis] for axis in problem.free]
+    free = problem.free_names
     shown = [find_name("calibrated parameter", name, free) for name in names]
     shown = shown or free[:_MAX_PARAMETERS]
     columns = max(len(shown), min(len(problem.targets), 3))
