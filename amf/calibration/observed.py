@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from amf.errors import InputError
+from amf.files import path_in
 from amf.space import Floats, show
 from amf.study.schema import TargetEntry
 from amf.tables.columns import Column, find_column
@@ -18,7 +19,7 @@ _STEP_NAMES = ("step", "tick", "ticks", "t", "time", "day", "week", "month", "ye
 def read_series(name: str, entry: TargetEntry, folder: Path) -> Series:
     """Its steps ascend, and its gaps are left out."""
     if entry.file is not None:
-        steps, values = _from_file(name, entry, folder / entry.file)
+        steps, values = _from_file(name, entry, path_in(folder, entry.file))
     elif entry.steps is None or entry.values is None or len(entry.steps) != len(entry.values):
         raise InputError("Give steps and values of the same length. Write a gap as nan.")
     else:

@@ -64,6 +64,12 @@ def test_a_series_as_people_save_it(tmp_path, saved):
     assert (found.steps.tolist(), found.low.tolist()) == ([1, 4, 7], [3, 8.5, 20])
 
 
+def test_a_path_that_was_written_on_windows(tmp_path):
+    write(tmp_path / "field" / "data.csv", "day,size\n1,3\n")
+    (found,) = targets(study(tmp_path, r"size = { file = 'field\data.csv' }"))
+    assert found.low.tolist() == [3]
+
+
 def test_a_series_from_pandas_or_with_years(tmp_path):
     path = study(
         tmp_path, "size = { steps = [1900, 1902, 1903], values = [3, nan, 5], start = 1900 }"
