@@ -131,7 +131,9 @@ def describe_checks(
     nearby = int(((runs.unit >= low - 1e-9) & (runs.unit <= high + 1e-9)).all(axis=1).sum())
     far = _fraction_far_from_runs(runs, unit)
     more = (
-        f"Make more with {option('--budget', 500)}." if has_model else "Add such runs to the table."
+        f"Make more runs with {option('--budget', 500)}."
+        if has_model
+        else "Add such runs to the table."
     )
     notes, problems, conflicts = [], [], fit.conflicts
     if conflicts:

@@ -203,7 +203,9 @@ def check_enough(runs: Runs, targets: Sequence[Target], has_model: bool) -> None
     usable = int(runs.valid.sum())
     if usable >= MIN_RUNS:
         return
-    more = f"Make more with {option('--budget', 500)}." if has_model else "Give a larger table."
+    more = (
+        f"Make more runs with {option('--budget', 500)}." if has_model else "Give a larger table."
+    )
     if not len(runs.unit):
         raise InputError(
             f"This study has no runs yet. Make them where the data point with "

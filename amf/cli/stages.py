@@ -162,8 +162,8 @@ def _train_lines(result: "TrainResult") -> Iterator[str]:
         rows.append(_quality_row(label, quality, quality["regressor"], quality))
     yield from table(rows)
     if any("coverage" in quality for quality in result["properties"].values()):
-        yield "  R² is 1 for a perfect fit. Coverage is how many runs lie in their 90% interval."
-        yield "  CRPS is the typical error in foretelling a single run, in the property's units."
+        yield "  R² is 1 for a perfect fit. Coverage is the share of runs in their 90% interval."
+        yield "  CRPS is the typical error in predicting a single run, in the property's units."
 
 
 def _quality_row(

@@ -299,7 +299,7 @@ class ForwardMapping:
         if not self.properties:
             raise InputError(
                 "This study has only series. Add a property that is a number, such as "
-                '"final(x)", to ask about single runs.'
+                '"last(x)", to ask about single runs.'
             )
         raise InputError(
             "This mapping was trained by an earlier AMF, which did not learn the distribution of "
