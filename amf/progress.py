@@ -44,13 +44,14 @@ class _Display:
         """When something was first done, and how much. The start-up says nothing of the pace."""
         self._bar: Any = None
         self._line = ""
+        self._logged = -1
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
             self.close()
             self._stage, self._started, self._shown = stage, now, now
-            self._first = None
+            self._first, self._logged = None, -1
         if done and self._first is None:
             self._first = now, done
         spent = now - self._started
@@ -66,9 +67,9 @@ class _Display:
                 self._shown = now
         elif sys.stderr.isatty():
             self._draw(done, total, text)
-        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+        elif now - self._shown > _SECONDS_BETWEEN_LINES and done != self._logged:
             print(f"{stage}: {text}", file=sys.stderr, flush=True)
-            self._shown = now
+            self._shown, self._logged = now, done
 
     def _overwrite(self, line: str) -> None:
         print(f"\r{line.ljust(len(self._line))}\r", end="", file=sys.stderr, flush=True)

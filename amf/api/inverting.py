@@ -14,6 +14,7 @@ from amf.reverse.display import how_often as how_often
 from amf.reverse.display import loosening_in_words as loosening_in_words
 from amf.reverse.display import shape_in_words as shape_in_words
 from amf.reverse.explanation import Explanation
+from amf.reverse.inverse_estimation import solution_interval
 from amf.reverse.single_runs import tally
 from amf.reverse.solutions import Suggestion, problem_of, single_run_targets
 from amf.space import Configuration, Value
@@ -24,6 +25,8 @@ class SuggestedConfiguration(TypedDict):
     predicted: dict[str, float]
     intervals: dict[str, Interval]
     """For each property that has a target, as from `MetaModel.intervals`."""
+    parameter_intervals: NotRequired[dict[str, list[float]]]
+    """If one real parameter is free and the targets are exact: its 90% confidence interval."""
     chance: float | None
     """The probability that one run lands in the ranges asked for."""
     valid: float
@@ -139,14 +142,17 @@ def invert(
         "probability": solutions.probability,
         "explanation": solutions.explanation,
     }
+    for each in result["configurations"] if solutions.dimension == 0 else ():
+        if ends := solution_interval(problem, each["parameters"]):
+            each["parameter_intervals"] = ends
     if solutions.closest is not None:
         (result["closest"],) = _records([solutions.closest], problem.view.mapping, wanted)
         result["loosen"] = solutions.loosen
     if plot is not None:
-        from amf.api import viewing
-        from amf.api.metamodel import MetaModel
+        from amf.api.viewing import plot_suggestions
 
-        viewing.plot(MetaModel(loader.surrogate), solutions, parameters=parameters, path=plot)
+        suggested = [each["parameters"] for each in result["configurations"]]
+        plot_suggestions(loader.surrogate, solutions, suggested, parameters, Path(plot))
         result["plot"] = str(plot)
     if verify is not None:
         from amf.execution.options import ExecutionOptions

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from amf.api.loading import Location, Source, loader_for
 from amf.errors import InputError, command, for_caller
 from amf.reverse.solutions import SolutionSet, problem_of
-from amf.space import Value, find_name
+from amf.space import Configuration, Value, find_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from amf.calibration.posterior import Posterior
     from amf.optimization.front import ParetoFront
     from amf.pipeline.stages import ReportResult
+    from amf.store.surrogate import Surrogate
 
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 _FLAGS = {"properties": "--property", "parameters": "--parameter", "at": "--at", "where": "--where"}
@@ -125,6 +126,23 @@ def plot(
     if path is not None:
         save(drawn, Path(path))
     return drawn
+
+
+def plot_suggestions(
+    surrogate: "Surrogate",
+    solutions: SolutionSet,
+    suggested: Sequence[Configuration],
+    parameters: Sequence[str],
+    path: Path,
+) -> None:
+    """Draws a solution set, and numbers the suggestions as the answer's table does."""
+    from amf.api.metamodel import MetaModel
+    from amf.views.charts.solutions import SolutionView
+    from amf.views.matplotlib_backend import draw, save
+
+    data = loader_for(MetaModel(surrogate), None).figure_data()
+    focus = data.focus([], _listed(parameters), {})
+    save(draw(SolutionView(data, solutions, suggested).chart(focus)), path)
 
 
 def _listed(names: str | Sequence[str]) -> Sequence[str]:

@@ -31,6 +31,16 @@ _REPLICATED = 1000
 """Imitated data sets. The ends of a 90% band are then good to 7% of a standard deviation."""
 _KEPT = ("model", "rounds")
 """The runs of earlier rounds stay in the store, so they are counted from posterior to posterior."""
+_LABELS = {
+    "parameters": "the parameters",
+    "priors": "the priors",
+    "constraints": "the constraints",
+    "observe": "the observations",
+    "properties": "the targets' definitions",
+    "targets": "the targets",
+    "data": "the table",
+}
+"""The keys are stored in the manifest, and the words are for the reader."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ def record_origin(inference: Inference, own_targets: bool) -> None:
         "model": model,
         "rounds": rounds,
         "priors": {name: each.prior for name, each in entries.items() if each.prior},
-        "parts": {label: _fingerprint_of(read) for label, read in parts.items()},
+        "parts": {key: _fingerprint_of(read) for key, read in parts.items()},
     }
     project.results.record({POSTERIOR: entry})
 
@@ -120,11 +130,11 @@ def load_calibration(results: Results, project: Project | None) -> Calibration:
 def _changes(project: Project, problem: Problem, entry: Mapping[str, Any]) -> list[str]:
     """A part that cannot be read now, such as a model that was not sent along, has not changed."""
     changes = _model_changes(project, entry["model"])
-    for label, read in _parts(project, problem, True).items():
-        then, now = entry["parts"].get(label), _fingerprint_of(read)
+    for key, read in _parts(project, problem, True).items():
+        then, now = entry["parts"].get(key), _fingerprint_of(read)
         # A results folder does not record the priors and the targets of each calibration.
-        unrecorded = project.recalled and label in ("the priors", "the targets")
-        changes += [label] * bool(then and now and then != now and not unrecorded)
+        unrecorded = project.recalled and key in ("priors", "targets")
+        changes += [_LABELS[key]] * bool(then and now and then != now and not unrecorded)
     return changes
 
 
@@ -143,7 +153,7 @@ def _model_changes(project: Project, then: dict[str, Any] | None) -> list[str]:
 
 
 def _parts(project: Project, problem: Problem, own_targets: bool) -> dict[str, Callable[[], Any]]:
-    """What a posterior depends on besides the model, by the words that a reader is given."""
+    """What a posterior depends on besides the model."""
     spec, tables = project.spec, project.spec.tables
 
     def definition(name: str) -> Any:
@@ -153,22 +163,22 @@ def _parts(project: Project, problem: Problem, own_targets: bool) -> dict[str, C
         return [storable(entry.model_dump(exclude={"unit"})), code and digest_file(code)]
 
     parts: dict[str, Callable[[], Any]] = {
-        "the parameters": lambda: {
+        "parameters": lambda: {
             name: each.model_dump(exclude=NOTES) for name, each in tables.parameters.items()
         },
-        "the priors": lambda: {
+        "priors": lambda: {
             name: read_prior(name, each) for name, each in tables.parameters.items() if each.prior
         },
-        "the constraints": lambda: tables.constraints,
-        "the observations": lambda: {name: vars(each) for name, each in spec.observe.items()},
-        "the targets' definitions": lambda: [definition(each.name) for each in problem.targets],
+        "constraints": lambda: tables.constraints,
+        "observe": lambda: {name: vars(each) for name, each in spec.observe.items()},
+        "properties": lambda: [definition(each.name) for each in problem.targets],
     }
     if own_targets:
-        parts["the targets"] = lambda: (
+        parts["targets"] = lambda: (
             tables.targets and [each.to_json() for each in read_targets(spec, None)]
         )
     if tables.data is not None and spec.live is None:
-        parts["the table"] = lambda: [tables.data, hash_file(spec.data_file)]
+        parts["data"] = lambda: [tables.data, hash_file(spec.data_file)]
     return parts
 
 

@@ -78,7 +78,7 @@ def _scores(region: "RegionScore") -> str:
     precision = "unknown" if region["precision"] is None else percent(region["precision"])
     return (
         f"precision {precision}, coverage {percent(region['coverage'])}, "
-        f"{counted(region['support'], 'configuration')} inside"
+        f"{region['matching']:,} of the {counted(region['support'], 'configuration')} inside match"
     )
 
 

@@ -135,6 +135,10 @@ def _side_by_side(shown: list["SuggestedConfiguration"], result: "InvertResult")
     rows: list[list[object]] = [["", "wanted", *heads]]
     for name in shown[0]["parameters"]:
         rows.append([name, "", *(cell(each["parameters"][name], 5) for each in shown)])
+        around = [each.get("parameter_intervals", {}).get(name) for each in shown]
+        for side, word in enumerate(("from", "to") if any(around) else ()):
+            limits = (each and each[side] for each in around)
+            rows.append([f"{name}, 90% confidence {word}", "", *limits])
     wanted = result["wanted"]
     for name in sorted(shown[0]["predicted"], key=lambda name: name not in wanted):
         rows.append(

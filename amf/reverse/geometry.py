@@ -180,11 +180,12 @@ def binding_targets(problem: Problem, points: Floats) -> tuple[Mask, Mask]:
     directions = jacobian / (np.linalg.norm(jacobian, axis=2, keepdims=True) + 1e-300)
     exact = np.flatnonzero(problem.exact)
     steps = _PLATEAU_WIDTH * np.swapaxes(directions[:, exact], 0, 1)
-    sides = points + np.stack([steps, -steps], axis=1)  # (target, side, point, axis)
+    # The halfway points tell a plateau from a ridge with another solution on its far side.
+    sides = points + np.stack([steps, -steps, steps / 2, -steps / 2], axis=1)
     residuals = problem.residuals(problem.values(np.clip(sides, 0, 1).reshape(-1, points.shape[1])))
     for index, own, off in zip(exact, sides, np.split(residuals, len(exact)), strict=True):
-        inside = ((own >= 0) & (own <= 1)).all(axis=2)
-        level = np.abs(off[:, index]).reshape(2, -1) <= problem.allowed[index]
+        inside = ((own[:2] >= 0) & (own[:2] <= 1)).all(axis=2)
+        level = (np.abs(off[:, index]).reshape(2, 2, -1) <= problem.allowed[index]).all(axis=0)
         flat[index] = (level & inside).any(axis=0).mean() >= 0.5
         if not flat[index]:
             binding[index] = True

@@ -5,7 +5,7 @@ are Okabe and Ito's, which readers with any common colour blindness tell apart.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -18,7 +18,7 @@ GRID, BLANK, WHITE = "#e6e9ed", "#e4e1dc", "#ffffff"
 SHADES = ("#f3f8fc", "#bcdcf0", "#6db3dd", "#1f7fba", "#0a3d66")
 """From low to high. Lightness alone carries the value, so it survives greyscale printing."""
 BLANK_Y_AXIS = Axis("", -0.1, 1.1)
-"""The vertical range of a panel that has no y axis."""
+"""The vertical range of a panel that has no y axis, with room for a rug below 0."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,14 @@ class Panel:
     title: str = ""
     scale: Axis | None = None
     wide: bool = False
+
+    @property
+    def vertical(self) -> Axis:
+        """The range that is drawn. Bars stand on the x axis, unless a rug lies beneath them."""
+        if self.y is not None:
+            return self.y
+        room = self.wide or any((mark.y < 0).any() for mark in self.marks)
+        return BLANK_Y_AXIS if room else replace(BLANK_Y_AXIS, low=0)
 
 
 @dataclass(frozen=True)

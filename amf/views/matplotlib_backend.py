@@ -19,7 +19,6 @@ from amf.files import replacing
 from amf.views.axes import Axis, wrapped
 from amf.views.chart import (
     BLACK,
-    BLANK_Y_AXIS,
     GREY,
     GRID,
     SHADES,
@@ -109,7 +108,7 @@ def _draw_panel(axes: Axes, panel: Panel, characters: int) -> None:
     _set_axis(axes, "x", panel.x, characters, tick_width or 40)
     for label in axes.get_xticklabels() if tick_width is None else ():
         label.set(rotation=35, rotation_mode="anchor", horizontalalignment="right")
-    _set_axis(axes, "y", panel.y or BLANK_Y_AXIS, 30 if characters > 40 else 24, 24)
+    _set_axis(axes, "y", panel.vertical, 30 if characters > 40 else 24, 24)
     for order, mark in enumerate(panel.marks):
         _draw_mark(axes, panel, mark, 2 + order / 100)
     axes.set_title(_text(panel.title, characters), fontsize=_FONT_SIZE, loc="left", color=BLACK)

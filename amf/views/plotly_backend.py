@@ -14,7 +14,6 @@ from amf.space import Floats
 from amf.views.axes import Axis, wrapped
 from amf.views.chart import (
     BLACK,
-    BLANK_Y_AXIS,
     GREY,
     GRID,
     SHADES,
@@ -107,7 +106,7 @@ def _panel(panel: Panel, place: tuple[int, int] | None) -> PanelJson:
         | {"tickangle": 0 if tick_characters else -35},
         "yaxis": _axis(panel.y, 22)
         if panel.y
-        else {"range": BLANK_Y_AXIS.ends.tolist(), "visible": False},
+        else {"range": panel.vertical.ends.tolist(), "visible": False},
         "annotations": [
             each for m in panel.marks if isinstance(m, Labels) for each in _annotations(panel, m)
         ],
@@ -184,7 +183,7 @@ def _annotations(panel: Panel, labels: Labels) -> list[Json]:
 
 
 def _trace(panel: Panel, mark: Mark) -> Json:
-    style, y_axis = mark.style, panel.y or BLANK_Y_AXIS
+    style, y_axis = mark.style, panel.vertical
     trace: Json = {"x": _numbers(mark.x, panel.x), "y": _numbers(mark.y, y_axis)}
     hover = f"{_text(panel.x.title, 60)}: %{{x}}"
     hover += f"<br>{_text(y_axis.title, 60)}: %{{y}}" if panel.y else ""

@@ -186,3 +186,9 @@ def test_an_undefined_prediction_does_not_meet_an_open_range(method):
 def test_a_sample_tells_a_sphere_from_the_one_around_it():
     meta = known(7, y=lambda x: (np.linalg.norm(x - 0.5, axis=1) - 0.4) ** 2)
     assert meta.invert({"y": 0.25**2}).components == 2
+
+
+@pytest.mark.parametrize("radius", [0.023, 0.025, 0.027])
+def test_two_close_solutions_are_no_plateau(radius):
+    solutions = known(1, y=squared_distance(0.5)).invert({"y": radius**2})
+    assert (solutions.dimension, solutions.components) == (0, 2)

@@ -143,3 +143,20 @@ def test_stored_rounds_resume_with_no_new_run(calibrated):
     posterior = amf.calibrate(study, budget=90, draws=100, workers=1)
     assert study.status()["runs"] == before
     assert posterior.summary["median"].tolist() == pytest.approx([0.05, 10], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("", "", []),
+        ("normal(0.05, 0.02)", "normal(0.05, 0.01)", ["the priors"]),
+        ("max = 15", "max = 16", ["the parameters"]),
+        ("value = 10", "value = 11", ["the targets"]),
+        ("max(size)", "first(size)", ["the targets' definitions"]),
+    ],
+)
+def test_a_stored_posterior_knows_what_has_changed_since(calibrated, old, new, changed):
+    path = calibrated / "study.toml"
+    path.write_text(path.read_text().replace(old, new))
+    project = amf.Study.load(path, out=calibrated / "results")._project
+    assert load_calibration(project.results, project).changes == changed

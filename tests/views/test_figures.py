@@ -194,3 +194,14 @@ def test_a_response_shows_the_runs_at_the_held_values_and_no_others(tmp_path):
 def test_whole_steps_have_whole_ticks():
     assert list(step_axis(np.arange(1.0, 15)).ticks.values()) == [str(n) for n in range(2, 15, 2)]
     assert list(step_axis(np.arange(3.0)).ticks) == [0, 1, 2]
+
+
+def test_the_figure_of_an_answer_numbers_its_suggestions(bowl, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("amf.views.matplotlib_backend.save", lambda figure, _: drawn.append(figure))
+    answer = amf.invert(bowl, {"y": 0.25}, count=3, plot=tmp_path / "ring.png")
+    numbers = {each.get_text().strip(): each.xy for each in drawn[0].axes[0].texts}
+    assert numbers == {
+        str(number): pytest.approx(tuple(each["parameters"].values()))
+        for number, each in enumerate(answer["configurations"], 1)
+    }

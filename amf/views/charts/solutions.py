@@ -1,6 +1,7 @@
 """A solution set: on a pair of axes, and as parallel coordinates."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from amf.reverse.solutions import SolutionSet, internals_of, problem_of
 from amf.space import Configuration, Floats, Parameter, show
 from amf.views.axes import Axis, axis_around, has_few_levels, jittered, sweep
 from amf.views.chart import (
+    BLACK,
     GREY,
     ORANGE,
     RED,
@@ -40,6 +42,8 @@ _AREA_GRID_POINTS = 81
 """Along each axis of a filled set. More give a smoother edge and slow the explorer."""
 _MAX_AXES = 10
 """Of the parallel coordinates. The names of more would not fit beneath them."""
+_MAX_NUMBERED = 10
+"""Of the suggestions. The numbers of more would hide the set."""
 _CLOSEST = Style(RED, 1, 11, "cross")
 
 
@@ -55,8 +59,11 @@ def _points_to_draw(solutions: SolutionSet) -> Floats:
 
 
 class SolutionView:
-    def __init__(self, data: FigureData, solutions: SolutionSet) -> None:
+    def __init__(
+        self, data: FigureData, solutions: SolutionSet, suggested: Sequence[Configuration] = ()
+    ) -> None:
         self._data, self.solutions = data, solutions
+        self._suggested = data.space.to_unit(suggested[:_MAX_NUMBERED])
         self.unit = _points_to_draw(solutions)
         self.free = list(problem_of(solutions).view.space)
         narrowest = sorted(self.free, key=lambda each: self._column(each).std())[:_MAX_AXES]
@@ -122,6 +129,18 @@ class SolutionView:
         style = Style(ORANGE, 0.75, 5) if len(x) > _FEW else Style(ORANGE, 1, 10)
         return Dots(x, y, style, "a solution", picks=picks)
 
+    def _numbered(self, x: Floats, y: Floats) -> list[Mark]:
+        if not len(x):
+            return []
+        numbers = [f" {number}" for number in range(1, len(x) + 1)]
+        return [
+            Dots(x, y, Style(BLACK, 1, 10, "ring"), "a suggestion"),
+            Labels(x, y, Style(BLACK), texts=numbers, side="right"),
+        ]
+
+    def _suggested_values(self, parameter: Parameter) -> Floats:
+        return parameter.from_unit(self._suggested[:, self._data.space.index(parameter.name)])
+
     def _along_one(self) -> list[Panel]:
         """The response curve of each targeted property, with the solutions on it."""
         targets, places = self.solutions.targets, self.free[0].from_unit(self._column(self.free[0]))
@@ -140,6 +159,9 @@ class SolutionView:
                     panel.x.ends[None], np.array([[low, high]]), Style(ORANGE, 0.15), "target"
                 )
             marks = [wanted, *panel.marks, self._dots(places, predicted[name])]
+            if len(self._suggested) > 1:
+                heights = self._data.forward.predict(self._suggested)[name]
+                marks += self._numbered(self._suggested_values(self.free[0]), heights)
             drawn.append(replace(panel, y=y, marks=marks))
         return drawn
 
@@ -149,9 +171,9 @@ class SolutionView:
             jittered(p, at, seed) if len(at) > _FEW else p.from_unit(at)
             for seed, (p, at) in enumerate((p, self._column(p)) for p in pair)
         )
-        dots = self._dots(x, y)
+        dots, numbered = self._dots(x, y), self._numbered(*map(self._suggested_values, pair))
         if len(self.free) > 2:
-            return Panel(data.axis(pair[0]), data.axis(pair[1]), [dots])
+            return Panel(data.axis(pair[0]), data.axis(pair[1]), [dots, *numbered])
         # With two free parameters, the whole set can be drawn over the property's map.
         panel = map_panel(data, next(iter(solutions.targets)), pair, self._anchor)
         marks: list[Mark] = [dots]
@@ -174,7 +196,7 @@ class SolutionView:
                 # Without dots, a component that is thinner than the grid would go unseen.
                 kept = pickable or solutions.components > 1
                 marks = [area, *[replace(dots, style=Style(ORANGE, 1, 3), label="")] * kept]
-        return replace(panel, marks=[*panel.marks, *marks])
+        return replace(panel, marks=[*panel.marks, *marks, *numbered])
 
     def _parallel(self) -> Panel:
         """A vertical axis for each free parameter, and a line across them for each solution."""
