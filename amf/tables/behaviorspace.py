@@ -8,14 +8,11 @@ import numpy as np
 
 from amf.errors import InputError, counted, warn
 from amf.tables.cells import clean_cell, is_numeral, quoted
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin
+from amf.tables.column_builder import ColumnBuilder
+from amf.tables.columns import CHUNK_ROWS, Column, Indices, Origin
 from amf.tables.delimited import Row
 from amf.tables.grid import BATCH_CELLS, clean_name, fit_row
-from amf.tables.sweep import (
-    CHUNK_ROWS,
-    Sweep,
-    first_rows,
-)
+from amf.tables.sweep import Sweep, first_rows, ranks_of
 
 _RUN, _STEP = "[run number]", "[step]"
 _BEHAVIORSPACE = "BehaviorSpace"
@@ -60,7 +57,7 @@ def table_sweep(columns: list[Column]) -> Sweep:
     """`[run number]`, the parameters, `[step]`, the metrics. Parallel runs' rows interleave."""
     split = [_label(column.name) for column in columns].index(_STEP)
     numbers = columns[0].require_numbers("a run's number")
-    run = np.searchsorted(np.unique(numbers), numbers).astype(np.intc)
+    run = ranks_of(numbers)
     settings = settings_by_run(columns[1:split], run, columns[0])
     step, metrics = columns[split], columns[split + 1 :]
     return Sweep(step.origin, run, step, metrics, settings, _BEHAVIORSPACE, columns[:1])

@@ -1,9 +1,7 @@
 """A table in memory: eight bytes for a number, and each distinct text only once."""
 
-import math
 import re
 import unicodedata
-from array import array
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -17,7 +15,6 @@ from amf.space import Floats, Value, find_name
 from amf.tables.cells import (
     BOOLEANS,
     Notation,
-    clean_cell,
     has_digit,
     is_missing,
     is_undecoded,
@@ -27,14 +24,12 @@ from amf.tables.cells import (
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
-# Beyond this, lists are not kept apart: a different list at every step would fill the memory.
-_MAX_DISTINCT_LISTS = 10_000
+# Long columns are handled in chunks, so that the temporary arrays stay at a few megabytes.
+CHUNK_ROWS = 1 << 17
 # A chooser seldom has more entries, so a word among more numbers than this is a typing error.
 _MAX_MIXED_CHOICES = 20
-# A longer list is usually one of agents or of steps, whose single items mean little.
-MAX_LIST_ITEMS = 20
-_MANY_LISTS = "[...]"
-_LIST = re.compile(r"\[.*\]|\{.*\}|\([^,]*, .*\)", re.DOTALL)
+MANY_LISTS = "[...]"
+LIST = re.compile(r"\[.*\]|\{.*\}|\([^,]*, .*\)", re.DOTALL)
 _MISSING_AMONG_NUMBERS = frozenset(
     {"none", "null", "nil", "nobody", "missing", "-", "--", ".", "?"}
 )
@@ -45,8 +40,8 @@ class BlockReader(NamedTuple):
 
     lines: int
     """How many lines it wants in a block."""
-    read: Callable[[str, int, int, str], bool]
-    """Takes their text, the first one's number, their count and the separator. False declines."""
+    read: Callable[[str, int, str], int]
+    """Takes their text, the first one's number and the separator. It counts them, or gives 0."""
 
 
 @dataclass
@@ -87,6 +82,9 @@ class Column:
     """Its position in the table."""
 
     def take(self, rows: Indices | Mask) -> Self:
+        every_row = len(rows) == len(self.numbers) and rows.dtype != bool
+        if every_row and (rows[1:] > rows[:-1]).all():
+            return self
         codes = None if self.codes is None else self.codes[rows]
         items = None if self.items is None else self.items[rows]
         lines, numbers = self.lines[rows], self.numbers[rows]
@@ -153,7 +151,7 @@ class Column:
 
     @property
     def holds_lists(self) -> bool:
-        return any(_LIST.fullmatch(text) for text in self.texts)
+        return any(LIST.fullmatch(text) for text in self.texts)
 
     @property
     def boolean(self) -> bool:
@@ -164,7 +162,7 @@ class Column:
         """The cells as an output. A word is read as missing, and a malformed number is refused."""
         if self.codes is not None:
             words = self.words()
-            lists = self._where(_LIST.fullmatch(text) is not None for text in self.texts)
+            lists = self._where(LIST.fullmatch(text) is not None for text in self.texts)
             self._refuse(lists, "which is a list. Record one number, such as its mean or sum.")
             malformed = self._where(map(has_digit, self.texts)) if self.numeric else words
             self._refuse(words & malformed, "which is not a number. Correct or empty the cell.")
@@ -207,20 +205,26 @@ class Column:
         words = np.isnan(self.numbers) & ~missing
         ambiguity = self.origin.notation.ambiguity
         unreadable = self._where(
-            ambiguity(text) is not None or text == _MANY_LISTS for text in self.texts
+            ambiguity(text) is not None or text == MANY_LISTS for text in self.texts
         )
         self._refuse(unreadable, "one of too many different lists for a parameter. Leave it out.")
         if words.any() and not self._words_are_choices(words, mixed):
             self._refuse(words, "among numbers. Correct the cell, or empty it to leave it out.")
         # Equal cells share one object, which matters for a table of a million runs.
         distinct = np.unique(self.numbers)
-        which, read = np.searchsorted(distinct, self.numbers), distinct[~np.isnan(distinct)]
+        read = distinct[~np.isnan(distinct)]
         integers = bool((read == np.rint(read)).all() and (np.abs(read) < 2**53).all())
         decoded: list[Value] = [int(n) if integers and n == n else n for n in distinct.tolist()]
         if self.codes is not None:
-            which = np.where((self.codes >= 0) & ~missing, len(decoded) + self.codes, which)
             decoded += [BOOLEANS.get(text.casefold(), text) for text in self.texts]
-        values: list[Value] = np.array(decoded, dtype=object)[which].tolist()
+        objects, values = np.array(decoded, dtype=object), list[Value]()
+        for start in range(0, len(missing), CHUNK_ROWS):
+            rows = slice(start, start + CHUNK_ROWS)
+            which = np.searchsorted(distinct, self.numbers[rows])
+            if self.codes is not None:
+                codes = self.codes[rows]
+                which = np.where((codes >= 0) & ~missing[rows], len(distinct) + codes, which)
+            values += objects.take(which).tolist()
         return values
 
     def _words_are_choices(self, words: Mask, mixed: bool) -> bool:
@@ -237,127 +241,6 @@ class Column:
         # A choice such as `2-v` was run as often as the others. An error is copied less often.
         usual = not malformed or bool(counts.min() >= others.min())
         return repeated and usual and len(others) <= _MAX_MIXED_CHOICES
-
-
-class _ListItems:
-    """The items of a column's lists, for as long as they are equally many numbers."""
-
-    def __init__(self) -> None:
-        self._length = 0
-        self._regular = True
-        self._numbers = array("d")
-
-    def add(self, distinct: list[str], which: Indices, rows_before: int) -> None:
-        """Takes a batch of cells, as its distinct texts and the index of each cell's text."""
-        if not self._regular:
-            return
-        lists = {}
-        for index, text in enumerate(map(str.strip, distinct)):
-            if _LIST.fullmatch(text):
-                lists[index] = items = _list_items(text)
-                self._length = self._length or len(items)
-                if len(items) != self._length or not items:
-                    self._regular, self._numbers = False, array("d")
-                    return
-        if lists:
-            rows = np.full((len(distinct), self._length), np.nan)
-            rows[list(lists)] = list(lists.values())
-            self._pad(rows_before)
-            self._numbers.frombytes(rows[which].tobytes())
-
-    def _pad(self, rows: int) -> None:
-        self._numbers.extend(array("d", [math.nan]) * (rows * self._length - len(self._numbers)))
-
-    def table(self, rows: int) -> Floats | None:
-        if not self._numbers:
-            return None
-        self._pad(rows)
-        return np.frombuffer(self._numbers).reshape(rows, self._length)
-
-
-def _list_items(text: str) -> list[float]:
-    """The numbers in a list of NetLogo, Python or numpy; none if it holds anything else."""
-    items = text[1:-1].replace(", ", " ").split(maxsplit=MAX_LIST_ITEMS)
-    if len(items) == 1:
-        items = items[0].split(",")
-    if len(items) > MAX_LIST_ITEMS or "_" in text:
-        return []
-    flags = [BOOLEANS.get(item.casefold()) for item in items]
-    if None not in flags:
-        return [float(bool(flag)) for flag in flags]
-    try:  # a boolean among numbers is missing, as in a column
-        numbers = [float(i) if f is None else math.nan for i, f in zip(items, flags, strict=True)]
-    except ValueError:
-        return []
-    return [number if math.isfinite(number) else math.nan for number in numbers]
-
-
-class ColumnBuilder:
-    """Builds a column from its cells' texts, a batch at a time."""
-
-    def __init__(self, name: str, origin: Origin) -> None:
-        self._name, self._origin = name, origin
-        self._numbers = array("d")
-        self._codes = array("i")
-        self._texts: dict[str, int] = {}
-        self._spellings: dict[str, str] = {}
-        self._items = _ListItems()
-
-    def extend(self, cells: Sequence[str]) -> None:
-        if not cells:
-            return
-        numbers = self._origin.notation.all_numbers(cells)
-        if numbers is not None:
-            self.extend_numbers(numbers)
-            return
-        distinct = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
-        which = np.fromiter(map(distinct.__getitem__, cells), np.intp, len(cells))
-        self.extend_distinct(list(distinct), which)
-
-    def extend_numbers(self, numbers: Floats) -> None:
-        self._numbers.frombytes(np.ascontiguousarray(numbers, dtype=float).view(np.uint8).data)
-
-    def extend_distinct(self, distinct: list[str], which: Indices) -> None:
-        """Takes cells as their distinct texts, and the index of each cell's text."""
-        meanings = np.array([self._meaning(clean_cell(cell)) for cell in distinct])
-        if self._texts:
-            self._items.add(distinct, which, len(self._numbers))
-            self._pad_codes()
-            self._codes.frombytes(meanings[:, 1].astype(np.intc)[which].tobytes())
-        self.extend_numbers(meanings[:, 0][which])
-
-    @property
-    def has_text(self) -> bool:
-        return bool(self._texts)
-
-    def _meaning(self, text: str) -> tuple[float, int]:
-        number = self._origin.notation.number(text)
-        if number is not None:
-            return number, -1
-        if len(text) > 1 and text[0] == text[-1] == '"':
-            text = text[1:-1]  # NetLogo up to 6.0.2 keeps a string's own quotes
-        if (
-            len(self._texts) >= _MAX_DISTINCT_LISTS
-            and text not in self._texts
-            and _LIST.fullmatch(text)
-        ):
-            text = _MANY_LISTS
-        if not text.isascii():  # macOS can write an accent as a character of its own
-            text = self._spellings.setdefault(unicodedata.normalize("NFC", text), text)
-        code = self._texts.setdefault(text, len(self._texts))
-        return float(BOOLEANS.get(text.casefold(), math.nan)), code
-
-    def _pad_codes(self) -> None:
-        self._codes.extend(array("i", [-1]) * (len(self._numbers) - len(self._codes)))
-
-    def column(self, lines: Indices, place: int = 0) -> Column:
-        numbers = np.frombuffer(self._numbers)
-        if not self._texts:
-            return Column(self._name, self._origin, lines, numbers, place=place)
-        self._pad_codes()
-        codes = np.frombuffer(self._codes, np.intc)
-        texts, items = list(self._texts), self._items.table(len(numbers))
-        return Column(self._name, self._origin, lines, numbers, codes, texts, items, place)
 
 
 def normalised_name(name: str) -> str:

@@ -147,9 +147,10 @@ def _split(lines: Iterable[str], separator: str, origin: Origin) -> Iterator[Row
     lines, line, length = iter(lines), 1, 0
     try:
         while text := _next_lines(lines, origin.block_reader, length):
-            first, count = line, text.count("\n") + (not text.endswith("\n"))
+            taken = origin.block_reader.read(text, line, separator) if origin.block_reader else 0
+            first, count = line, taken or text.count("\n") + (not text.endswith("\n"))
             length = len(text) // count
-            if origin.block_reader and origin.block_reader.read(text, first, count, separator):
+            if taken:
                 line += count
                 continue
             block = [text] if count == 1 else io.StringIO(text).readlines()

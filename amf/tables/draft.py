@@ -12,7 +12,8 @@ from amf.errors import InputError, option
 from amf.expression import CONSTANTS, identifier
 from amf.space import Floats, is_number
 from amf.tables import ema
-from amf.tables.columns import MAX_LIST_ITEMS, Column, find_column
+from amf.tables.column_builder import MAX_LIST_ITEMS
+from amf.tables.columns import Column, find_column
 from amf.tables.loading import load, to_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
 from amf.tables.plain import hidden_clock

@@ -10,17 +10,20 @@ import numpy as np
 from amf.errors import counted, warn
 from amf.tables import bulk
 from amf.tables.cells import clean_cell, is_missing, is_undecoded, is_value, quoted
-from amf.tables.columns import BlockReader, Column, ColumnBuilder, Origin, normalised_name
+from amf.tables.column_builder import ColumnBuilder
+from amf.tables.columns import BlockReader, Column, Origin, normalised_name
 from amf.tables.delimited import Row
 
 # Cells are converted in batches: large enough for numpy to pay off, and only a few megabytes.
 BATCH_CELLS = 50_000
 # pandas gets blocks of this size: few enough calls to hide their overhead, and a few megabytes.
-BLOCK_CELLS = 250_000
+BLOCK_CELLS = 500_000
 # Importing pandas takes about as long as reading this many cells without it.
 MIN_BULK_CELLS = 500_000
 # A file of this size will have twice as many, so pandas may as well begin at once.
 MIN_BULK_BYTES = 10_000_000
+# The first lines may be far shorter than the rest, and Windows counts even unused memory.
+_MAX_RESERVED_CELLS = 50_000_000
 # The header is looked for in this many rows, which leaves room for a title and a list of settings.
 MAX_HEADER_ROW = 60
 
@@ -124,18 +127,22 @@ def read_columns(header: Row, rows: Iterator[Row], origin: Origin) -> list[Colum
                 _note_unnamed(index, origin)
         batch.clear()
 
-    def read_block(text: str, first: int, count: int, separator: str) -> bool:
+    def read_block(text: str, first: int, separator: str) -> int:
         if len(lines) * width < needed:
-            return False
-        origin.block_reader = BlockReader(max(BLOCK_CELLS // width, 1), read_block)
+            return 0
         convert()
-        if not bulk.read_block(text, count, separator, width, builders, origin.notation):
-            return False
-        lines.frombytes(np.arange(first, first + count, dtype=np.intc).tobytes())
-        for index in unnamed:
-            _note_unnamed(index, origin)
-        return True
+        if origin.block_reader is not later_blocks:
+            origin.block_reader = later_blocks
+            expected = round(1.1 * origin.size * text.count("\n") / len(text))  # a tenth to spare
+            for builder in builders.values():
+                builder.reserve(min(expected, _MAX_RESERVED_CELLS // width))
+        if count := bulk.read_block(text, separator, width, builders, origin.notation):
+            lines.frombytes(np.arange(first, first + count, dtype=np.intc).tobytes())
+            for index in unnamed:
+                _note_unnamed(index, origin)
+        return count
 
+    later_blocks = BlockReader(max(BLOCK_CELLS // width, 1), read_block)
     # The first batch is always read cell by cell, which shows the notation and where text is.
     needed = BATCH_CELLS if origin.size > MIN_BULK_BYTES else MIN_BULK_CELLS
     origin.block_reader = BlockReader(min(BATCH_CELLS, BLOCK_CELLS) // width + 1, read_block)

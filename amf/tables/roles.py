@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from amf.tables import ema
-from amf.tables.columns import Column, Indices
+from amf.tables.columns import CHUNK_ROWS, Column, Indices
 from amf.tables.guessing import Guess, guess_parameters
 from amf.tables.labels import counts_from_start, is_counter, is_identifier, is_label, is_seed
-from amf.tables.sweep import CHUNK_ROWS, Sweep, determines, group_numbers
+from amf.tables.sweep import Sweep, determines, group_numbers
 
 PARAMETER, OUTPUT, LABEL, SUMMARY, LEFT_OUT = "parameter", "output", "label", "summary", "left out"
 

@@ -14,11 +14,11 @@ from amf.errors import InputError, counted, warn
 from amf.expression import identifier
 from amf.space import Floats, Value, find_name
 from amf.tables.cells import has_digit, is_missing, is_value, quoted
-from amf.tables.columns import Column, Indices, Mask, find_column
+from amf.tables.columns import CHUNK_ROWS, Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
 from amf.tables.roles import PARAMETER, assign_roles
-from amf.tables.sweep import CHUNK_ROWS, Sweep, changes
+from amf.tables.sweep import Sweep, changes
 from amf.workspace import Readings, Series
 
 if TYPE_CHECKING:

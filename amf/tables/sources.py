@@ -19,7 +19,8 @@ from amf.space import find_name
 from amf.tables import ema
 from amf.tables.cells import Notation
 from amf.tables.codepage import WESTERN, is_western
-from amf.tables.columns import Column, ColumnBuilder, Origin, normalised_name
+from amf.tables.column_builder import ColumnBuilder
+from amf.tables.columns import Column, Origin, normalised_name
 from amf.tables.delimited import Row, text_rows
 from amf.tables.grid import BATCH_CELLS, MAX_HEADER_ROW, filled, has_value
 from amf.tables.optional import import_optional

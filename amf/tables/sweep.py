@@ -4,10 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from amf.space import Floats
 from amf.tables.columns import Column, Indices, Mask, Origin
-
-# Long columns are compared in chunks, so that the temporary arrays stay at a few megabytes.
-CHUNK_ROWS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -61,3 +59,15 @@ def determines(keys: Indices, levels: Indices) -> bool:
 def all_distinct(groups: Indices) -> bool:
     """Whether every row is a group of its own, where groups are numbered as by `group_numbers`."""
     return int(groups.max()) + 1 == len(groups)
+
+
+def ranks_of(numbers: Floats) -> Indices:
+    """A number from 0 up for each distinct value. Integers that lie close need no sorting."""
+    low = numbers.min()
+    if numbers.max() - low < 4 * len(numbers) < 2**31:
+        offsets = np.subtract(numbers, low, out=np.empty(len(numbers), np.intc), casting="unsafe")
+        if np.array_equal(offsets + low, numbers):
+            present = np.zeros(int(offsets.max()) + 1, bool)
+            present[offsets] = True
+            return np.asarray(present.cumsum(dtype=np.intc)[offsets] - 1)
+    return np.searchsorted(np.unique(numbers), numbers).astype(np.intc)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -15,7 +16,11 @@ from hypothesis import strategies as st
 
 from amf.errors import AmfWarning, InputError
 from amf.tables import TableOptions, bulk, draft_study, grid, read_runs, read_table
+from amf.tables.cells import Notation
+from amf.tables.column_builder import ColumnBuilder
+from amf.tables.columns import Origin
 from amf.tables.loading import load
+from amf.tables.sweep import ranks_of
 
 CLEAN = "rate,land,wrap,total_mass\n0.25,forêt,true,1418.5\n1.125,heath,false,-12\n"
 TABLE = {
@@ -290,6 +295,25 @@ def test_the_bulk_of_a_large_file_reads_as_a_small_file_does(saved, monkeypatch,
     monkeypatch.setattr(grid, "BLOCK_CELLS", 20)
     assert outcome() == slow
     assert any(taken)
+
+
+@given(st.lists(st.text("ab10 ", max_size=40) | st.sampled_from(["true", "TRUE"]), min_size=1))
+def test_texts_of_any_length_are_told_apart_in_bulk(texts):
+    origin = Origin("table.csv", Notation(learning=False))
+    quick, slow = ({at: ColumnBuilder("x", origin) for at in range(2)} for _ in range(2))
+    for builders in (quick, slow):
+        builders[1].extend(["first"])
+    block = "".join(f'7,"{text}"\n' for text in texts * 5)
+    assert bulk.read_block(block, ",", 2, quick, origin.notation) == 5 * len(texts)
+    slow[1].extend(texts * 5)
+    ours, theirs = (each[1].column(np.arange(1 + 5 * len(texts))) for each in (quick, slow))
+    assert (ours.texts, ours.codes.tolist()) == (theirs.texts, theirs.codes.tolist())
+
+
+@given(st.lists(st.integers(-9, 30) | st.sampled_from([0.5, 1e12, -1e300]), min_size=1))
+def test_run_numbers_are_ranked_as_sorting_would_rank_them(numbers):
+    ranks = np.unique(numbers := np.array(numbers, float), return_inverse=True)[1]
+    assert ranks_of(numbers).tolist() == ranks.tolist()
 
 
 PIECES = [

@@ -14,7 +14,8 @@ import numpy as np
 from amf.errors import counted
 from amf.space import Floats
 from amf.tables.cells import Notation, is_missing, quoted
-from amf.tables.columns import Column, ColumnBuilder, Indices, Origin, normalised_name
+from amf.tables.column_builder import ColumnBuilder
+from amf.tables.columns import Column, Indices, Origin, normalised_name
 from amf.tables.delimited import Row, text_encoding, text_rows
 from amf.tables.grid import filled, find_header, has_value, is_comment, read_columns
 from amf.tables.options import TableOptions
