@@ -31,7 +31,7 @@ from amf.space import Value
 from amf.store.project import Project
 from amf.store.results import COVERAGE, LIKELIHOOD, POSTERIOR
 
-_METHOD = 2
+_METHOD = 3
 """Raise it when the method changes, so that stored likelihoods and posteriors are made again."""
 _COVERAGE_FORMAT = 1
 _PARTICLES = 1000

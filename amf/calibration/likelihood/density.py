@@ -17,6 +17,9 @@ from amf.space import Floats, Space
 
 _COMPONENTS = (1, 4)
 """One normal distribution needs fewest runs. Four take separate outcomes, skew and curvature."""
+_FEW_RUNS, _GAIN_OF_AVERAGING = 500, 0.2
+"""Members are scored singly. From few runs a mixture's members vary much more, and a full ensemble
+averages that away. So it is preferred unless it is worse by so many nats a run, a judgement."""
 _MIN_CONFIGURATIONS_TO_GROUP = 30
 """With fewer, holding out whole configurations would test extrapolation, not the noise."""
 
@@ -84,4 +87,6 @@ def fit_density(
     examples = Examples(as_inputs(inputs), *arrays)
     band = min(band, len(columns) - 1)
     trained = [train(examples, discrete, folds, members, count, band) for count in _COMPONENTS]
-    return Density(space, scale, columns, max(trained, key=lambda each: each[1])[0])
+    gain = _GAIN_OF_AVERAGING * (members == FOLDS and len(unit) < _FEW_RUNS)
+    best, _ = max(trained, key=lambda each: each[1] + gain * (each[0].components > 1))
+    return Density(space, scale, columns, best)

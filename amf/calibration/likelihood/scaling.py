@@ -19,6 +19,8 @@ _MIN_GAIN_OF_POWER = 0.02
 """In nats a run. A judgement: a smaller gain is not worth bending a linear relation."""
 _MIN_AT_BOUND = 0.02
 """A judgement: if this fraction of the runs, and at least 5, share an extreme, it is a bound."""
+_MIN_SKEW_FOR_LOG = 0.6
+"""A judgement: if the runs crowd towards 0 like this, a parameter acts by ratios, as rates do."""
 _MAX_ROWS = 2000
 """Enough to choose among three powers."""
 
@@ -50,7 +52,7 @@ def _logged(features: Floats, logs: Array) -> Floats:
 
 
 def _skewness(values: Floats) -> float:
-    return float(abs(np.mean((values - values.mean()) ** 3)) / (values.std() ** 3 + 1e-300))
+    return float(np.mean((values - values.mean()) ** 3) / (values.std() ** 3 + 1e-300))
 
 
 def fit_input_scale(space: Space, unit: Floats) -> InputScale:
@@ -58,10 +60,9 @@ def fit_input_scale(space: Space, unit: Floats) -> InputScale:
     owners = [each for each in space for _ in range(each.width)]
     logs = np.full(len(owners), np.nan)
     for at, each in enumerate(owners):
-        if each.continuous and not each.log and each.low >= 0:
-            offset = each.low / (each.high - each.low) + 1e-4
-            if _skewness(np.log(features[:, at] + offset)) < _skewness(features[:, at]) - 0.5:
-                logs[at] = offset
+        positive = each.continuous and not each.log and each.low >= 0
+        if positive and _skewness(features[:, at]) > _MIN_SKEW_FOR_LOG:
+            logs[at] = each.low / (each.high - each.low) + 1e-4
     features = _logged(features, logs)
     # A parameter that most runs share must not be magnified without limit.
     floor = np.array([0.0 if p.continuous else 0.3 / p.level_count for p in owners]) ** 2
