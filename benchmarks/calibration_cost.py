@@ -2,9 +2,9 @@
 
     python benchmarks/calibration_cost.py [TASK ...]
 
-Each figure is of a fresh process, imports included, and ends with 4,000 draws. AMF reads the runs
-from its store and makes all its checks. sbi is given them as arrays, with its defaults, and checks
-nothing.
+Each calibration has a fresh process, whose whole time is in brackets, and ends with 4,000 draws.
+AMF reads the runs from its store and makes all its checks. sbi is given them as arrays, with its
+defaults, and checks nothing.
 """
 
 import resource
@@ -32,7 +32,9 @@ def by_amf(task, folder, number=1):
     import amf
 
     warnings.simplefilter("ignore", amf.AmfWarning)
-    amf.calibrate(study_of(task, int(number), folder))
+    study, start = study_of(task, int(number), folder), time.perf_counter()
+    amf.calibrate(study)
+    return start
 
 
 def by_sbi(task, folder):
@@ -41,10 +43,11 @@ def by_sbi(task, folder):
     from sbi.utils import BoxUniform
 
     stored = {name: torch.tensor(x).float() for name, x in np.load(f"{folder}/arrays.npz").items()}
-    size = stored["unit"].shape[1]
+    size, start = stored["unit"].shape[1], time.perf_counter()
     estimator = NPE(BoxUniform(torch.zeros(size), torch.ones(size)), show_progress_bars=False)
     estimator.append_simulations(stored["unit"], stored["values"]).train()
     estimator.build_posterior().sample((4000,), x=stored["data"], show_progress_bars=False)
+    return start
 
 
 def store_runs(task, folder, count):
@@ -71,7 +74,8 @@ def in_process(work, task, folder, *more):
         cwd=folder,
         check=True,
     )
-    return f"{time.perf_counter() - start:.1f} s, {done.stdout.split()[-1]} MB"
+    seconds, megabytes = done.stdout.split()[-2:]
+    return f"{seconds} s ({time.perf_counter() - start:.1f}), {megabytes} MB"
 
 
 def measure(task, count):
@@ -85,10 +89,11 @@ def measure(task, count):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--only"]:
-        {"by_amf": by_amf, "by_sbi": by_sbi}[sys.argv[2]](*sys.argv[3:])
+        started = {"by_amf": by_amf, "by_sbi": by_sbi}[sys.argv[2]](*sys.argv[3:])
+        print(f"\n{time.perf_counter() - started:.1f}")
         unit = 1e6 if sys.platform == "darwin" else 1e3
-        print(f"\n{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.0f}")
+        print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit:.0f}")
     else:
-        tasks = sys.argv[1:] or ["two_moons", "sir", "slcp"]
+        tasks = sys.argv[1:] or ["two_moons", "sir"]
         rows = [measure(task, count) for task in tasks for count in (1000, 10_000)]
         table(["Task", "Stored runs", "AMF", "AMF, other data", "sbi"], rows)

@@ -107,7 +107,7 @@ def by_pyabc(seed, population):
     return [(draws[NAMES].to_numpy(), weights, runs) for draws, weights, runs in found]
 
 
-def main(seeds=5):
+def main(seeds=10):
     truth, scores = reference(), defaultdict(list)
     for seed in range(101, 101 + seeds):
         found = {"AMF": by_amf(seed)}

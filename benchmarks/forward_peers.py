@@ -25,6 +25,8 @@ MAX_FOR_PLAIN_KRIGING = 10
 """With more parameters, SMT's documentation advises its KPLS models."""
 MAX_FOR_QUICK_TUNING = 400
 """With --quick, SMT's length scales are tuned on so many configurations, and then held."""
+MORE_SAMPLES = {"branin": 10, "borehole": 10}
+"""With under 100 runs, a ratio of errors moves by tens of percent from one sample to the next."""
 
 
 def auto(data: Data, quick: bool) -> np.ndarray:
@@ -145,7 +147,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
     rows, ratios = [], []
     for problem in given.problems or PROBLEMS:
-        seeds = range(1, given.seeds + 1)
+        seeds = range(1, given.seeds * MORE_SAMPLES.get(problem, 1) + 1)
         errors = [np.mean([error_of(m, problem, seed, given) for seed in seeds]) for m in METHODS]
         ratios.append(errors[0] / min(errors[1:]))
         cells = [problem, *(f"{100 * each:.3g}%" for each in errors), f"{ratios[-1]:.2f}"]
