@@ -20,6 +20,8 @@ _MIN_RUNS_NEARBY = 30
 """A judgement: with fewer runs inside the posterior, more of them are likely to narrow it."""
 _MAX_FAR = 0.3
 """A judgement, of the fraction of a posterior that may lie far from every run without a warning."""
+_MAX_NAMED = 8
+"""A longer list of the parameters that are left over would bury the other checks."""
 
 
 class ParameterSummary(TypedDict):
@@ -226,9 +228,12 @@ def _identifiability_in_words(
             )
     tied = set().union(*groups)
     if loose := [name for name, each in own.items() if not (each["identified"] or name in tied)]:
+        which = listed(loose)
+        if len(loose) > _MAX_NAMED:
+            which = f"{'any of the' if len(loose) == len(own) else 'the other'} {len(loose)}"
+            which += " parameters"
         notes.append(
-            f"The data do not identify {listed(loose)}: the posterior is over half as wide as the "
-            "prior."
+            f"The data do not identify {which}: the posterior is over half as wide as the prior."
         )
     for name, each in own.items():
         if each["edge"]:

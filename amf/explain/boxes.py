@@ -19,6 +19,9 @@ _MAX_STARTS = 6
 """Leaves that are refined for each region. More escape more local optima and take longer."""
 _MAX_PASSES = 8
 """Passes over a box's faces. The refinement stops sooner if a pass changes nothing."""
+_FEW_COLUMNS, _CHANCE = 10, 0.1
+"""Judgements. Among more columns, some face can always cut off a stray point. So a face is dropped
+if any of them would do as well with this probability, by Fisher's exact test and Bonferroni."""
 
 
 def tree_boxes(x: Floats, matches: Booleans) -> list[Box]:
@@ -42,6 +45,8 @@ def _cover(x: Floats, matches: Booleans, weight: float) -> list[Box]:
         starts.sort(key=gain, reverse=True)
         best = max((_refine(box, x, scores, penalty) for box in starts[:_MAX_STARTS]), key=gain)
         left = scores != 0
+        if x.shape[1] > _FEW_COLUMNS:
+            best = _without_chance_faces(best, x[left], matches[left])
         if gain(best) <= penalty or not _is_significant(best, x[left], matches[left]):
             break
         boxes.append(best)
@@ -60,6 +65,25 @@ def _is_significant(box: Box, x: Floats, matches: Booleans) -> bool:
     inside = box.holds(x)
     gained = information(matches) - information(matches[inside]) - information(matches[~inside])
     return bool(gained > 1 + _PRUNING * np.log(x.size) * np.isfinite(box).sum())
+
+
+def _without_chance_faces(box: Box, x: Floats, matches: Booleans) -> Box:
+    from scipy.stats import hypergeom
+
+    ends = np.array(box)
+    while len(faces := np.argwhere(np.isfinite(ends))):
+        beyond = np.array([(x[:, at] > ends[side, at]) == side for side, at in faces])
+        inside = ~beyond.any(axis=0)
+        cut = beyond & (beyond.sum(axis=0) == 1)
+        size, misses = cut.sum(axis=1), (cut & ~matches).sum(axis=1)
+        chances = hypergeom.sf(
+            misses - 1, size + inside.sum(), misses + (inside & ~matches).sum(), size
+        )
+        if chances.max() * ends.size <= _CHANCE:
+            break
+        side, at = faces[chances.argmax()]
+        ends[side, at] = np.inf if side else -np.inf
+    return Box(*ends)
 
 
 def _refine(box: Box, x: Floats, scores: Floats, penalty: float) -> Box:

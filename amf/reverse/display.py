@@ -6,7 +6,7 @@ from html import escape
 from typing import NamedTuple
 
 from amf.errors import counted, option
-from amf.forward.mapping import ForwardMapping
+from amf.forward.mapping import ForwardMapping, Intervals
 from amf.reverse.explanation import Explanation
 from amf.reverse.notes import listed
 from amf.reverse.relations import Relation
@@ -33,6 +33,8 @@ class SolutionSummary(NamedTuple):
     notes: list[str]
     probability: float | None
     explanation: Explanation | None
+    intervals: dict[str, Intervals]
+    """Of the properties that have a target, at the solutions that are shown."""
 
 
 class _Html(str):
@@ -221,6 +223,9 @@ def solution_html(summary: SolutionSummary) -> str:
     for name in sorted(shown[0].predicted, key=lambda name: name not in wanted):
         target = _wanted(*wanted[name]) if name in wanted else ""
         rows.append([f"{name}, predicted", target, "", *(each.predicted[name] for each in shown)])
+        if (found := summary.intervals.get(name)) and not all(map(math.isnan, found.low)):
+            pairs = zip(found.low.tolist(), found.high.tolist(), strict=True)
+            rows.append([f"{name}, 90% confidence", "", "", *map(extent_in_words, pairs)])
     if shown[0].chance is not None:
         label = chance_in_words(summary.single_run_targets, len(wanted))
         rows.append([label, "", "", *(chance_as_percent(each.chance) for each in shown)])

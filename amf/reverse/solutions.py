@@ -172,20 +172,24 @@ class SolutionSet:
         return f"<SolutionSet {asked}: {found if self else 'no solution'}>"
 
     def _repr_html_(self) -> str:
+        mapping = self._problem.view.mapping
+        shown = [self.closest] if self.closest else self.suggest(_SUGGESTIONS_IN_NOTEBOOK)
+        unit = mapping.space.to_unit([each.parameters for each in shown])
         summary = SolutionSummary(
-            space=self._problem.view.mapping.space,
+            space=mapping.space,
             targets=self.targets,
             feasible=self.feasible,
             dimension=self.dimension or 0,
             components=self.components,
             fraction=self.share,
             bounds=self.bounds,
-            shown=[self.closest] if self.closest else self.suggest(_SUGGESTIONS_IN_NOTEBOOK),
+            shown=shown,
             single_run_targets=testable_by_one_run(self._problem),
             loosen=self.loosen,
             notes=self.notes,
             probability=self.probability,
             explanation=self.explanation,
+            intervals=mapping.intervals(unit, list(self.targets)),
         )
         return solution_html(summary)
 

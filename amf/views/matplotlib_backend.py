@@ -44,7 +44,7 @@ _COLOURS = LinearSegmentedColormap.from_list("amf", SHADES)
 _SIDES = {
     "top": ("center", "bottom", (0, 3)),
     "bottom": ("center", "top", (0, -4)),
-    "right": ("left", "center", (4, 0)),
+    "right": ("left", "center", (6, 0)),
     "centre": ("center", "center", (0, 0)),
 }
 

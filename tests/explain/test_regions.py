@@ -43,6 +43,13 @@ def test_a_planted_box_in_ten_dimensions_is_found_through_noise():
     assert region["support"] == inside.sum()
 
 
+def test_among_fifty_parameters_a_rule_names_only_those_that_matter():
+    space = Space(tuple(Parameter(f"x{axis}") for axis in range(50)))
+    dataset = sampled(space, 400, lambda f: f.x3 * f.x7 + noise(f, 0.08))
+    found = find_regions(dataset, "y > 0.35")["regions"]
+    assert {name for region in found for name in region["rule"]} == {"x3", "x7"}
+
+
 def test_pure_noise_has_no_region():
     assert not find_regions(sampled(PLANE, 600, lambda f: noise(f, 1)), "y > 0.6")["regions"]
 

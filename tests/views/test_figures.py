@@ -170,6 +170,7 @@ def test_a_notebook_shows_names_as_text(meta):
     assert all(has(words, name) for name in (STOCK, HARVEST, "always 10"))
     words = words_in(meta.invert({STOCK: 70})._repr_html_())
     assert all(has(words, name) for name in (STOCK, HARVEST, *SEASONS, "2 curves"))
+    assert has(words, f"{STOCK}, 90% confidence")
     words = words_in(meta.invert({STOCK: 1000})._repr_html_())
     assert has(words, "No configuration") and has(words, "relax the target")
 
@@ -200,7 +201,7 @@ def test_the_figure_of_an_answer_numbers_its_suggestions(bowl, tmp_path, monkeyp
     drawn = []
     monkeypatch.setattr("amf.views.matplotlib_backend.save", lambda figure, _: drawn.append(figure))
     answer = amf.invert(bowl, {"y": 0.25}, count=3, plot=tmp_path / "ring.png")
-    numbers = {each.get_text().strip(): each.xy for each in drawn[0].axes[0].texts}
+    numbers = {each.get_text(): each.xy for each in drawn[0].axes[0].texts}
     assert numbers == {
         str(number): pytest.approx(tuple(each["parameters"].values()))
         for number, each in enumerate(answer["configurations"], 1)

@@ -132,7 +132,7 @@ class SolutionView:
     def _numbered(self, x: Floats, y: Floats) -> list[Mark]:
         if not len(x):
             return []
-        numbers = [f" {number}" for number in range(1, len(x) + 1)]
+        numbers = [str(number) for number in range(1, len(x) + 1)]
         return [
             Dots(x, y, Style(BLACK, 1, 10, "ring"), "a suggestion"),
             Labels(x, y, Style(BLACK), texts=numbers, side="right"),

@@ -73,12 +73,22 @@ const predict = newestOnly(async () => {
 const drawOutcomes = newestOnly(async () => {
   const question = { parameters: configuration() };
   const at = JSON.stringify(question.parameters);
+  const started = performance.now();
   const answer = await ask("outcomes", question);
   showOutcomes(checked?.at === at ? checked : answer);
   await drawInView();
   // The other plots wait for a pause, so that these can keep up with a drag.
   if (at === JSON.stringify(configuration())) drawResponse();
+  else await whileDragging(1.5 * (performance.now() - started));
 });
+
+// Drawing holds up the numbers, so during a drag it is given less than half of the time.
+async function whileDragging(longest) {
+  const end = performance.now() + longest;
+  for (let before, now; (now = JSON.stringify(configuration())) !== before && performance.now() < end; before = now) {
+    await new Promise((resolve) => setTimeout(resolve, 50));
+  }
+}
 
 const drawResponse = newestOnly(async () => {
   const question = { parameters: configuration(), shown: properties[byId("shown").value]?.name };
