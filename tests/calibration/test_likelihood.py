@@ -12,7 +12,8 @@ from amf.calibration.error_models import ErrorModel
 from amf.calibration.likelihood import training
 from amf.calibration.likelihood.filtering import Datum, log_likelihood
 from amf.calibration.likelihood.network import Components, Network, as_inputs
-from amf.calibration.likelihood.scaling import ColumnScale, fit_column_scales
+from amf.calibration.likelihood.scaling import ColumnScale, fit_column_scales, fit_input_scale
+from amf.space import Parameter, Space
 
 
 def test_the_gradient_is_that_of_the_log_likelihood():
@@ -103,3 +104,11 @@ def test_a_scale_keeps_the_order_and_can_be_undone(seed, kind):
     assert scale.inverse(scale(ordered)) == pytest.approx(ordered, rel=1e-6, abs=1e-9)
     assert (scale.step, scale.high < np.inf) == (kind == "counts", kind == "capped") or scale.step
     assert kind != "skewed" or scale.power == 0
+
+
+@pytest.mark.parametrize(("low", "power", "logged"), [(0, 3, True), (0, 1, False), (-1, 3, False)])
+def test_a_rate_whose_runs_crowd_towards_zero_is_taken_by_its_log(low, power, logged):
+    unit = np.random.default_rng(0).random((300, 1)) ** power
+    scale = fit_input_scale(Space((Parameter("rate", low=low, high=2),)), unit)
+    halved, middle, doubled = scale(np.array([[0.1], [0.2], [0.4]]))[:, 0]
+    assert (doubled - middle) / (middle - halved) == pytest.approx(1 if logged else 2, abs=0.01)
