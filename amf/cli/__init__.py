@@ -56,6 +56,9 @@ QUESTIONS: dict[str, list[Callable[..., Answer]]] = {
 def name_of(command: Callable[..., Answer]) -> str:
     return command.__name__.rstrip("_")
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""Python's default is 700, or 2,000 from 3.13. So many objects take a few megabytes."""
+
 
 class _GroupedByQuestion(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
@@ -129,8 +132,7 @@ def main() -> None:
             # Windows would write a file or a pipe in its old code page, which lacks most letters.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    if arguments[:1] == ["predict"]:
-        # It ends within a second, of which collecting garbage among the imports would take a tenth.
-        gc.disable()
-        atexit.register(gc.freeze)
+    # Looking for garbage among the imports would take a sixth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(arguments, prog_name="amf")
