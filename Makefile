@@ -10,7 +10,7 @@ OLD_MESAS := 0.8.9 1.2.1 2.4.0
 ANY_MESA_TESTS := $(addprefix tests/adapters/python/,test_mesa_suite.py test_any_mesa.py)
 LOWEST_TESTS := tests/released tests/stored tests/study tests/cli/test_commands.py
 
-.PHONY: demo test test-docs test-mesa test-lowest lint docs refresh-docs
+.PHONY: demo test test-slow test-docs test-mesa test-lowest lint docs refresh-docs
 
 demo: $(VENV)/has-amf
 	mkdir -p build/demo
@@ -18,6 +18,9 @@ demo: $(VENV)/has-amf
 
 test: $(VENV)/has-test
 	"$(BIN)/pytest" --numprocesses auto --dist loadscope
+
+test-slow: $(VENV)/has-test
+	"$(BIN)/pytest" --numprocesses auto -m slow
 
 # The pages of the manual that are followed from start to end.
 test-docs: $(VENV)/has-test $(VENV)/has-docs

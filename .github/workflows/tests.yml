@@ -24,7 +24,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: python -m pip install --editable ".[test]"
-      - run: python -m pytest --numprocesses auto --dist loadscope
+      - run: python -m pytest --numprocesses auto --dist loadscope -m "not manual"
 
   versions-and-lint:
     runs-on: ubuntu-latest

@@ -249,6 +249,7 @@ def paths(random, a, steps):
 
 
 @pytest.mark.parametrize(("length", "error"), [(20, "normal(?)"), (100, "none")])
+@pytest.mark.slow
 def test_a_series_with_an_estimated_error_and_a_long_one(tmp_path, length, error):
     random, steps = np.random.default_rng(0), np.arange(length + 0.0)
     a, sd = random.uniform(0.5, 2, 300), 0.0 if error == "none" else 1.0

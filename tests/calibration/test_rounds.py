@@ -98,6 +98,7 @@ def test_rounds_stop_once_the_posterior_has_settled(tmp_path):
     assert spent["spent"] == result.to_dict()["runs"] <= 1000
 
 
+@pytest.mark.slow
 def test_an_executable_is_calibrated_to_a_series(tmp_path):
     program = write(
         tmp_path / "line.py",

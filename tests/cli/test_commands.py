@@ -109,6 +109,7 @@ def test_no_solution_is_an_answer(study):
     assert answer["loosen"]["early"] == pytest.approx(59, abs=3)
 
 
+@pytest.mark.slow
 def test_evaluate(study, tmp_path):
     loaded = amf.Study.load(study)
     report = loaded.evaluate()

@@ -34,6 +34,7 @@ def stored_seeds(study):
         }
 
 
+@pytest.mark.slow
 def test_killed_twenty_times_at_random_moments(tmp_path):
     study, moments = (
         toy(tmp_path, points=700, pause=0.01, sample='method = "random"'),

@@ -53,6 +53,7 @@ def test_two_workers(tmp_path, expected):
     assert dataset_of(study) == expected
 
 
+@pytest.mark.slow
 def test_merged_shards(tmp_path, expected):
     study = toy(tmp_path, points=60)
     assert amf_json("sample", study, "--shard", "0/3")["new"] == 40
@@ -120,6 +121,7 @@ def test_an_executable_and_its_faults_on_dask(tmp_path, cluster):
     assert study.sample(scheduler=cluster.client)["runs"] == {"done": 3, "failed": 1, "pending": 0}
 
 
+@pytest.mark.slow
 def test_a_killed_sampler_and_a_killed_dask_worker(tmp_path, cluster, expected):
     study = toy(tmp_path, points=60, pause=0.04)
     for victim in ("sampler", "sampler", "worker"):

@@ -77,6 +77,7 @@ def test_intervals_follow_noise_that_varies(automatic):
 @pytest.mark.parametrize(
     "regressor", ["gp", "knn", "loess", "trees", {"formula": "k * a + m * b + c"}]
 )
+@pytest.mark.slow
 def test_both_intervals_are_calibrated_with_any_regressor(regressor, replications):
     runs, means = [], []
     for seed in range(3):

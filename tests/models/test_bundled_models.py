@@ -181,6 +181,7 @@ def test_a_demo_fits_its_study_and_its_model(name):
     assert not all(np.array_equal(first[key], other[key]) for key in first)
 
 
+@pytest.mark.slow
 def test_influenza_follows_the_theory_of_epidemics():
     """With 3.6 infections from each case, 1 in 3.6 outbreaks fizzle, and the rest peak at 37%."""
     with opened("influenza") as workspace:
@@ -191,6 +192,7 @@ def test_influenza_follows_the_theory_of_epidemics():
     )
 
 
+@pytest.mark.slow
 def test_hoopoes_fit_their_patterns_at_the_published_survival(tmp_path):
     found = amf.demo("hoopoe", tmp_path, points=100, workers=1)["posterior"]
     assert found["fits"]

@@ -62,6 +62,7 @@ def stored_regressor(file):
     return Surrogate.open(Project.load(file, None).results).forward.quality()["y"]["regressor"]
 
 
+@pytest.mark.slow
 def test_a_scikit_learn_object_is_rebuilt_with_its_settings(file):
     study = amf.Study.load(file, progress=False)
     study.train(SVR(C=10, epsilon=2))

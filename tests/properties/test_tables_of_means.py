@@ -62,6 +62,7 @@ def test_the_runs_of_a_conditional_probability_are_counted():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("replications", [1, 2, 5])
+@pytest.mark.slow
 def test_intervals_cover_as_those_from_the_runs_do(replications):
     found = []
     for seed in range(4):

@@ -54,6 +54,7 @@ def test_its_runs_are_whole_and_are_not_made_again(stored):
     pd.testing.assert_frame_equal(study.map()[list(dataset)[:20]], dataset.iloc[:, :20])
 
 
+@pytest.mark.slow
 def test_what_needs_the_distribution_says_to_train_again_and_that_makes_no_run(stored):
     at = json.loads((stored / "answers.json").read_text())["at"]
     meta = amf.load(stored / "results")

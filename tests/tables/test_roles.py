@@ -38,6 +38,7 @@ def response(frame):
     return 100 * frame.rate + frame["size"] + noise(frame)
 
 
+@pytest.mark.slow
 def test_generated_tables_get_the_right_roles_or_are_marked_unsure(tmp_path):
     outcomes = Counter(judge(seed, tmp_path)[1] for seed in range(200_000, 200_100))
     assert outcomes["wrong and sure"] == 0
