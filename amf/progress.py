@@ -14,6 +14,8 @@ _QUIET_SECONDS = 1.0
 """A stage that ends sooner shows nothing, since a bar would only flicker."""
 _SECONDS_BETWEEN_LINES = 10.0
 """Often enough to show that the work goes on, and seldom enough to keep a log file short."""
+_SECONDS_TO_REPEAT = 120.0
+"""While nothing finishes, a line would say little that is new."""
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -67,7 +69,10 @@ class _Display:
                 self._shown = now
         elif sys.stderr.isatty():
             self._draw(done, total, text)
-        elif now - self._shown > _SECONDS_BETWEEN_LINES and done != self._logged:
+        elif now - self._shown > (
+            _SECONDS_TO_REPEAT if done == self._logged else _SECONDS_BETWEEN_LINES
+        ):
+            text += f" (after {duration(spent)})" * (done == self._logged)
             print(f"{stage}: {text}", file=sys.stderr, flush=True)
             self._shown, self._logged = now, done
 

@@ -117,13 +117,18 @@ def main(seeds=10):
         for name, (draws, weights, runs) in found.items():
             scores[name].append((runs, energy_distance(truth, draws, weights)))
             progress(seed, name, *scores[name][-1])
+    report(scores, len(truth), seeds)
+
+
+def report(scores, accepted, seeds):
     rows = []
     for name, each in scores.items():
         runs, distances = np.transpose(each)
         spread = f"{distances.min():.3f} to {distances.max():.3f}"
-        rows.append([name, f"{runs.mean():,.0f}", f"{distances.mean():.3f}", spread])
-    distance = f"Distance from the {len(truth)} accepted reference runs"
-    table(["Method", "Runs", distance, f"Over {seeds} seeds"], rows)
+        middles = (f"{each(distances):.3f}" for each in (np.mean, np.median))
+        rows.append([name, f"{runs.mean():,.0f}", *middles, spread])
+    distance = f"Mean distance from the {accepted} accepted reference runs"
+    table(["Method", "Runs", distance, "Median", f"Over {seeds} seeds"], rows)
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ QUESTIONS: dict[str, list[Callable[..., Answer]]] = {
 def name_of(command: Callable[..., Answer]) -> str:
     return command.__name__.rstrip("_")
 
+
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 """Python's default is 700, or 2,000 from 3.13. So many objects take a few megabytes."""
 
