@@ -18,7 +18,7 @@ from amf.tables.columns import CHUNK_ROWS, Column, Indices, Mask, find_column
 from amf.tables.loading import load_sweep
 from amf.tables.options import NO_OPTIONS, TableOptions
 from amf.tables.roles import PARAMETER, assign_roles
-from amf.tables.sweep import Sweep, changes
+from amf.tables.sweep import Sweep, by_run_and_step, changes, compare_to_next
 from amf.workspace import Readings, Series
 
 if TYPE_CHECKING:
@@ -126,10 +126,7 @@ class RunTable:
     def _usable_rows(self) -> Indices:
         """The rows that have every parameter, by run and step."""
         sweep = self._sweep
-        if sweep.step is None:
-            rows = np.argsort(sweep.run, kind="stable").astype(np.intc)
-        else:
-            rows = np.lexsort((sweep.step.require_numbers("a step"), sweep.run)).astype(np.intc)
+        rows = by_run_and_step(sweep.run, sweep.step and sweep.step.require_numbers("a step"))
         for column in self._named.values():
             missing = column.missing()
             lacking = (missing[sweep.run] if column in sweep.settings else missing)[rows]
@@ -150,8 +147,7 @@ class RunTable:
     def _refuse_duplicate_steps(self, begins: Mask) -> None:
         if (step := self._sweep.step) is None:
             return
-        steps = step.numbers[self._rows]
-        if (duplicate := (steps[1:] == steps[:-1]) & ~begins[1:]).any():
+        if (duplicate := compare_to_next(np.equal, step.numbers, self._rows) & ~begins[1:]).any():
             earlier, later = self._rows[duplicate.argmax() :][:2]
             raise step.error(
                 later,

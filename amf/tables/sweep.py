@@ -1,11 +1,13 @@
 """The common form into which every layout of results is converted."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amf.space import Floats
-from amf.tables.columns import Column, Indices, Mask, Origin
+from amf.tables.columns import CHUNK_ROWS, Column, Indices, Mask, Origin
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,23 @@ def changes(keys: Indices) -> Mask:
     marks = np.ones(len(keys), bool)
     marks[1:] = keys[1:] != keys[:-1]
     return marks
+
+
+def compare_to_next(test: np.ufunc, values: NDArray[Any], rows: Indices) -> Mask:
+    """Tests the value in each of the rows, but the last, against that in the next of them."""
+    starts = range(0, len(rows), CHUNK_ROWS)
+    chunks = (values.take(rows[start : start + CHUNK_ROWS + 1]) for start in starts)
+    return np.concatenate([test(each[:-1], each[1:]) for each in chunks])
+
+
+def by_run_and_step(run: Indices, steps: Floats | None) -> Indices:
+    """The order of the rows. Each run's steps mostly ascend already, which spares sorting them."""
+    # numpy sorts integers of up to 16 bits in linear time.
+    rows = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable").astype(np.intc)
+    if steps is None:
+        return rows
+    descends = compare_to_next(np.greater, steps, rows) & compare_to_next(np.equal, run, rows)
+    return np.lexsort((steps, run)).astype(np.intc) if descends.any() else rows
 
 
 def group_numbers(*levels: Indices) -> Indices:

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from amf.tables.cells import Notation
 from amf.tables.column_builder import ColumnBuilder
 from amf.tables.columns import Origin
 from amf.tables.loading import load
-from amf.tables.sweep import ranks_of
+from amf.tables.sweep import by_run_and_step, ranks_of
 
 CLEAN = "rate,land,wrap,total_mass\n0.25,forêt,true,1418.5\n1.125,heath,false,-12\n"
 TABLE = {
@@ -314,6 +315,14 @@ def test_texts_of_any_length_are_told_apart_in_bulk(texts):
 def test_run_numbers_are_ranked_as_sorting_would_rank_them(numbers):
     ranks = np.unique(numbers := np.array(numbers, float), return_inverse=True)[1]
     assert ranks_of(numbers).tolist() == ranks.tolist()
+
+
+@given(st.lists(st.tuples(st.sampled_from([0, 1, 300, 70_000]), st.integers(0, 4)), min_size=1))
+def test_rows_are_ordered_by_run_and_then_by_step(rows):
+    run, steps = np.array(rows).T
+    with mock.patch("amf.tables.sweep.CHUNK_ROWS", 3):
+        found = by_run_and_step(run, steps.astype(float))
+    assert found.tolist() == sorted(range(len(rows)), key=rows.__getitem__)
 
 
 PIECES = [

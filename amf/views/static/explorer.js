@@ -79,10 +79,10 @@ const drawOutcomes = newestOnly(async () => {
   await drawInView();
   // The other plots wait for a pause, so that these can keep up with a drag.
   if (at === JSON.stringify(configuration())) drawResponse();
-  else await whileDragging(1.5 * (performance.now() - started));
+  else await whileDragging(2 * (performance.now() - started));
 });
 
-// Drawing holds up the numbers, so during a drag it is given less than half of the time.
+// Drawing holds up the numbers, so during a drag it is given a third of the time.
 async function whileDragging(longest) {
   const end = performance.now() + longest;
   for (let before, now; (now = JSON.stringify(configuration())) !== before && performance.now() < end; before = now) {
