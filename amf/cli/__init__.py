@@ -109,9 +109,13 @@ def _options(
     pass
 
 
+def _runs_model_here(arguments: list[str]) -> bool:
+    return arguments[:1] in (["init"], ["control"])
+
+
 def _lacks_utf8(arguments: list[str]) -> bool:
     """Whether a model would run in this process, and read its files otherwise than in a worker."""
-    if arguments[:1] not in (["init"], ["control"]) or os.environ.get("PYTHONUTF8"):
+    if not _runs_model_here(arguments) or os.environ.get("PYTHONUTF8"):
         return False
     return codecs.lookup(locale.getpreferredencoding(False)).name != "utf-8"
 
@@ -135,5 +139,6 @@ def main() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # Looking for garbage among the imports would take a sixth of a short command's time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    if not _runs_model_here(arguments):  # a model may count on the exit to close its files
+        atexit.register(gc.freeze)
     app(arguments, prog_name="amf")
