@@ -126,7 +126,8 @@ class RunTable:
     def _usable_rows(self) -> Indices:
         """The rows that have every parameter, by run and step."""
         sweep = self._sweep
-        rows = by_run_and_step(sweep.run, sweep.step and sweep.step.require_numbers("a step"))
+        steps = None if sweep.step is None else sweep.step.require_numbers("a step")
+        rows = by_run_and_step(sweep.run, steps)
         for column in self._named.values():
             missing = column.missing()
             lacking = (missing[sweep.run] if column in sweep.settings else missing)[rows]
