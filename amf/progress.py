@@ -69,12 +69,14 @@ class _Display:
                 self._shown = now
         elif sys.stderr.isatty():
             self._draw(done, total, text)
-        elif now - self._shown > (
-            _SECONDS_TO_REPEAT if done == self._logged else _SECONDS_BETWEEN_LINES
-        ):
-            text += f" (after {duration(spent)})" * (done == self._logged)
-            print(f"{stage}: {text}", file=sys.stderr, flush=True)
-            self._shown, self._logged = now, done
+        elif done != self._logged and now - self._shown > _SECONDS_BETWEEN_LINES:
+            self._log(text, done, now)
+        elif now - self._shown > _SECONDS_TO_REPEAT:
+            self._log(f"{text} (after {duration(spent)})", done, now)
+
+    def _log(self, text: str, done: int, now: float) -> None:
+        print(f"{self._stage}: {text}", file=sys.stderr, flush=True)
+        self._shown, self._logged = now, done
 
     def _overwrite(self, line: str) -> None:
         print(f"\r{line.ljust(len(self._line))}\r", end="", file=sys.stderr, flush=True)
